@@ -1,0 +1,1 @@
+"""Files as people save them: reading, writing, encodings and safe edits."""

@@ -1,0 +1,1 @@
+"""Tables, the kernels that run them, and the scan. Nothing here knows any syntax."""

@@ -1,0 +1,1 @@
+"""Kernels to machine code, and machine code back into a process."""

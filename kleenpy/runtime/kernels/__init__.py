@@ -1,0 +1,1 @@
+"""The native code: typed Python over raw pointers, which numba compiles once into an image."""

@@ -1,0 +1,1 @@
+"""Boolean algebras, minterms and symbolic automata."""

@@ -1,0 +1,1 @@
+"""Trees to machines, and machines to tables."""
