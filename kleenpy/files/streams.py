@@ -1,0 +1,111 @@
+"""What the engine reads and writes, and the forms of both that live in memory.
+
+`Input` and `Output` are base classes, since `typing.Protocol` would cost start-up time.
+"""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+
+class Input:
+    """One source of text, as UTF-8 with no byte-order mark (or as it is, for a program that reads bytes).
+
+    Of a sequence of inputs, each is closed when the next is asked for. `consumed` counts the bytes taken
+    from the source so far, for the progress bar.
+    """
+
+    name = ""
+    consumed = 0
+
+    def readinto(self, view: memoryview) -> int:
+        """Wait for at least one byte and read what has come. Returns 0 only at the end."""
+        raise NotImplementedError
+
+    def ready(self) -> bool:
+        """Whether `readinto` would return without waiting."""
+        return True
+
+    def extent(self) -> tuple[int, int] | None:
+        """The offset of the next byte and the number of bytes after it, where `read_at` and `seek` work."""
+        return None
+
+    def read_at(self, view: memoryview, offset: int) -> int:
+        """Fill the view from this offset, in any thread. It falls short only at the source's end."""
+        raise NotImplementedError
+
+    def seek(self, offset: int) -> None:
+        """Make `readinto` go on from this offset."""
+        raise NotImplementedError
+
+
+class Output:
+    """Where text goes. Any thread may write, but only one at a time."""
+
+    def write(self, view: bytes | memoryview) -> None:
+        """Write all of it now. The caller may reuse the memory afterwards."""
+        raise NotImplementedError
+
+
+class MemoryInput(Input):
+    """Text that is all there already."""
+
+    def __init__(self, data: bytes | memoryview, name: str = "<input>") -> None:
+        self.name = name
+        self.data = memoryview(data)
+
+    def readinto(self, view: memoryview) -> int:
+        count = self.read_at(view, self.consumed)
+        self.consumed += count
+        return count
+
+    def extent(self) -> tuple[int, int]:
+        return self.consumed, len(self.data) - self.consumed
+
+    def read_at(self, view: memoryview, offset: int) -> int:
+        part = self.data[offset : offset + len(view)]
+        as_bytes(view)[: len(part)] = part
+        return len(part)
+
+    def seek(self, offset: int) -> None:
+        self.consumed = offset
+
+
+class ChunkInput(Input):
+    """Text that arrives in pieces, as from a pipe. Asking for the next piece counts as waiting."""
+
+    def __init__(self, chunks: Iterable[bytes], name: str = "<input>") -> None:
+        self.name = name
+        self.chunks = iter(chunks)
+        self.held = memoryview(b"")
+
+    def readinto(self, view: memoryview) -> int:
+        if not self.held:
+            self.held = memoryview(next(filter(None, self.chunks), b""))
+        part, self.held = self.held[: len(view)], self.held[len(view) :]
+        as_bytes(view)[: len(part)] = part
+        self.consumed += len(part)
+        return len(part)
+
+    def ready(self) -> bool:
+        return bool(self.held)
+
+
+class MemoryOutput(Output):
+    """Collects what is written."""
+
+    def __init__(self) -> None:
+        self.parts: list[bytes] = []
+
+    def write(self, view: bytes | memoryview) -> None:
+        self.parts.append(bytes(view))
+
+    def getvalue(self) -> bytes:
+        return b"".join(self.parts)
+
+
+def as_bytes(view: memoryview) -> memoryview:
+    # A view of a ctypes array has a format of its own, and would refuse plain bytes.
+    return view if view.format == "B" else view.cast("B")
