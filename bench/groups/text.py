@@ -1,0 +1,38 @@
+"""The bundled text programs, each on input of its own kind, as a share of `cat`'s speed."""
+
+from collections.abc import Iterator
+
+from bench import measures
+from bench.context import Context
+from bench.race import Workload, measure
+from bench.results import Figure, Row, Table, at_most
+
+INPUTS = {
+    "syslog-to-json": "syslog",
+    "csv-to-json": "csv",
+    "csv-semicolon-to-json": "csv-semicolon",
+    "csv-to-tsv": "csv",
+    "logfmt-to-json": "logfmt",
+    "json-minify": "json",
+    "mask-secrets": "logs",
+    "ini-to-json": "ini",
+    "thousands": "logs",
+    "mask-ipv4": "logs",
+    "mask-email": "logs",
+    "strip-ansi": "ansi",
+    "rot13": "logs",
+}
+WORKLOADS = [Workload(name, input, ("-g", name)) for name, input in INPUTS.items()]
+
+
+def run(context: Context) -> Iterator[Table]:
+    rows = [_beside_cat(context, workload) for workload in WORKLOADS if context.wants(workload.name)]
+    yield Table("Text programs", "time / cat's", rows)
+    yield measures.memory(context, "Text programs: memory", WORKLOADS)
+
+
+def _beside_cat(context: Context, workload: Workload) -> Row:
+    row = measure(context, workload, at_most(30))
+    if "kleen" in row.figures:
+        row.score = Figure(row.figures["kleen"].value / row.figures["cat"].value, "x")
+    return row

@@ -1,0 +1,49 @@
+"""Tables of kleen alone that several groups want: peak memory, and the gain from a second thread."""
+
+from collections.abc import Iterable
+
+from bench import process
+from bench.context import Context
+from bench.process import Failed, Source
+from bench.race import Workload
+from bench.results import Figure, Row, Table, at_least, at_most
+
+MEMORY_TARGET = at_most(100e6, "B")
+SCALING_TARGET = at_least(1.6)
+
+
+def memory_row(context: Context, name: str, args: tuple[str, ...], source: Source) -> Row:
+    row = Row(name, MEMORY_TARGET, figures={"input": Figure(source.path.stat().st_size * source.copies, "B")})
+    with row.attempt():
+        process.run(context.kleen(*args), Source())  # compiling is not counted
+        row.score = Figure(process.peak_memory(context.kleen(*args), source), "B")
+    return row
+
+
+def memory(context: Context, title: str, workloads: Iterable[Workload]) -> Table:
+    rows = [
+        memory_row(context, workload.name, workload.args, Source(context.inputs.path(workload.input)))
+        for workload in workloads
+        if context.wants(workload.name)
+    ]
+    return Table(title, "peak memory", rows)
+
+
+def scaling(context: Context, title: str, workloads: Iterable[Workload]) -> Table:
+    rows = [_scaling_row(context, workload) for workload in workloads if context.wants(workload.name)]
+    return Table(title, "gain", rows)
+
+
+def _scaling_row(context: Context, workload: Workload) -> Row:
+    row = Row(workload.name, SCALING_TARGET)
+    source = Source(context.inputs.path(workload.input))
+    commands = [context.kleen(*workload.args, threads=threads) for threads in (1, 2)]
+    with row.attempt():
+        row.wrong = len({process.digest(command, source)[0] for command in commands}) > 1
+        startup = process.best(commands[0], Source(), runs=10).wall
+        one, two = (process.best(command, source).wall for command in commands)
+        row.figures = {"-j 1": Figure(one, "s"), "-j 2": Figure(two, "s"), "start-up": Figure(startup, "s")}
+        if min(one, two) < 1.5 * startup:
+            raise Failed("the input is too small to tell the work from start-up")
+        row.score = Figure((one - startup) / (two - startup), "x")
+    return row
