@@ -1,0 +1,47 @@
+# Each target first sets up .venv, which takes Python 3.11 or later and no C compiler.
+
+PYTHON ?= $(if $(shell command -v python3.11),python3.11,python3)
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: help setup demo test lint bench fuzz
+
+help:
+	@echo 'make demo    run kleen on the samples in examples/'
+	@echo 'make test    run the tests'
+	@echo 'make lint    check style and types'
+	@echo 'make bench   time kleen beside other tools, e.g. ARGS="regex --size 50M"'
+	@echo 'make fuzz    fuzz the spec parsers'
+	@echo 'make setup   only set up $(VENV)'
+
+setup: $(VENV)/.dev
+
+demo: setup
+	@PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh
+
+test: setup
+	$(BIN)/python -m pytest -n auto $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python -m bench $(ARGS)
+
+fuzz: $(VENV)/.fuzz
+	$(BIN)/python -m fuzz.specs $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# Even an editable install copies bin/kleen.
+$(VENV)/.dev: pyproject.toml bin/kleen | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	@touch $@
+
+$(VENV)/.fuzz: $(VENV)/.dev
+	$(INSTALL) '.[fuzz]'
+	@touch $@
