@@ -5,6 +5,7 @@ are named tuples because importing and building dataclasses would double a new s
 them apart with `match` or `isinstance`, since `==` compares only their fields.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from kleenpy.symbolic.charset import CharSet
@@ -103,3 +104,23 @@ Term: TypeAlias = (
 )  # fmt: skip
 
 NOTHING = Seq(())
+
+
+def sequence(items: Sequence[Term]) -> Term:
+    return items[0] if len(items) == 1 else Seq(tuple(items))
+
+
+def choice(items: Sequence[Term]) -> Term:
+    return items[0] if len(items) == 1 else Alt(tuple(items))
+
+
+def subterms(term: Term) -> Iterator[Term]:
+    """The term and all that it holds, in the order of the text. Calls are not followed."""
+    pending = [term]
+    while pending:
+        term = pending.pop()
+        yield term
+        if isinstance(term, Seq | Alt):
+            pending += reversed(term.items)
+        elif isinstance(term, Repeat | Group | Mute | Redirect | Approximate):
+            pending.append(term.body)
