@@ -111,7 +111,7 @@ def test_generated_logs_are_about_as_dense_as_real_ones(inputs, pattern, per_100
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_given_logs_are_cleaned_and_repeated(tmp_path, encoding):
     (tmp_path / "a.log").write_bytes("é\r\nb".encode(encoding))
-    (tmp_path / "b.log").write_bytes(b"c\n")
+    (tmp_path / "b.log").write_bytes(b"c\r")
     (tmp_path / "notes.txt").write_bytes(b"not a log\n")
     assert read_logs(tmp_path / "a.log") == ["é\n".encode(), b"b\n"]
     assert (

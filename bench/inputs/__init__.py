@@ -71,7 +71,7 @@ def read_logs(path: Path) -> list[bytes]:
         data = file.read_bytes().removeprefix(codecs.BOM_UTF8)
         if encoding := next((name for mark, name in MARKS.items() if data.startswith(mark)), None):
             data = data.decode(encoding, "replace").encode()
-        lines += [line + b"\n" for line in data.replace(b"\r", b"").splitlines()]
+        lines += [line + b"\n" for line in data.splitlines()]
     return lines
 
 
