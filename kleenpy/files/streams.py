@@ -109,3 +109,11 @@ class MemoryOutput(Output):
 def as_bytes(view: memoryview) -> memoryview:
     # A view of a ctypes array has a format of its own, and would refuse plain bytes.
     return view if view.format == "B" else view.cast("B")
+
+
+def read_up_to(source: Input, limit: int) -> bytes:
+    """The rest of an input, or its next `limit` bytes if it has more."""
+    data, block = bytearray(), memoryview(bytearray(1 << 16))
+    while len(data) < limit and (count := source.readinto(block[: limit - len(data)])):
+        data += block[:count]
+    return bytes(data)

@@ -1,0 +1,102 @@
+"""kleen's main job: run programs on inputs, to standard output or as edits."""
+
+from __future__ import annotations
+
+import os
+
+from kleenpy.cli import streaming
+from kleenpy.cli.job import Job
+from kleenpy.cli.options import Arguments, as_text
+from kleenpy.cli.program import settings_of, specs_of
+from kleenpy.errors import UsageError
+from kleenpy.files import forms
+from kleenpy.files.descriptors import STDERR, STDIN, STDOUT
+from kleenpy.settings import Settings, Spec
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kleenpy.programs import Pipeline
+
+
+def run(arguments: Arguments) -> int:
+    """Returns the exit status."""
+    settings = settings_of(arguments)
+    unmarked = forms.named(arguments.last("encoding"))
+    specs, paths = _specs_and_paths(arguments)
+    is_edit = arguments.has("in_place") or arguments.has("diff")
+    _check_paths(arguments, paths, is_edit)
+    job = Job(load(specs, settings), unmarked)
+    for warning in job.pipeline.warnings:
+        _warn(warning)
+    if job.pipeline.reads_bytes and arguments.has("encoding"):
+        _warn("--encoding has no effect, since this program reads bytes")
+    try:
+        if is_edit:
+            from kleenpy.cli.editing import Editor
+
+            editor = Editor(job, arguments, settings)
+            _show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
+            editor.edit_all()
+        else:
+            _show_progress(job, arguments, paths or ["-"], writes_output=True)
+            streaming.run(job, paths or ["-"], settings)
+    finally:
+        job.progress.stop()
+    return _conclude(job, arguments)
+
+
+def load(specs: list[Spec], settings: Settings) -> Pipeline:
+    from kleenpy import programs
+
+    return programs.load(specs, settings)
+
+
+def _specs_and_paths(arguments: Arguments) -> tuple[list[Spec], list[str]]:
+    if specs := specs_of(arguments):
+        return specs, arguments.operands
+    if not arguments.operands:
+        raise UsageError("no program was given", hint="try kleen 's/old/new/g' FILE, or kleen --help")
+    return [Spec("<spec>", as_text(arguments.operands[0]), arguments.last("lang"))], arguments.operands[1:]
+
+
+def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
+    if arguments.has("recursive") or arguments.has("glob"):
+        if not is_edit:
+            raise UsageError("-R and --glob need -i or --diff", hint="--diff shows what -i would change")
+        if not paths:
+            raise UsageError("-R and --glob need a folder", hint="the current one is .")
+    if is_edit and (not paths or "-" in paths):
+        option = "--diff" if arguments.has("diff") else "-i"
+        raise UsageError(f"{option} needs files to edit, and standard input is not one")
+
+
+def _show_progress(job: Job, arguments: Arguments, paths: list[str], writes_output: bool) -> None:
+    choices = [key for key, _ in arguments.given if key in ("progress", "no_progress")]
+    if choices:
+        if choices[-1] == "progress":
+            job.progress.show(paths, at_once=True)
+    elif os.isatty(STDERR):
+        # A bar would run into the output, or into what is being typed.
+        if not (writes_output and os.isatty(STDOUT)) and not ("-" in paths and os.isatty(STDIN)):
+            job.progress.show(paths, at_once=False)
+
+
+def _conclude(job: Job, arguments: Arguments) -> int:
+    if arguments.has("stats"):
+        from kleenpy.cli import messages
+
+        messages.write(job.stats())
+    if job.substitutions or job.status:
+        return job.status
+    if operator := job.pipeline.literal_operator:
+        _warn(
+            f"nothing matched; {operator} is a literal {operator[-1]} here, and an operator in `kleen sed`",
+            "note",
+        )
+    return 1 if arguments.has("fail_none") else 0
+
+
+def _warn(text: str, label: str = "warning") -> None:
+    from kleenpy.cli import messages
+
+    messages.warn(text, label)

@@ -1,0 +1,80 @@
+"""The `kleen` command's first steps. A plain invocation never imports click, which takes longer than it.
+
+A subcommand is a module with `main(args) -> int`. If that module has a click `command`, the shell can
+complete its arguments.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from kleenpy.cli import process
+from kleenpy.errors import KleenError, UsageError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import ModuleType
+    from typing import NoReturn
+
+COMPLETION_VARIABLE = "_KLEEN_COMPLETE"
+
+# None reserves the name of a command that is not built.
+COMMANDS: dict[str, str | None] = {
+    "list": "kleenpy.cli.list_command",
+    "cache": "kleenpy.cli.cache_command",
+    "sed": None,
+    "awk": None,
+    "show": None,
+    "parse": None,
+    "gen": None,
+    "check": None,
+    "preimage": None,
+    "huffman": None,
+    "monitor": None,
+    "cluster": None,
+}
+
+
+def main() -> NoReturn:
+    process.take_over()
+    args = sys.argv[1:]
+    if os.path.basename(sys.argv[0]) == "sed":
+        args.insert(0, "sed")
+    process.leave(run(args))
+
+
+def run(args: list[str]) -> int:
+    """Do what the arguments ask, report any failure, and return the exit status."""
+    try:
+        return _dispatch(args)
+    except BrokenPipeError:
+        return process.CLOSED_PIPE
+    except KeyboardInterrupt:
+        return process.INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode and not isinstance(error, KleenError):
+            raise
+        from kleenpy.cli import messages
+
+        return messages.report(error)
+
+
+def command_module(name: str) -> ModuleType:
+    module = COMMANDS[name]
+    if module is None:
+        raise UsageError(f"`kleen {name}` is not built in this version")
+    __import__(module)
+    return sys.modules[module]
+
+
+def _dispatch(args: list[str]) -> int:
+    if args and args[0] in COMMANDS:
+        return int(command_module(args[0]).main(args[1:]))
+    from kleenpy.cli import filtering, options
+
+    if args and (arguments := options.parse_plain(args)):
+        return filtering.run(arguments)
+    from kleenpy.cli import main_command
+
+    return main_command.main(args)

@@ -1,0 +1,90 @@
+"""A pipeline at work on files: it reads them in their forms, and keeps count of what came of it."""
+
+from __future__ import annotations
+
+import time
+
+from kleenpy.cli.progress import Progress
+from kleenpy.files.forms import PLAIN
+from kleenpy.files.text import TextOutput, decode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from kleenpy.errors import KleenError
+    from kleenpy.files.forms import Form
+    from kleenpy.files.streams import Input, Output
+    from kleenpy.programs import Outcome, Pipeline
+
+
+class Job:
+    """`unmarked` is the form of input that has no byte-order mark."""
+
+    def __init__(self, pipeline: Pipeline, unmarked: Form) -> None:
+        self.pipeline = pipeline
+        self.unmarked = unmarked
+        self.output_form = PLAIN
+        self.progress = Progress()
+        self.status = 0
+        self.has_quit = False
+        self.substitutions = 0
+        self.bytes_in = 0
+        self.bytes_out = 0
+        self.engine_stats: list[tuple[str, str]] = []
+        self._started = time.monotonic()
+        self._has_warned_of_encoding = False
+
+    def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> Outcome:
+        """Run the pipeline once, on the sources as one stream."""
+        text = TextOutput(output)
+        outcome = self.pipeline.run(self._texts(sources, text, is_edit), text)
+        text.finish()
+        self.output_form = text.form or PLAIN
+        self.substitutions += outcome.substitutions
+        self.bytes_in += outcome.bytes_in
+        self.bytes_out += outcome.bytes_out
+        self.engine_stats = outcome.stats
+        self.has_quit = outcome.quit
+        self.status = outcome.status or self.status
+        if outcome.saw_invalid_utf8:
+            self._warn_of_encoding(text.name)
+        return outcome
+
+    def fail(self, error: KleenError) -> None:
+        """Report an error that does not stop the other inputs."""
+        from kleenpy.cli import messages
+
+        self.status = max(self.status, messages.report(error))
+
+    def stats(self) -> str:
+        from kleenpy.cli.terminal import escape, size
+
+        seconds = max(time.monotonic() - self._started, 1e-6)
+        rows = [
+            *self.engine_stats,
+            ("substitutions", str(self.substitutions)),
+            ("bytes in", str(self.bytes_in)),
+            ("bytes out", str(self.bytes_out)),
+            ("time", f"{seconds:.3f} s"),
+            ("throughput", f"{size(self.bytes_in / seconds)}/s"),
+        ]
+        return "".join(escape(f"{name}: {value}") + "\n" for name, value in rows)
+
+    def _texts(self, sources: Iterable[Input], output: TextOutput, is_edit: bool) -> Iterator[Input]:
+        on_form = output.adopt if is_edit or self.pipeline.keeps_form else None
+        for index, source in enumerate(sources):
+            self.progress.follow(source)
+            # Output lags behind input, so only of a single input can it be said that it is at fault.
+            output.name = "" if index else source.name
+            yield source if self.pipeline.reads_bytes else decode(source, self.unmarked, on_form, is_edit)
+
+    def _warn_of_encoding(self, name: str) -> None:
+        if self.pipeline.names_non_ascii and not (self.pipeline.reads_bytes or self._has_warned_of_encoding):
+            from kleenpy.cli import messages
+
+            self._has_warned_of_encoding = True
+            messages.warn(
+                f"{name or 'the input'} is not valid {self.unmarked.codec.upper()}, so the spec's non-ASCII "
+                "characters may not match; name its encoding with --encoding, as in --encoding cp1252"
+            )

@@ -1,0 +1,94 @@
+"""Everything that goes to standard error: errors with their place and caret, warnings, the status line."""
+
+import _thread
+import os
+
+from kleenpy.cli import terminal
+from kleenpy.cli.terminal import escape, width
+from kleenpy.errors import FileError, KleenError
+from kleenpy.files.descriptors import STDERR, FileOutput
+
+_INDENT = "  "
+_CUT = "..."
+_lock = _thread.allocate_lock()
+_status_width = 0
+
+
+def report(error: Exception) -> int:
+    """Print an error, and return the exit status that it calls for."""
+    known = error if isinstance(error, KleenError) else _explain(error)
+    write(render(known, terminal.columns(STDERR), terminal.wants_colour(STDERR)))
+    return known.status
+
+
+def warn(text: str, label: str = "warning") -> None:
+    colour = terminal.YELLOW if terminal.wants_colour(STDERR) else ""
+    write(f"kleen: {terminal.paint(label + ':', colour)} {escape(text)}\n")
+
+
+def render(error: KleenError, columns: int, is_coloured: bool) -> str:
+    def paint(text: str, colour: str) -> str:
+        return terminal.paint(text, colour if is_coloured else "")
+
+    lines = [paint(f"kleen: {escape(str(error))}", terminal.BOLD)]
+    if error.excerpt is not None:
+        before, after = _window(error.excerpt, error.caret, max(columns - len(_INDENT) - 1, 30))
+        lines.append(_INDENT + before + after)
+        lines.append(_INDENT + " " * width(before) + paint("^", terminal.RED))
+    if error.hint:
+        lines.append(f"{_INDENT}{paint('hint:', terminal.CYAN)} {escape(error.hint)}")
+    return "\n".join(lines) + "\n"
+
+
+def write(text: str) -> None:
+    """Write whole lines, in place of the status line if there is one."""
+    global _status_width
+    with _lock:
+        _send(f"\r{' ' * _status_width}\r{text}" if _status_width else text)
+        _status_width = 0
+
+
+def set_status(line: str) -> None:
+    """Show a line of ASCII that the next thing written will replace."""
+    global _status_width
+    with _lock:
+        _send("\r" + line.ljust(_status_width))
+        _status_width = len(line)
+
+
+def _send(text: str) -> None:
+    try:
+        FileOutput(STDERR).write(text.encode("utf-8", "backslashreplace"))
+    except (OSError, FileError):
+        pass  # There is nowhere left to say so.
+
+
+def _explain(error: Exception) -> KleenError:
+    if isinstance(error, MemoryError):
+        return KleenError("out of memory", hint="a smaller --max-buffer or -j needs less")
+    if isinstance(error, OSError) and error.strerror:
+        name = os.fsdecode(error.filename) if isinstance(error.filename, str | bytes) else ""
+        return FileError(error.strerror, source=name)
+    return KleenError(
+        f"internal error: {type(error).__name__}: {error}",
+        hint="this is a bug in kleen; PYTHONDEVMODE=1 shows where it arose",
+    )
+
+
+def _window(line: str, caret: int, room: int) -> tuple[str, str]:
+    """The escaped text before the caret and from it on, cut so that the two fit in `room` columns."""
+    caret = min(max(caret, 0), len(line))
+    before = [escape(each) for each in line[max(caret - room - 1, 0) : caret]]
+    after = [escape(each) for each in line[caret : caret + room + 1]]
+    room_before = room - min(width("".join(after)), room // 3)
+    shown = "".join(reversed(_fit(before[::-1], room_before, is_whole=len(before) == caret)))
+    return shown, "".join(_fit(after, room - width(shown), is_whole=caret + len(after) == len(line)))
+
+
+def _fit(pieces: list[str], room: int, is_whole: bool) -> list[str]:
+    used = width("".join(pieces))
+    if is_whole and used <= room:
+        return pieces
+    while used > room - len(_CUT) and len(pieces) > 1:
+        used -= width(pieces.pop())
+    return [*pieces, _CUT]

@@ -1,0 +1,63 @@
+"""How the process starts and ends: as a Unix filter does, rather than as a Python program does."""
+
+from __future__ import annotations
+
+import _thread
+import os
+import sys
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    import signal
+    from typing import NoReturn
+else:
+    # The public module would import `enum`.
+    import _signal as signal
+
+INTERRUPTED = 128 + signal.SIGINT
+CLOSED_PIPE = 128 + signal.SIGPIPE
+# A shorter run is not worth watching, and may have written all that it has to.
+_WATCH_AFTER_SECONDS = 0.5
+
+
+def take_over() -> None:
+    """Let the system end the process on Ctrl-C or a closed pipe: it can do so even inside a kernel."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    # If a standard descriptor is closed, some file would get its number, and our messages. The stand-in
+    # is opened the wrong way round, so that using it still fails.
+    for stream, mode in ((sys.stdin, os.O_WRONLY), (sys.stdout, os.O_RDONLY), (sys.stderr, os.O_RDONLY)):
+        if stream is None:
+            os.open(os.devnull, mode)
+
+
+def end_when_unread(descriptor: int) -> None:
+    """End the process when this pipe loses its reader, even if nothing more is written to it."""
+    if signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL:
+        try:
+            _thread.start_new_thread(_watch, (descriptor,))
+        except RuntimeError:
+            pass  # The next write will end it.
+
+
+def _watch(descriptor: int) -> None:
+    time.sleep(_WATCH_AFTER_SECONDS)
+    import select
+
+    poller = select.poll()
+    poller.register(descriptor, 0)
+    if poller.poll()[0][1] & (select.POLLERR | select.POLLHUP):
+        os.kill(os.getpid(), signal.SIGPIPE)
+
+
+def leave(status: int) -> NoReturn:
+    """Exit without taking the interpreter apart, which is slow and would wait for threads."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream:
+                stream.flush()
+        except OSError:
+            status = status or 2
+    os._exit(status & 0xFF)

@@ -1,0 +1,43 @@
+"""From the options that name programs to specs and settings, for every command that takes a program."""
+
+from kleenpy import limits
+from kleenpy.cli.options import Arguments, as_text
+from kleenpy.settings import Settings, Spec
+
+
+def specs_of(arguments: Arguments) -> list[Spec]:
+    """The programs of -e, -f and -g, in the order given."""
+    lang = arguments.last("lang")
+    is_numbered = len(arguments.values("expression")) > 1
+    specs, number = [], 0
+    for key, value in arguments.given:
+        if key == "expression":
+            number += 1
+            specs.append(Spec(f"-e#{number}" if is_numbered else "-e", as_text(value), lang))
+        elif key == "file":
+            from kleenpy.files.specs import read_spec
+
+            specs.append(read_spec(value, lang))
+        elif key == "bundled":
+            from kleenpy import bundled
+
+            specs.append(bundled.load(value))
+    return specs
+
+
+def settings_of(arguments: Arguments) -> Settings:
+    keys = {key for key, _ in arguments.given}
+    return Settings(
+        quiet="quiet" in keys,
+        null_data="null_data" in keys,
+        whole="whole" in keys,
+        fixed="fixed" in keys,
+        bytes="bytes" in keys,
+        crlf="crlf" in keys,
+        separate=bool(keys & {"separate", "in_place", "diff"}),
+        unbuffered="unbuffered" in keys,
+        engine=arguments.last("engine") or "native",
+        threads=arguments.number("threads", 0),
+        chunk_size=arguments.number("chunk_size", 0),
+        max_buffer=arguments.number("max_buffer", limits.MAX_BUFFER),
+    )

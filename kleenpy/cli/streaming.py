@@ -1,0 +1,82 @@
+"""Running a job from files or standard input to standard output."""
+
+from __future__ import annotations
+
+import os
+import stat
+
+from kleenpy.cli import process
+from kleenpy.errors import FileError
+from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput, failure
+from kleenpy.files.streams import Output
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+    from kleenpy.cli.job import Job
+    from kleenpy.files.forms import Form
+    from kleenpy.settings import Settings
+
+
+def run(job: Job, paths: list[str], settings: Settings) -> None:
+    try:
+        destination = os.fstat(STDOUT)
+    except OSError as error:
+        raise failure(STDOUT_NAME, "write", error) from None
+    if stat.S_ISFIFO(destination.st_mode):
+        process.end_when_unread(STDOUT)
+    files = _open_each(job, paths, destination)
+    try:
+        if settings.separate:
+            has_lines = (
+                getattr(job.pipeline, "is_line_script", job.pipeline.keeps_form) and not settings.whole
+            )
+            output = _Parts(FileOutput(), (b"\0" if settings.null_data else b"\n") if has_lines else b"")
+            for file in files:
+                job.run([file], output)
+                if job.has_quit:
+                    break
+                output.end_part(job.output_form)
+        else:
+            job.run(files, FileOutput())
+    finally:
+        files.close()
+
+
+def _open_each(job: Job, paths: list[str], destination: os.stat_result) -> Generator[FileInput]:
+    """As in sed, a file that cannot be opened is reported, and the others are still read."""
+    for path in paths:
+        try:
+            file = FileInput.open(path)
+        except FileError as error:
+            job.fail(error)
+            continue
+        with file:
+            if file.is_regular and os.path.samestat(file.status, destination):
+                job.fail(FileError("is also the output", source=file.name, hint="-i edits a file in place"))
+            else:
+                yield file
+
+
+class _Parts(Output):
+    """The outputs of several runs. A part that lacks its last line end gets it if more output follows."""
+
+    def __init__(self, output: Output, line_end: bytes) -> None:
+        self.output = output
+        self.line_end = line_end
+        self.tail = b""
+        self.owed = b""
+
+    def write(self, view: bytes | memoryview) -> None:
+        if self.owed:
+            self.output.write(self.owed)
+            self.owed = b""
+        self.output.write(view)
+        self.tail = (self.tail + bytes(view[-4:]))[-4:]
+
+    def end_part(self, form: Form) -> None:
+        line_end = self.line_end.decode().encode(form.codec)
+        if self.tail not in (b"", form.mark) and not self.tail.endswith(line_end):
+            self.owed = line_end
+        self.tail = b""
