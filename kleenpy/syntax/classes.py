@@ -4,6 +4,8 @@ Unicode's tables come from the `regex` package, whose import would triple a one-
 each is built once and kept in the cache.
 """
 
+from functools import lru_cache
+
 from kleenpy import cache
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
@@ -57,9 +59,6 @@ _LOCALE_CLASSES = {
 _KELVIN_SIGN, _LONG_S = 0x212A, 0x17F
 _LAST_CASED_PLANE_END = 0x20000
 
-_tables: dict[str, CharSet] = {}
-_orbits: dict[int, str] = {}
-
 
 def universe(byte_mode: bool) -> CharSet:
     return charset.BYTES if byte_mode else charset.TEXT
@@ -75,6 +74,7 @@ def perl_class(letter: str, byte_mode: bool) -> CharSet:
     return ASCII_CLASSES[name] if byte_mode else _table(expression)
 
 
+@lru_cache
 def locale_class(name: str, byte_mode: bool) -> CharSet:
     """`[:name:]` as POSIX tools see it, in the C locale or a UTF-8 one."""
     if byte_mode or name not in _LOCALE_CLASSES:
@@ -91,6 +91,7 @@ def unicode_property(name: str, byte_mode: bool) -> CharSet:
     return charset.intersection(chars, charset.ASCII) if byte_mode else chars
 
 
+@lru_cache(maxsize=1024)
 def fold(chars: CharSet, byte_mode: bool) -> CharSet:
     """The set with every character that simple case folding makes equal to one of its members."""
     if byte_mode or not chars or chars[-1] <= 0x80:
@@ -101,22 +102,26 @@ def fold(chars: CharSet, byte_mode: bool) -> CharSet:
             added += [_KELVIN_SIGN for point in added if chr(point) in "Kk"]
             added += [_LONG_S for point in added if chr(point) in "Ss"]
     else:
-        if not _orbits:
-            table = cache.fetch("unicode", b"case orbits", _build_orbits).decode()
-            _orbits.update({ord(member): orbit for orbit in table.split() for member in orbit})
-        if charset.size(chars) < len(_orbits):
-            cased = [point for point in charset.members(chars) if point in _orbits]
+        orbits = _orbits()
+        if charset.size(chars) < len(orbits):
+            cased = [point for point in charset.members(chars) if point in orbits]
         else:
-            cased = [point for point in _orbits if charset.contains(chars, point)]
-        added = [ord(member) for point in cased for member in _orbits[point]]
+            cased = [point for point in orbits if charset.contains(chars, point)]
+        added = [ord(member) for point in cased for member in orbits[point]]
     return charset.union(chars, charset.from_ranges((point, point) for point in added))
 
 
+@lru_cache
 def _table(expression: str) -> CharSet:
-    if expression not in _tables:
-        flips = cache.fetch("unicode", expression.encode(), lambda: _build_table(expression))
-        _tables[expression] = tuple(map(int, flips.split()))
-    return _tables[expression]
+    flips = cache.fetch("unicode", expression.encode(), lambda: _build_table(expression))
+    return tuple(map(int, flips.split()))
+
+
+@lru_cache
+def _orbits() -> dict[int, str]:
+    """For each cased character, all that differ from it only in case, and itself."""
+    table = cache.fetch("unicode", b"case orbits", _build_orbits).decode()
+    return {ord(member): orbit for orbit in table.split() for member in orbit}
 
 
 def _build_table(expression: str) -> bytes:

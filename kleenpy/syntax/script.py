@@ -229,6 +229,9 @@ class _Parser(AddressReader):
             substitute = self.commands[index].substitute
             assert substitute is not None
             patterns = [substitute.pattern] if substitute.pattern else self.patterns
+            if self.options.posix:  # a group that the regex lacks is then empty, not an error
+                known = range(max(pattern.groups for pattern in patterns) + 1)
+                parts = [part for part in parts if not isinstance(part, Reference) or part.group in known]
             replacement = tuple(
                 resolve(self.source, part, patterns) if isinstance(part, Reference) else part
                 for part in parts
