@@ -17,15 +17,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.cli.job import Job
     from kleenpy.cli.options import Arguments
-    from kleenpy.settings import Settings
 
 _COLOURS = {"file": terminal.BOLD, "hunk": terminal.CYAN, "old": terminal.RED, "new": terminal.GREEN}
 
 
 class Editor:
-    def __init__(self, job: Job, arguments: Arguments, settings: Settings) -> None:
+    def __init__(self, job: Job, arguments: Arguments) -> None:
         self.job = job
-        self.max_buffer = settings.max_buffer
+        self.max_buffer = job.settings.max_buffer
         self.is_preview = arguments.has("diff")
         self.shows_counts = arguments.has("stats")
         self.suffix = arguments.last("in_place") or ""

@@ -25,7 +25,7 @@ def run(arguments: Arguments) -> int:
     specs, paths = _specs_and_paths(arguments)
     is_edit = arguments.has("in_place") or arguments.has("diff")
     _check_paths(arguments, paths, is_edit)
-    job = Job(load(specs, settings), unmarked)
+    job = Job(load(specs, settings), settings, unmarked)
     for warning in job.pipeline.warnings:
         _warn(warning)
     if job.pipeline.reads_bytes and arguments.has("encoding"):
@@ -34,12 +34,12 @@ def run(arguments: Arguments) -> int:
         if is_edit:
             from kleenpy.cli.editing import Editor
 
-            editor = Editor(job, arguments, settings)
+            editor = Editor(job, arguments)
             _show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
             editor.edit_all()
         else:
             _show_progress(job, arguments, paths or ["-"], writes_output=True)
-            streaming.run(job, paths or ["-"], settings)
+            streaming.run(job, paths or ["-"])
     finally:
         job.progress.stop()
     return _conclude(job, arguments)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 
 from kleenpy.cli.progress import Progress
-from kleenpy.files.forms import PLAIN
+from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.text import TextOutput, decode
 
 TYPE_CHECKING = False
@@ -15,14 +15,16 @@ if TYPE_CHECKING:
     from kleenpy.errors import KleenError
     from kleenpy.files.forms import Form
     from kleenpy.files.streams import Input, Output
-    from kleenpy.programs import Outcome, Pipeline
+    from kleenpy.programs import Pipeline
+    from kleenpy.settings import Settings
 
 
 class Job:
     """`unmarked` is the form of input that has no byte-order mark."""
 
-    def __init__(self, pipeline: Pipeline, unmarked: Form) -> None:
+    def __init__(self, pipeline: Pipeline, settings: Settings, unmarked: Form) -> None:
         self.pipeline = pipeline
+        self.settings = settings
         self.unmarked = unmarked
         self.output_form = PLAIN
         self.progress = Progress()
@@ -33,9 +35,10 @@ class Job:
         self.bytes_out = 0
         self.engine_stats: list[tuple[str, str]] = []
         self._started = time.monotonic()
+        self._reads_utf8 = False
         self._has_warned_of_encoding = False
 
-    def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> Outcome:
+    def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> None:
         """Run the pipeline once, on the sources as one stream."""
         text = TextOutput(output)
         outcome = self.pipeline.run(self._texts(sources, text, is_edit), text)
@@ -47,9 +50,9 @@ class Job:
         self.engine_stats = outcome.stats
         self.has_quit = outcome.quit
         self.status = outcome.status or self.status
-        if outcome.saw_invalid_utf8:
-            self._warn_of_encoding(text.name)
-        return outcome
+        if outcome.saw_invalid_utf8 and self._reads_utf8 and self.pipeline.names_non_ascii:
+            name = text.name or "the input"
+            self._warn_of_encoding(f"{name} is not UTF-8, so non-ASCII characters may not match", "cp1252")
 
     def fail(self, error: KleenError) -> None:
         """Report an error that does not stop the other inputs."""
@@ -72,19 +75,24 @@ class Job:
         return "".join(escape(f"{name}: {value}") + "\n" for name, value in rows)
 
     def _texts(self, sources: Iterable[Input], output: TextOutput, is_edit: bool) -> Iterator[Input]:
-        on_form = output.adopt if is_edit or self.pipeline.keeps_form else None
+        def on_form(form: Form) -> None:
+            self._reads_utf8 = form.is_utf8
+            if is_edit or self.pipeline.keeps_form:
+                output.adopt(form)
+            if form is SEEMS_WIDE and not self.settings.null_data:
+                self._warn_of_encoding(
+                    f"{source.name} looks like UTF-16 with no byte-order mark", "utf-16-le"
+                )
+
         for index, source in enumerate(sources):
             self.progress.follow(source)
             # Output lags behind input, so only of a single input can it be said that it is at fault.
             output.name = "" if index else source.name
             yield source if self.pipeline.reads_bytes else decode(source, self.unmarked, on_form, is_edit)
 
-    def _warn_of_encoding(self, name: str) -> None:
-        if self.pipeline.names_non_ascii and not (self.pipeline.reads_bytes or self._has_warned_of_encoding):
+    def _warn_of_encoding(self, fault: str, example: str) -> None:
+        if not self._has_warned_of_encoding:
             from kleenpy.cli import messages
 
             self._has_warned_of_encoding = True
-            messages.warn(
-                f"{name or 'the input'} is not valid {self.unmarked.codec.upper()}, so the spec's non-ASCII "
-                "characters may not match; name its encoding with --encoding, as in --encoding cp1252"
-            )
+            messages.warn(f"{fault}; name its encoding, as in --encoding {example}")

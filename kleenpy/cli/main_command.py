@@ -66,7 +66,7 @@ def _complete_operand(
     return [CompletionItem(name) for name in _built_commands() if name.startswith(incomplete)]
 
 
-@click.command("kleen", cls=_FilterCommand)
+@click.command("kleen", cls=_FilterCommand, context_settings={"help_option_names": HELP_SPELLINGS})
 @click.version_option(__version__, message="kleen %(version)s")
 @click.argument("operands", nargs=-1, expose_value=False, shell_complete=_complete_operand)
 def command(arguments: Arguments) -> int:

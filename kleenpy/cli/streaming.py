@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
     from kleenpy.cli.job import Job
     from kleenpy.files.forms import Form
-    from kleenpy.settings import Settings
 
 
-def run(job: Job, paths: list[str], settings: Settings) -> None:
+def run(job: Job, paths: list[str]) -> None:
+    settings = job.settings
     try:
         destination = os.fstat(STDOUT)
     except OSError as error:

@@ -22,6 +22,8 @@ class Form:
 
 
 PLAIN = Form("utf-8")
+# Read as PLAIN is, but it starts as UTF-16 with no mark would.
+SEEMS_WIDE = Form("utf-8")
 LONGEST_MARK = 4
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKED = (
@@ -57,6 +59,8 @@ def detect(head: bytes, unmarked: Form) -> Form:
     """The form of the text that starts with these bytes."""
     if head.startswith(_MARKS):
         return next(form for form in _MARKED if head.startswith(form.mark))
+    if unmarked is PLAIN and head.count(0, 0, 4) == 2 and b"\0\0" in (head[0:4:2], head[1:4:2]):
+        return SEEMS_WIDE
     return unmarked
 
 

@@ -36,9 +36,9 @@ def decode(
     count = raw.read_at(memoryview(head), extent[0])
     form = forms.detect(bytes(head[:count]), unmarked)
     if not form.is_utf8:
+        raw.seek(extent[0])
         return _TextInput(raw, unmarked, on_form, exact)
-    if form.mark:
-        raw.seek(extent[0] + len(form.mark))
+    raw.seek(extent[0] + len(form.mark))
     if on_form and count:
         on_form(form)
     return raw
@@ -62,7 +62,7 @@ class _TextInput(Input):
 
     def readinto(self, view: memoryview) -> int:
         while self._is_starved():
-            self._take()
+            self._take(view.nbytes)
         if self.held:
             count = min(len(self.held), view.nbytes)
             as_bytes(view)[:count], self.held = self.held[:count], self.held[count:]
@@ -76,15 +76,15 @@ class _TextInput(Input):
         while self._is_starved():
             if not self.raw.ready():
                 return False
-            self._take()
+            self._take(1)
         return bool(self.held) or self.has_ended or self.raw.ready()
 
     def _is_starved(self) -> bool:
         return not (self.held or self.has_ended) and (self.head is not None or self.decoder is not None)
 
-    def _take(self) -> None:
-        """Read once."""
-        block = bytearray(_BLOCK if self.head is None else 1)
+    def _take(self, wanted: int) -> None:
+        """Read once. Unless the text is to be transcoded, take no more than is wanted, for `-u`'s sake."""
+        block = bytearray(_BLOCK if self.decoder else min(max(wanted, 1), _BLOCK))
         data = bytes(block[: self.raw.readinto(memoryview(block))])
         self.has_ended = not data
         if self.head is not None:
