@@ -1,0 +1,28 @@
+"""What the symbolic passes may spend. Every budget is a count, so a result never depends on the clock.
+
+A pass that runs out raises `OverBudget`, and its caller falls back on the machine that it had.
+"""
+
+INLINED_OPERATIONS = 1_000_000  # The one with no fallback: a larger BEK program is refused.
+CASE_PATHS = 64  # Past this, a case's `if`s stay inside its terms and do not multiply its rules.
+CONTROL_VALUES = 300  # The values of one register that may become states.
+LIFTING_STEPS = 300_000
+STATES = 2048
+RULES = 20_000
+LOOKBACK = 16
+SPLIT_VALUES = 32  # A register that can hold more values is never explored value by value.
+REFINEMENTS = 16  # Restarts of an exploration, each telling apart more of the symbols looked back at.
+TABULATED = 256  # A term is evaluated at every value of a symbol that has no more than these.
+MONADIC_CLASSES = 64
+GUARD_RANGES = 4096
+TERM_DEPTH = 200
+REASONING_STEPS = 1_000_000
+BY_VALUE_STEPS = 200_000  # For the second try at exploring, which makes states of values.
+SOLVER_CALLS = 200
+SOLVER_RLIMIT = 2_000_000  # z3's own count of work, for one call.
+MINTERMS = 4096
+SFA_STATES = 100_000
+
+
+class OverBudget(Exception):
+    """Its text says what ran out, in words that `--stats` can show."""

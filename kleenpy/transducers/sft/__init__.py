@@ -1,0 +1,1 @@
+"""The symbolic route: BEK programs to symbolic transducers, and those to k-SFTs and tables."""
