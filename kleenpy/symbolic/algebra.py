@@ -61,7 +61,7 @@ class BitVectors:
     def __init__(self, universe: CharSet = terms.WORDS, reasoner: Reasoner | None = None) -> None:
         self.everything = terms.TRUE
         self.universe = universe
-        self.reasoner = reasoner or Reasoner()
+        self.reasoner = reasoner or Reasoner(budgets.ANALYSIS_ALLOWANCE)
 
     def both(self, left: Term, right: Term) -> Term:
         return terms.binary("&&", left, right)

@@ -6,7 +6,7 @@ A pass that runs out raises `OverBudget`, and its caller falls back on the machi
 INLINED_OPERATIONS = 1_000_000  # The one with no fallback: a larger BEK program is refused.
 CASE_PATHS = 64  # Past this, a case's `if`s stay inside its terms and do not multiply its rules.
 CONTROL_VALUES = 300  # The values of one register that may become states.
-LIFTING_STEPS = 300_000
+LIFTING_STEPS = 200_000
 STATES = 2048
 RULES = 20_000
 LOOKBACK = 16
@@ -16,12 +16,14 @@ TABULATED = 256  # A term is evaluated at every value of a symbol that has no mo
 MONADIC_CLASSES = 64
 GUARD_RANGES = 4096
 TERM_DEPTH = 200
-REASONING_STEPS = 1_000_000
-BY_VALUE_STEPS = 200_000  # For the second try at exploring, which makes states of values.
+REASONING_STEPS = 120_000  # For one pass.
+DECOMPOSITION_STEPS = 20_000  # For one guard.
+BY_VALUE_STEPS = 30_000  # For the second try at exploring, which makes states of values.
 SOLVER_CALLS = 200
-SOLVER_RLIMIT = 2_000_000  # z3's own count of work, for one call.
+SOLVER_RLIMIT = 3_000_000  # z3's own count of work, over all of a pass's calls.
 MINTERMS = 4096
 SFA_STATES = 100_000
+ANALYSIS_ALLOWANCE = 100  # An automaton over terms has no fallback, so it may spend this many passes' worth.
 
 
 class OverBudget(Exception):

@@ -27,8 +27,9 @@ _Diagram = _Node | int
 
 
 class Decomposer(Reasoner):
-    def __init__(self, steps: int = budgets.REASONING_STEPS) -> None:
-        super().__init__(steps)
+    def __init__(self) -> None:
+        super().__init__()
+        self._give_up_at = 0
         self._nodes: dict[object, _Node] = {}
         self._diagrams: dict[tuple[Term, Box], _Diagram] = {}
 
@@ -42,6 +43,7 @@ class Decomposer(Reasoner):
             return [(box, term.value)]
         if not _tests_symbols_directly(term) and (value := self.constant(term, box)) is not None:
             return [(box, value)]
+        self._give_up_at = self.steps_taken + budgets.DECOMPOSITION_STEPS
         return list(self._paths(self._diagram(term, box), box))
 
     def satisfying(self, predicate: Term, chars: CharSet) -> CharSet:
@@ -87,6 +89,8 @@ class Decomposer(Reasoner):
         while waiting:
             chars, term = waiting.pop()
             self.spend()
+            if self.steps_taken > self._give_up_at:
+                raise OverBudget(f"decomposing a guard takes more than {budgets.DECOMPOSITION_STEPS:,} steps")
             term = self.simplify(term, narrowed(box, back, chars))
             if not term.symbols >> back & 1:
                 yield chars, term

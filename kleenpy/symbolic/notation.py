@@ -3,6 +3,7 @@
 The symbol just read is `c`, and the one before it `c[-1]`.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
@@ -14,7 +15,7 @@ _LEVELS = (("||",), ("&&",), ("|",), ("^",), ("&",), ("==",), ("<", "in"), ("<<"
 _BINDING = {op: level for level, ops in enumerate((*_LEVELS, ("*", "/", "%"))) for op in ops}
 _ATOM = len(_LEVELS) + 1
 _NAMED = {9: r"\t", 10: r"\n", 13: r"\r"}
-_LONGEST = 2000  # Shared subterms can make the text of a small term enormous.
+_LONGEST = 400
 
 
 def _character(point: int, special: str) -> str:
@@ -57,46 +58,60 @@ def _comparisons(operand: str, chars: CharSet) -> tuple[str, int]:
     return " || ".join(" && ".join(limits) for limits in tests), _BINDING[loosest]
 
 
-def term_text(root: Term, registers: Sequence[str] = (), universe: CharSet = terms.WORDS) -> str:
-    texts: dict[Term, tuple[str, int]] = {}
+def terms_text(roots: Sequence[Term], registers: Sequence[str] = (), universe: CharSet = terms.WORDS) -> str:
+    """A list of terms. Runs of constants are shown as strings."""
+    writer = _Writer(roots, registers, universe)
+    pieces = []
+    for is_constant, group in groupby(roots, lambda term: term.is_constant):
+        run = list(group)
+        pieces += [quote(term.value for term in run)] if is_constant else [writer.texts[t][0] for t in run]
+    return writer.with_definitions(", ".join(pieces))
 
-    def operand(term: Term, least: int) -> str:
-        text, binding = texts[term]
+
+def term_text(root: Term, registers: Sequence[str] = (), universe: CharSet = terms.WORDS) -> str:
+    writer = _Writer([root], registers, universe)
+    return writer.with_definitions(writer.texts[root][0])
+
+
+class _Writer:
+    """`texts` has each subterm's text and how tightly it binds. One that recurs or is long gets a name."""
+
+    def __init__(self, roots: Sequence[Term], registers: Sequence[str], universe: CharSet) -> None:
+        self.registers, self.universe = registers, universe
+        self.texts: dict[Term, tuple[str, int]] = {}
+        self.definitions: list[str] = []
+        subterms = list(terms.postorder(roots))
+        uses = Counter(arg for term in subterms for arg in term.args)
+        for term in subterms:
+            self.texts[term] = text, _ = self._text(term)
+            if term.args and uses[term] and (uses[term] > 1 or len(text) > _LONGEST):
+                self.texts[term] = f"${len(self.definitions) + 1}", _ATOM
+                self.definitions.append(f"{self.texts[term][0]} = {text}")
+
+    def with_definitions(self, text: str) -> str:
+        return f"{text} where {', '.join(self.definitions)}" if self.definitions else text
+
+    def _operand(self, term: Term, least: int) -> str:
+        text, binding = self.texts[term]
         return text if binding >= least else f"({text})"
 
-    for term in terms.postorder([root]):
-        binding = _BINDING.get(term.op, _ATOM)
+    def _text(self, term: Term) -> tuple[str, int]:
         if term.is_constant:
-            text = _number(term.value)
-        elif term.op == "symbol":
-            text = f"c[-{term.value}]" if term.value else "c"
-        elif term.op == "register":
-            text = registers[term.value]
-        elif term.op in ("ite", "when"):
-            text = f"{term.op}({', '.join(texts[arg][0] for arg in term.args)})"
-        elif term.op != "in":
+            return _number(term.value), _ATOM
+        if term.op == "symbol":
+            return (f"c[-{term.value}]" if term.value else "c"), _ATOM
+        if term.op == "register":
+            return self.registers[term.value], _ATOM
+        if term.op in ("ite", "when"):
+            return f"{term.op}({', '.join(self.texts[arg][0] for arg in term.args)})", _ATOM
+        first, binding = term.args[0], _BINDING[term.op]
+        if term.op != "in":
             # Mixed arithmetic gets its parentheses even where C needs none.
-            least = binding if term.is_predicate or term.args[0].op == term.op else _ATOM
-            right = operand(term.args[1], binding + 1 if term.is_predicate else _ATOM)
-            text = f"{operand(term.args[0], least)} {term.op} {right}"
-        elif term.args[0].is_predicate:
-            text, binding = f"!{operand(term.args[0], _ATOM)}", _ATOM
-        elif term.args[0].op == "symbol":
-            text = f"{texts[term.args[0]][0]} in {class_text(term.chars, universe)}"
-        else:
-            text, binding = _comparisons(operand(term.args[0], _ATOM), term.chars)
-        texts[term] = (text if len(text) <= _LONGEST else text[:_LONGEST] + "...", binding)
-    return texts[root][0]
-
-
-def outputs_text(
-    outputs: Sequence[Term], registers: Sequence[str] = (), universe: CharSet = terms.WORDS
-) -> str:
-    """Runs of constants are shown as strings."""
-    pieces = []
-    for is_constant, run in groupby(outputs, lambda term: term.is_constant):
-        if is_constant:
-            pieces.append(quote(term.value for term in run))
-        else:
-            pieces += [term_text(term, registers, universe) for term in run]
-    return ", ".join(pieces)
+            left = self._operand(first, binding if term.is_predicate or first.op == term.op else _ATOM)
+            right = self._operand(term.args[1], binding + 1 if term.is_predicate else _ATOM)
+            return f"{left} {term.op} {right}", binding
+        if first.is_predicate:
+            return f"!{self._operand(first, _ATOM)}", _ATOM
+        if first.op == "symbol":
+            return f"{self.texts[first][0]} in {class_text(term.chars, self.universe)}", binding
+        return _comparisons(self._operand(first, _ATOM), term.chars)

@@ -41,10 +41,11 @@ def lone_symbol(term: Term) -> int | None:
 
 
 class Reasoner:
-    """Holds one pass's caches and what is left of its budget."""
+    """Holds one pass's caches and what is left of its budgets, which `allowance` multiplies."""
 
-    def __init__(self, steps: int = budgets.REASONING_STEPS) -> None:
-        self.steps = steps
+    def __init__(self, allowance: int = 1) -> None:
+        self.allowance = allowance
+        self.steps = allowance * budgets.REASONING_STEPS
         self.steps_taken = 0
         self._solver: Solver | None = None
         self._tables: dict[tuple[Term, CharSet], list[int]] = {}
@@ -60,7 +61,9 @@ class Reasoner:
         if self._solver is None:
             from kleenpy.symbolic.solver import Solver
 
-            self._solver = Solver()
+            self._solver = Solver(
+                self.allowance * budgets.SOLVER_CALLS, self.allowance * budgets.SOLVER_RLIMIT
+            )
         return self._solver.solve(predicate)
 
     def table(self, term: Term, chars: CharSet) -> list[int]:

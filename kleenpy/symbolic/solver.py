@@ -4,7 +4,7 @@ from typing import Any
 
 import z3
 
-from kleenpy.symbolic import budgets, charset, terms
+from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.terms import Term
 
@@ -19,8 +19,9 @@ _ARITHMETIC: dict[str, Any] = {
 class Solver:
     """SMT-LIB defines division by zero and long shifts as BEK does, so each operator maps directly."""
 
-    def __init__(self, calls: int = budgets.SOLVER_CALLS) -> None:
-        self.calls = calls
+    def __init__(self, calls: int, rlimit: int) -> None:
+        self.calls, self.rlimit = calls, rlimit
+        self.work_done = 0
         self.calls_made = 0
         # A context of its own keeps z3's count of work free of whatever was solved before.
         self.context = z3.Context()
@@ -34,13 +35,14 @@ class Solver:
         for term in terms.postorder([predicate], self.formulas.__contains__):
             self.formulas[term] = self._translate(term)
         solver = z3.SolverFor("QF_BV", ctx=self.context)
-        solver.set("rlimit", budgets.SOLVER_RLIMIT)
+        solver.set("rlimit", max(1, self.rlimit - self.work_done))
         solver.add(self._truth(predicate))
         verdict = solver.check()
+        self.work_done = solver.statistics().get_key_value("rlimit count")  # The context's running total.
         if verdict == z3.unknown:
             if "interrupted" in solver.reason_unknown():  # z3 catches Ctrl-C itself.
                 raise KeyboardInterrupt
-            raise OverBudget(f"a guard costs the solver more than {budgets.SOLVER_RLIMIT:,} units of work")
+            raise OverBudget(f"its guards cost the solver more than {self.rlimit:,} units of work")
         if verdict == z3.unsat:
             return None
         model = solver.model()

@@ -113,11 +113,15 @@ class _ProgramChecker(Checker):
             self._declare(name, Typed(Variable(len(registers)), boolean), scope)
             registers.append(Register(str(name), boolean, initial))
         self.names, self.hidden = scope, {}
-        body = [self._case(*case.children, 0) for case in cases.children if case.data == "case"]
+        body = [
+            self._case(case.children[0], case.children[1], 0)
+            for case in cases.children
+            if case.data == "case"
+        ]
         del scope[symbol]
         self.hidden = {symbol: f"an end case cannot read the symbol `{symbol}`: the input is over"}
         endings = [case for case in cases.children if case.data == "end_case"] + end_block.children
-        end = [self._case(*case.children, 0) for case in endings]
+        end = [self._case(case.children[0], case.children[1], 0) for case in endings]
         return Step(tuple(registers), Cases(tuple(body)), Cases(tuple(end)))
 
     def _case(self, guard: Any, body: Any, depth: int) -> Case:
@@ -127,7 +131,7 @@ class _ProgramChecker(Checker):
         statements: list[Statement] = []
         for node in block.children:
             parts = node.children
-            if parts and not node.meta.empty:
+            if not node.meta.empty:
                 self.spend(node, depth)
             match node.data:
                 case "statements":

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
@@ -13,7 +14,7 @@ start: function* "program" NAME "(" "string"? NAME ")" body QUERIES?
 function: "function" NAME "(" parameters ")" "=" expression ";"
 parameters: (NAME ("," NAME)*)?
 body: "{" lines "}" ";"? | ";" lines
-lines: (_declaration | binding)* "return" _text ";"
+lines: (_declaration | binding)* "return" _text ";" | replace
 _declaration: "string" _names ";"
 _names: NAME | _names "," NAME
 binding: "string"? NAME ":=" _text ";"
@@ -72,7 +73,7 @@ REPLACE.2: /replace\s*\{[\s\S]*/
 QUERIES: /==[\s\S]*/
 COMMENT: /\/\/[^\n]*|\/\*[\s\S]*?\*\//
 %ignore COMMENT
-%ignore /\s+/
+%ignore /[\s\ufeff]+/
 """
 
 Node = Tree[Token]
@@ -91,7 +92,7 @@ def _parser() -> Lark:
 
 def read(source: Source) -> Node:
     # A `replace` block's own syntax is not in the grammar, so it is refused as soon as it is seen.
-    parser = _parser().parse_interactive(source.text)
+    parser: Any = _parser().parse_interactive(source.text)
     try:
         for token in parser.iter_parse():
             if token.type == "REPLACE":

@@ -11,7 +11,7 @@ from kleenpy.symbolic import budgets, charset, terms
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.monadic import Decomposer
-from kleenpy.symbolic.regions import box_term
+from kleenpy.symbolic.regions import Reasoner, box_term
 from kleenpy.symbolic.terms import TRUE, Term
 from kleenpy.transducers.sft.control import lift_control
 from kleenpy.transducers.sft.machine import Numbering, Rule, State, Transducer, reachable_rules, written
@@ -62,7 +62,8 @@ def with_registers(machine: Transducer) -> Transducer:
 class _Composer:
     def __init__(self, first: Transducer, second: Transducer) -> None:
         self.first, self.second = first, second
-        self.reasoner = Decomposer()
+        self.reasoner = Reasoner()
+        self.sets = Decomposer()  # With a budget of its own, since composing can go on without it.
         self.number = Numbering((0, 0))
         self.rules = 0
 
@@ -110,15 +111,28 @@ class _Composer:
         unmatched = path.chars
         for index, guard in enumerate(guards):
             self.reasoner.spend()
-            guard = self.reasoner.simplify(guard, (unmatched,))
-            if guard.registers:
+            if guard.depth <= budgets.TERM_DEPTH:
+                guard = self.reasoner.simplify(guard, (unmatched,))
+            chars = self._satisfying(guard, unmatched)
+            if chars is None:
                 condition = terms.binary("&&", path.condition, guard)
                 if condition is not terms.FALSE:
                     yield index, replace(path, chars=unmatched, condition=condition)
-            elif chars := self.reasoner.satisfying(guard, unmatched):
+            elif chars:
                 yield index, replace(path, chars=chars)
                 if not (unmatched := charset.intersection(unmatched, terms.outside(chars))):
                     return
+
+    def _satisfying(self, guard: Term, chars: CharSet) -> CharSet | None:
+        """None if the guard must stay a term: it reads registers, or is too intricate to become a set."""
+        if guard.is_constant:
+            return chars if guard.value else ()
+        if guard.registers:
+            return None
+        try:
+            return self.sets.satisfying(guard, chars)
+        except OverBudget:
+            return None
 
     def _feed(self, path: _Path, output: Term | None) -> Iterator[_Path]:
         """The second machine reads an output, or at None meets the end."""

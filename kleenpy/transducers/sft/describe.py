@@ -2,7 +2,7 @@
 
 from kleenpy.symbolic import terms
 from kleenpy.symbolic.diagram import Diagram, Edge
-from kleenpy.symbolic.notation import class_text, outputs_text, term_text
+from kleenpy.symbolic.notation import class_text, term_text, terms_text
 from kleenpy.transducers.sft.machine import Rule, Transducer
 
 
@@ -21,7 +21,7 @@ def describe(machine: Transducer) -> Diagram:
         )
         update = "; ".join(f"{names[index]} := {term_text(term, names, alphabet)}" for index, term in changes)
         return Edge(
-            source, rule.target, guard, outputs_text(rule.outputs, names, alphabet), update, rule.rejects
+            source, rule.target, guard, terms_text(rule.outputs, names, alphabet), update, rule.rejects
         )
 
     facts: dict[str, str | int] = {"input": machine.input, "output": machine.output}

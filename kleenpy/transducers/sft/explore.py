@@ -20,7 +20,7 @@ from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.monadic import Decomposer
 from kleenpy.symbolic.regions import Box, narrowed
 from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.sft.machine import Numbering, Rule, State, Transducer, boxed_rule
+from kleenpy.transducers.sft.machine import Effect, Numbering, Rule, State, Transducer, boxed_rule
 
 _Configuration = tuple[int, tuple[Term, ...]]
 
@@ -38,11 +38,12 @@ class _Run:
     box: Box
     outputs: tuple[Term, ...] = ()
     reads: int = 0
+    marks: tuple[int, ...] = ()
     passed: tuple[_Configuration, ...] = ()
 
 
 def explore(machine: Transducer) -> Transducer:
-    """The `sft` of an `st`, which `lift_control` should have prepared. Raises `OverBudget` with the reason."""
+    """The `sft` of an `st` that `lift_control` has prepared. Raises `OverBudget` with the reason."""
     reasoner = Decomposer()
     try:
         return _Explorer(machine, reasoner, by_value=False).explore()
@@ -82,39 +83,40 @@ class _Explorer:
         raise OverBudget("its guards tell apart too many kinds of earlier symbol")
 
     def _state(self, start: _Run) -> State:
-        found: dict[tuple[bool, int, tuple[Term, ...], int | None, str], list[Box]] = {}
+        found: dict[tuple[bool, Effect], list[Box]] = {}
 
         def record(is_final: bool, run: _Run, target: int | None, rejects: str) -> None:
             self.paths += 1
             if self.paths > budgets.RULES:
                 raise OverBudget(f"it has more than {budgets.RULES:,} transitions")
-            if run.box[run.reads :] != start.box:
-                self.distinctions |= {
-                    a: None for a, b in zip(run.box[run.reads :], start.box, strict=True) if a != b
-                }
-            found.setdefault((is_final, run.reads, run.outputs, target, rejects), []).append(
-                run.box[: run.reads]
-            )
+            for tested, carried in zip(run.box[run.reads :], start.box, strict=True):
+                if tested != carried:
+                    self.distinctions[tested] = None
+            effect = Effect(run.outputs, target, rejects, run.marks)
+            found.setdefault((is_final, effect), []).append(run.box[: run.reads])
 
-        waiting = [start]
+        waiting, unfinished = [start], []
         while waiting:
             run = waiting.pop()
-            state = self.machine.states[run.state]
-            for rule, after in self._apply(state.finalizers, run):
-                record(True, after, None, rule.rejects)
-            for rule, after in self._apply(state.rules, self._reading(run)):
+            unfinished.append(run)
+            for rule, after in self._apply(self.machine.states[run.state].rules, self._reading(run)):
                 if rule.target is None:
                     record(False, after, None, rule.rejects)
                 elif self._ends_group(after):
-                    for part, target in self._targets(after):
-                        record(False, part, target, "")
+                    for part, number in self._targets(after):
+                        record(False, part, number, "")
                 else:
                     waiting.append(after)
+        # Finalizers come last, so that none is decomposed for a group that never ends.
+        for run in unfinished:
+            ending = replace(run, marks=(*run.marks, len(run.outputs)))
+            for rule, after in self._apply(self.machine.states[run.state].finalizers, ending):
+                record(True, after, None, rule.rejects)
         rules: tuple[list[Rule], list[Rule]] = ([], [])
-        for (is_final, _, outputs, target, rejects), boxes in found.items():
+        for (is_final, effect), boxes in found.items():
             hull = tuple(charset.union(*sets) for sets in zip(*boxes, strict=True)) + start.box
-            outputs = tuple(self._folded(output, hull) for output in outputs)
-            rules[is_final].append(boxed_rule(boxes, self.machine.alphabet, outputs, target, rejects))
+            effect = effect._replace(outputs=tuple(self._folded(output, hull) for output in effect.outputs))
+            rules[is_final].append(boxed_rule(boxes, self.machine.alphabet, effect))
         return State(tuple(rules[False]), tuple(rules[True]))
 
     def _folded(self, term: Term, box: Box) -> Term:
@@ -125,7 +127,8 @@ class _Explorer:
         """The run as it meets one more unknown symbol."""
         registers, outputs = self.earlier.each(run.registers), self.earlier.each(run.outputs)
         passed = (*run.passed, (run.state, run.registers))
-        return _Run(run.state, registers, (self.machine.alphabet, *run.box), outputs, run.reads + 1, passed)
+        box, marks = (self.machine.alphabet, *run.box), (*run.marks, len(outputs))
+        return _Run(run.state, registers, box, outputs, run.reads + 1, marks, passed)
 
     def _apply(self, rules: tuple[Rule, ...], run: _Run) -> Iterator[tuple[Rule, _Run]]:
         """Each way that the run can go on, with the rule that it takes."""

@@ -7,7 +7,7 @@ from kleenpy.errors import UsageError
 
 
 def codes(counts: Mapping[int, int]) -> dict[int, str]:
-    """The code of each byte that occurs. Ties go to the lower byte, so a sample always gives the same codes."""
+    """The code of each byte that occurs. Ties go to the lower byte, so the result is repeatable."""
     trees = [(count, byte, {byte: ""}) for byte, count in counts.items() if count]
     if not trees:
         raise UsageError("the sample is empty, so there is nothing to give a code to")
@@ -25,7 +25,8 @@ def _literal(byte: int) -> str:
 
 def _program(description: str, name: str, registers: str, cases: list[str]) -> str:
     body = "".join(f"    {case}\n" for case in cases)
-    return f"// {description}\nprogram {name}(text) {{\n  return iter(c in text) {registers}{{\n{body}  }};\n}}\n"
+    step = f"  return iter(c in text) {registers}{{\n{body}  }};\n"
+    return f"// {description}\nprogram {name}(text) {{\n{step}}}\n"
 
 
 def coder(counts: Mapping[int, int]) -> str:

@@ -10,7 +10,7 @@ No rule that can be taken writes a value outside the output alphabet.
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from kleenpy.symbolic import budgets, charset, terms
 from kleenpy.symbolic.budgets import OverBudget
@@ -29,6 +29,7 @@ class Rule:
     A finalizer has no target, nor has a rule that `rejects`, which it does after writing its outputs.
     A rule with a target has an update for every register. Once a machine is explored, its guards are
     disjoint and `boxes` gives each as a union of boxes over the symbols that the rule reads.
+    `marks` says how many outputs were decided before each of those symbols, and before a finalizer's end.
     """
 
     guard: Term
@@ -38,6 +39,7 @@ class Rule:
     rejects: str = ""
     reads: int = 1
     boxes: tuple[Box, ...] = ()
+    marks: tuple[int, ...] = (0,)
 
     def expressions(self) -> tuple[Term, ...]:
         return (self.guard, *self.outputs, *self.updates)
@@ -133,9 +135,16 @@ def renumbered(machine: Transducer, stand_in: Sequence[int] = ()) -> Transducer:
     return replace(machine, states=tuple(machine.states[old].map(retarget) for old in number))
 
 
-def boxed_rule(
-    boxes: Iterable[Box], alphabet: CharSet, outputs: tuple[Term, ...], target: int | None, rejects: str
-) -> Rule:
+class Effect(NamedTuple):
+    """All of an explored rule but its guard. Rules with the same effect can be one."""
+
+    outputs: tuple[Term, ...]
+    target: int | None
+    rejects: str = ""
+    marks: tuple[int, ...] = (0,)
+
+
+def boxed_rule(boxes: Iterable[Box], alphabet: CharSet, effect: Effect) -> Rule:
     """A rule of an explored machine. Boxes that differ in one symbol's set are joined."""
     joined = list(boxes)
     reads = len(joined[0])
@@ -146,4 +155,4 @@ def boxed_rule(
         joined = [(*rest[:back], charset.union(*group), *rest[back:]) for rest, group in sets.items()]
     joined.sort(key=lambda box: box[::-1])
     guard = terms.disjunction(box_term(box, (alphabet,) * reads) for box in joined)
-    return Rule(guard, outputs, target, (), rejects, reads, tuple(joined))
+    return Rule(guard, effect.outputs, effect.target, (), effect.rejects, reads, tuple(joined), effect.marks)

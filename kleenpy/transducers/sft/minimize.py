@@ -1,4 +1,4 @@
-"""Minimization, after Saarikivi and Veanes, "Minimization of Symbolic Transducers".
+"""Minimization, after "Minimization of Symbolic Transducers".
 
 Quasi-determinization writes constant output as early as it is certain. Each rule is then encoded as
 the letters of an SFA, one for each minterm of its guard with what the rule does there, and states that
@@ -9,6 +9,7 @@ before them. Groups are compared as they stand, so two states that group differe
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 
 from kleenpy.symbolic import charset, sfa, terms
@@ -18,11 +19,11 @@ from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.monadic import Decomposer
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.sft.machine import Rule, State, Transducer, boxed_rule, renumbered
+from kleenpy.transducers.sft.machine import Effect, Rule, State, Transducer, boxed_rule, renumbered
 
 
 def minimize(machine: Transducer) -> Transducer:
-    """An equivalent machine of the same stage. Where a budget runs out, or no state goes, it keeps its states."""
+    """An equivalent machine of the same stage; the same one if a budget runs out."""
     if len(machine.states) > 1:
         try:
             early = quasi_determinize(machine)
@@ -54,10 +55,12 @@ def quasi_determinize(machine: Transducer) -> Transducer:
                 shrinking |= common != prefixes[number]
                 prefixes[number] = common
 
-    def advanced(state: State, written: int) -> State:
-        return state.map(lambda rule: replace(rule, outputs=certain(rule)[written:]))
+    def advanced(written: int, rule: Rule) -> Rule:
+        marks = tuple(max(0, mark - written) for mark in rule.marks)
+        return replace(rule, outputs=certain(rule)[written:], marks=marks)
 
-    return replace(machine, states=tuple(map(advanced, machine.states, map(len, prefixes))))
+    states = zip(machine.states, prefixes, strict=True)
+    return replace(machine, states=tuple(state.map(partial(advanced, len(ahead))) for state, ahead in states))
 
 
 class _Encoding:
@@ -133,17 +136,16 @@ class _Encoding:
 def _coalesced(state: State, alphabet: CharSet) -> State:
     """Joins rules that do the same, such as `:` writing ":" and the rule that copies all else."""
     general = [rule for rule in state.rules if rule.reads == 1 and any(t.symbols & 1 for t in rule.outputs)]
-    joined: dict[tuple[int, tuple[Term, ...], int | None, str], list[Box]] = {}
+    joined: dict[Effect, list[Box]] = {}
     for rule in state.rules:
-        outputs = rule.outputs
+        effect = Effect(rule.outputs, rule.target, rule.rejects, rule.marks)
         if rule.reads == 1 and charset.size(chars := rule.boxes[0][0]) == 1:
             known = terms.Substitution({terms.symbol(): terms.constant(chars[0])})
-            alike = (
-                other for other in general if (other.target, other.rejects) == (rule.target, rule.rejects)
-            )
-            outputs = next(
-                (other.outputs for other in alike if known.each(other.outputs) == outputs), outputs
-            )
-        joined.setdefault((rule.reads, outputs, rule.target, rule.rejects), []).extend(rule.boxes)
-    rules = tuple(boxed_rule(boxes, alphabet, *key[1:]) for key, boxes in joined.items())
-    return State(rules, state.finalizers)
+            for other in general:
+                if Effect(known.each(other.outputs), other.target, other.rejects) == effect:
+                    effect = effect._replace(outputs=other.outputs)
+                    break
+        joined.setdefault(effect, []).extend(rule.boxes)
+    return State(
+        tuple(boxed_rule(boxes, alphabet, effect) for effect, boxes in joined.items()), state.finalizers
+    )

@@ -26,7 +26,7 @@ def simulate(machine: Transducer, symbols: Sequence[int]) -> Outcome:
         rules = [rule for rule in state.rules if rule.reads <= left]
         for index, rule in enumerate(rules + [rule for rule in state.finalizers if rule.reads == left]):
             end = position + rule.reads
-            latest = symbols[max(0, end - _WINDOW) : end][::-1]
+            latest = [*symbols[max(0, end - _WINDOW) : end][::-1], *[0] * (_WINDOW - end)]
             if terms.evaluate([rule.guard], latest, registers)[0]:
                 is_final = index >= len(rules)
                 break

@@ -59,7 +59,7 @@ class LookbackTables(NamedTuple):
     """A k-SFT. `moves[state][class]` and `finalizers[state]` index `actions`.
 
     A symbol's class is `range_classes[i]` for the last `range_starts[i]` that is not above it. Outputs
-    read at most the latest `lookback` symbols, and never one from before the input's start.
+    read at most the latest `lookback` symbols. Any value will do for one before the input's start.
     """
 
     input: str
@@ -161,7 +161,7 @@ def lookback_tables(sft: Transducer, ksft: Transducer) -> LookbackTables:
     return LookbackTables(
         ksft.input,
         ksft.output,
-        ksft.lookback,
+        max(sft.lookback, ksft.lookback),
         tuple(start for start, _ in starts),
         tuple(number for _, number in starts),
         tuple(moves),
