@@ -41,10 +41,17 @@ class Decomposer(Reasoner):
         term = self.simplify(term, box)
         if term.is_constant:
             return [(box, term.value)]
-        if not _tests_symbols_directly(term) and (value := self.constant(term, box)) is not None:
+        # Halving a large set may never settle a term that is constant, so there the solver goes first.
+        large = any(charset.size(box[back]) > budgets.TABULATED for back in terms.indices(term.symbols))
+        if large and not _tests_symbols_directly(term) and (value := self.constant(term, box)) is not None:
             return [(box, value)]
         self._give_up_at = self.steps_taken + budgets.DECOMPOSITION_STEPS
-        return list(self._paths(self._diagram(term, box), box))
+        try:
+            return list(self._paths(self._diagram(term, box), box))
+        except OverBudget:
+            if (value := self.constant(term, box)) is None:
+                raise
+            return [(box, value)]
 
     def satisfying(self, predicate: Term, chars: CharSet) -> CharSet:
         """The members of a set for which a predicate on `symbol(0)` holds."""

@@ -8,6 +8,7 @@ from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.terms import Term
 
+_QUICK_RLIMIT = 30_000
 _ARITHMETIC: dict[str, Any] = {
     "+": lambda a, b: a + b, "-": lambda a, b: a - b, "*": lambda a, b: a * b,
     "/": z3.UDiv, "%": z3.URem, "<<": lambda a, b: a << b, ">>": z3.LShR,
@@ -34,20 +35,27 @@ class Solver:
             raise OverBudget(f"its guards need more than {self.calls:,} calls to the solver")
         for term in terms.postorder([predicate], self.formulas.__contains__):
             self.formulas[term] = self._translate(term)
-        solver = z3.SolverFor("QF_BV", ctx=self.context)
-        solver.set("rlimit", max(1, self.rlimit - self.work_done))
-        solver.add(self._truth(predicate))
-        verdict = solver.check()
-        self.work_done = solver.statistics().get_key_value("rlimit count")  # The context's running total.
+        # Most queries cost less than setting up z3's preprocessing, but arithmetic is lost without it.
+        solver = z3.SimpleSolver(self.context)
+        verdict = self._check(solver, predicate, _QUICK_RLIMIT)
         if verdict == z3.unknown:
-            if "interrupted" in solver.reason_unknown():  # z3 catches Ctrl-C itself.
-                raise KeyboardInterrupt
+            solver = z3.SolverFor("QF_BV", ctx=self.context)
+            verdict = self._check(solver, predicate, self.rlimit)
+        if verdict == z3.unknown:
             raise OverBudget(f"its guards cost the solver more than {self.rlimit:,} units of work")
         if verdict == z3.unsat:
             return None
         model = solver.model()
         leaves = (term for term in terms.postorder([predicate]) if term.op in ("symbol", "register"))
         return {leaf: model.eval(self.formulas[leaf], model_completion=True).as_long() for leaf in leaves}
+
+    def _check(self, solver: Any, predicate: Term, rlimit: int) -> Any:
+        solver.set("rlimit", max(1, min(rlimit, self.rlimit - self.work_done)))
+        solver.set("ctrl_c", False)  # Else z3 takes the signal, and it would look like a spent budget.
+        solver.add(self._truth(predicate))
+        verdict = solver.check()
+        self.work_done = solver.statistics().get_key_value("rlimit count")  # The context's running total.
+        return verdict
 
     def _number(self, value: int) -> Any:
         return z3.BitVecVal(value, 32, self.context)

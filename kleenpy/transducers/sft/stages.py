@@ -60,4 +60,6 @@ def compile_machine(machine: Transducer, minimizing: bool = True) -> Stages:
 
 def minimize_registers(st: Transducer) -> Transducer:
     """Minimizes a machine that keeps its registers, with the help of their invariants."""
-    return minimize(clear_dead(strengthen(minimize(st))))
+    st = minimize(st)
+    stronger = strengthen(st)
+    return st if stronger == st else minimize(clear_dead(stronger))
