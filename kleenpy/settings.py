@@ -18,48 +18,34 @@ class Spec:
 
 
 class Settings:
-    """The options of a run. `threads` and `chunk_size` are 0 to leave the choice to the engine."""
+    """The options of a run, given by keyword. Those down to `engine` shape the compiled program."""
 
-    __slots__ = (
-        "quiet",
-        "null_data",
-        "whole",
-        "fixed",
-        "bytes",
-        "crlf",
-        "separate",
-        "unbuffered",
-        "engine",
-        "threads",
-        "chunk_size",
-        "max_buffer",
-    )
+    quiet = False
+    null_data = False
+    whole = False
+    fixed = False
+    bytes = False
+    crlf = False
+    dialect = "kleen"  # or, for `kleen sed`, "basic" or "extended"
+    posix = False
+    sandbox = False
+    line_length = 70  # of `l`
 
-    def __init__(
-        self,
-        *,
-        quiet: bool = False,
-        null_data: bool = False,
-        whole: bool = False,
-        fixed: bool = False,
-        bytes: bool = False,
-        crlf: bool = False,
-        separate: bool = False,
-        unbuffered: bool = False,
-        engine: str = "native",
-        threads: int = 0,
-        chunk_size: int = 0,
-        max_buffer: int = limits.MAX_BUFFER,
-    ) -> None:
-        self.quiet = quiet
-        self.null_data = null_data
-        self.whole = whole
-        self.fixed = fixed
-        self.bytes = bytes
-        self.crlf = crlf
-        self.separate = separate
-        self.unbuffered = unbuffered
-        self.engine = engine
-        self.threads = threads
-        self.chunk_size = chunk_size
-        self.max_buffer = max_buffer
+    engine = "native"
+    separate = False
+    in_place = False
+    unbuffered = False
+    threads = 0  # as many as there are cores
+    chunk_size = 0  # the engine's choice
+    max_buffer = limits.MAX_BUFFER
+
+    def __init__(self, **options: bool | int | str) -> None:
+        for name, value in options.items():
+            if not hasattr(Settings, name):
+                raise TypeError(f"there is no setting {name!r}")
+            setattr(self, name, value)
+
+    def compiled(self) -> list[object]:
+        """The values that belong in a program's key."""
+        names = [name for name in vars(Settings) if not name.startswith("_")]
+        return [getattr(self, name) for name in names[: names.index("engine")]]

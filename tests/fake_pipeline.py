@@ -17,6 +17,9 @@ class FakePipeline:
     literal_operator = ""
     warnings = ()
 
+    def stats(self):
+        return [("path", "fake")]
+
     def after_line(self, line):
         pass
 
@@ -26,9 +29,12 @@ class FakePipeline:
         self.names_non_ascii = not self.old.isascii()
         return self
 
+    def stats(self):
+        return [("path", "fake")]
+
     def run(self, inputs, output):
         outcome = SimpleNamespace(substitutions=0, status=0, quit=False, bytes_in=0, bytes_out=0)
-        outcome.saw_invalid_utf8, outcome.stats = False, [("path", "fake")]
+        outcome.saw_invalid_utf8 = False
         for source in inputs:
             for number, line in enumerate(lines(source), 1):
                 if line == b"reject\n":

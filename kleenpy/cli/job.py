@@ -33,7 +33,6 @@ class Job:
         self.substitutions = 0
         self.bytes_in = 0
         self.bytes_out = 0
-        self.engine_stats: list[tuple[str, str]] = []
         self._started = time.monotonic()
         self._reads_utf8 = False
         self._has_warned_of_encoding = False
@@ -47,7 +46,6 @@ class Job:
         self.substitutions += outcome.substitutions
         self.bytes_in += outcome.bytes_in
         self.bytes_out += outcome.bytes_out
-        self.engine_stats = outcome.stats
         self.has_quit = outcome.quit
         self.status = outcome.status or self.status
         if outcome.saw_invalid_utf8 and self._reads_utf8 and self.pipeline.names_non_ascii:
@@ -65,7 +63,7 @@ class Job:
 
         seconds = max(time.monotonic() - self._started, 1e-6)
         rows = [
-            *self.engine_stats,
+            *self.pipeline.stats(),
             ("substitutions", str(self.substitutions)),
             ("bytes in", str(self.bytes_in)),
             ("bytes out", str(self.bytes_out)),

@@ -29,9 +29,7 @@ def run(job: Job, paths: list[str]) -> None:
     files = _open_each(job, paths, destination)
     try:
         if settings.separate:
-            has_lines = (
-                getattr(job.pipeline, "is_line_script", job.pipeline.keeps_form) and not settings.whole
-            )
+            has_lines = job.pipeline.is_line_script and not settings.whole
             output = _Parts(FileOutput(), (b"\0" if settings.null_data else b"\n") if has_lines else b"")
             for file in files:
                 job.run([file], output)
