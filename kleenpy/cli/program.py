@@ -35,6 +35,7 @@ def settings_of(arguments: Arguments) -> Settings:
         bytes="bytes" in keys,
         crlf="crlf" in keys,
         separate=bool(keys & {"separate", "in_place", "diff"}),
+        in_place=bool(keys & {"in_place", "diff"}),
         unbuffered="unbuffered" in keys,
         engine=arguments.last("engine") or "native",
         threads=arguments.number("threads", 0),
