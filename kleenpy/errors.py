@@ -49,6 +49,10 @@ class LimitError(KleenError):
     """A run that passed one of the limits."""
 
 
+def buffer_limit(limit: int, source: str = "") -> LimitError:
+    return LimitError(f"more text is held than the limit of {limit:,} bytes (--max-buffer)", source=source)
+
+
 class FileError(KleenError):
     """A file that cannot be read or written."""
 

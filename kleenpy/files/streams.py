@@ -19,6 +19,7 @@ class Input:
 
     name = ""
     consumed = 0
+    descriptor = -1  # where there is one and an `extent`, the engine reads from it directly
 
     def readinto(self, view: memoryview) -> int:
         """Wait for at least one byte and read what has come. Returns 0 only at the end."""

@@ -1,1 +1,143 @@
-"""Kernels to machine code, and machine code back into a process."""
+"""Loads a module's kernels as machine code, building them on the first run.
+
+A later run maps the cached image and calls it through ctypes, which releases the GIL. It imports
+neither numba nor LLVM, which together take fifty times as long as Python does to start.
+
+Two variables force the ways that other machines take: `KLEEN_CPU` is `avx2` or `portable`, and
+`KLEEN_LOADER=llvm` loads the object file through LLVM, as happens where there is no flat linker.
+"""
+
+from __future__ import annotations
+
+import _thread
+import ctypes
+import mmap
+import os
+import sys
+
+from kleenpy import cache
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# The modules of `kernels` that each list the parts of an image. One is built when it is first needed.
+IMAGES = ("core",)
+FLAT, OBJECT = "flat", "object"
+
+_libc = ctypes.CDLL(None)
+_loaded: dict[tuple[str, str, str], Image] = {}
+_lock = _thread.allocate_lock()
+os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
+
+
+def find_in_libc(name: str) -> int:
+    return ctypes.c_void_p.from_buffer(_libc[name]).value or 0  # type: ignore[arg-type]
+
+
+class Image:
+    """Machine code in memory. Its attributes are its entries, as functions of integers and pointers."""
+
+    def __init__(self, data: bytes) -> None:
+        form, entries, imports, code = data.split(b"\n", 3)
+        self.form = form.decode()
+        self._entries = {name: numbers for name, *numbers in map(_fields, entries.split())}
+        if self.form == FLAT:
+            start = self._map(code, {name: int(slot) for name, slot in map(_fields, imports.split())})
+            self.addresses = {name: start + int(offset) for name, (offset, _) in self._entries.items()}
+        else:
+            self.addresses = self._load_with_llvm(code)
+
+    def __getattr__(self, name: str) -> Callable[..., int]:
+        arity = int(self._entries[name][1])
+        function = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + arity))(self.addresses[name])
+        setattr(self, name, function)
+        return function
+
+    def _map(self, code: bytes, slots: dict[str, int]) -> int:
+        self._memory = memory = mmap.mmap(-1, len(code), mmap.MAP_PRIVATE)
+        memory.write(code)
+        for name, slot in slots.items():
+            memory[slot : slot + 8] = find_in_libc(name).to_bytes(8, "little")
+        start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        if _libc.mprotect(
+            ctypes.c_void_p(start), ctypes.c_size_t(len(code)), mmap.PROT_READ | mmap.PROT_EXEC
+        ):
+            from kleenpy.errors import KleenError
+
+            raise KleenError("this system refuses to run generated code", hint="try --engine reference")
+        return start
+
+    def _load_with_llvm(self, code: bytes) -> dict[str, int]:
+        import llvmlite.binding as llvm
+
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
+        self._engine = engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return {name: engine.get_function_address(name) for name in self._entries}
+
+
+def _fields(item: bytes) -> list[str]:
+    return item.decode().split(":")
+
+
+def load(name: str) -> Image:
+    variant = name, os.environ.get("KLEEN_CPU", "host"), os.environ.get("KLEEN_LOADER", FLAT)
+    if variant not in _loaded:
+        with _lock:
+            if variant not in _loaded:
+                _loaded[variant] = Image(image_data(*variant))
+    return _loaded[variant]
+
+
+def warm() -> None:
+    for name in IMAGES:
+        load(name)
+
+
+def image_data(name: str, cpu_level: str, loader: str) -> bytes:
+    code = cache.fingerprint("runtime/kernels") + cache.fingerprint("runtime/image")
+    key = f"{name} {cpu_level} {loader} ".encode() + code + _cpu_identity()
+    return cache.fetch("image", key, lambda: _build(name, cpu_level, loader))
+
+
+def _cpu_identity() -> bytes:
+    system = os.uname()
+    try:
+        with open("/proc/cpuinfo", "rb", 0) as file:
+            lines = file.read(4096).partition(b"\n\n")[0].split(b"\n")
+    except OSError:
+        lines = []
+    facts = [line for line in lines if line.startswith((b"model", b"flags", b"Features", b"CPU part"))]
+    # Where the CPU cannot be asked cheaply, a home folder shared between hosts gets an image for each.
+    return system.machine.encode() + (b"".join(facts) or os.fsencode(system.nodename))
+
+
+def _build(name: str, cpu_level: str, loader: str) -> bytes:
+    if os.isatty(2):
+        print(
+            "kleen: building its kernels for this machine; later runs skip this", file=sys.stderr, flush=True
+        )
+    from importlib import import_module
+
+    from kleenpy.runtime.image import build, link
+
+    module = import_module(f"kleenpy.runtime.kernels.{name}")
+    form, code = OBJECT, build.compile_object(module, cpu_level)
+    offsets: dict[str, int] = {}
+    slots: dict[str, int] = {}
+    if loader == FLAT:
+        try:
+            form, (code, offsets, slots) = FLAT, link.link(code)
+        except link.CannotLink:
+            pass
+    entries = build.entries_of(module).items()
+    lines = (
+        form,
+        " ".join(f"{key}:{offsets.get(key, 0)}:{entry.__code__.co_argcount}" for key, entry in entries),
+        " ".join(f"{key}:{slot}" for key, slot in slots.items()),
+    )
+    return "\n".join(lines).encode() + b"\n" + code

@@ -1,1 +1,1 @@
-"""The native code: typed Python over raw pointers, which numba compiles once into an image."""
+"""Native code, written as Python in the words of `native.py`. Importing it never imports numba."""

@@ -1,0 +1,133 @@
+"""The native engine: a program's stages, and the runners and memory that its runs share."""
+
+from __future__ import annotations
+
+import os
+
+from kleenpy.runtime import image
+from kleenpy.runtime.chunks import Inbox
+from kleenpy.runtime.kernels.stage import FINISH, QUIT, RUNNING
+from kleenpy.runtime.outcome import Outcome, source_name
+from kleenpy.runtime.runner import IN_MEMORY, Runner, address_of
+from kleenpy.runtime.scan import Scan
+from kleenpy.runtime.stages import kind_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from kleenpy.files.streams import Input, Output
+    from kleenpy.settings import Settings
+
+CHUNK_SIZE = 1 << 20
+LARGEST_CHUNK = 1 << 30
+LEAST_GUESSED = 64 << 10
+MOST_THREADS = 256
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class NativeEngine:
+    """`terminator` ends a file's last record if the file does not. The first `hidden` stages are not
+    the user's own, and leave lines and columns as they are."""
+
+    def __init__(
+        self,
+        stages: Sequence[tuple[str, bytes]],
+        settings: Settings,
+        terminator: bytes = b"",
+        hidden: int = 0,
+    ) -> None:
+        self.core = image.load("core")
+        self.settings, self.terminator, self.hidden = settings, terminator, hidden
+        self.kinds = [kind_of(name, table, settings) for name, table in stages]
+        can_guess = all(kind.can_guess for kind in self.kinds)
+        self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if can_guess else 1
+        self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
+        self.least_guessed = min(LEAST_GUESSED, self.chunk_size)
+        self.chunks = self.chunks_guessed = self.chunks_waited = 0
+        # A list's `pop` and `append` are atomic, so these need no lock, not even across a fork.
+        self.inboxes: list[Inbox] = []
+        self.runners = [Runner(self.kinds, settings.max_buffer)]
+
+    def take_runner(self) -> Runner:
+        try:
+            return self.runners.pop()
+        except IndexError:
+            return Runner(self.kinds, self.settings.max_buffer)
+
+    def take_inbox(self) -> Inbox:
+        try:
+            return self.inboxes.pop()
+        except IndexError:
+            return Inbox(self.chunk_size)
+
+    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
+        outcome = Outcome()
+
+        def write(view: memoryview) -> None:
+            outcome.bytes_out += len(view)
+            output.write(view)
+
+        scan = Scan(self, write)
+        for source in inputs:
+            scan.read(source, lambda: self._begin_input(scan, source.name))  # noqa: B023
+            scan.name = scan.name or source.name
+            if scan.has_stopped:
+                break
+        else:
+            scan.feed(IN_MEMORY, 0, 0, FINISH)
+        outcome.bytes_in = scan.bytes_in
+        self.conclude(scan.runner, scan.name, outcome)
+        return outcome
+
+    def _begin_input(self, scan: Scan, name: str) -> None:
+        """The input has text, and the scan is about to read it."""
+        if self.terminator and scan.last_byte not in (-1, self.terminator[0]):
+            self.kinds[0].begin_input(scan.runner.stages[0], scan.name, True)
+            scan.feed(IN_MEMORY, address_of(self.terminator), 1)
+            scan.bytes_in -= 1
+            scan.records += 1
+        if not scan.has_stopped:
+            scan.name = name
+            self.kinds[0].begin_input(scan.runner.stages[0], name, False)
+            for stage in scan.runner.stages[: self.hidden + 1]:
+                stage.lines = stage.column = 0
+
+    def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
+        """Put the runner back, and raise the error of the last stage that failed, which came first in the text."""
+        try:
+            for index, (kind, stage) in reversed(
+                list(enumerate(zip(self.kinds, runner.stages, strict=True)))
+            ):
+                if stage.status == QUIT:
+                    outcome.quit, outcome.status = True, kind.exit_status(stage)
+                    break
+                if stage.status != RUNNING:
+                    raise kind.error(stage, source_name(name, max(index - self.hidden, 0)))
+            outcome.substitutions = sum(stage.substitutions for stage in runner.stages[self.hidden :])
+            outcome.saw_invalid_utf8 = runner.stages[self.hidden].invalid_bytes > 0
+        finally:
+            self.runners.append(runner)
+
+    def stats(self) -> list[tuple[str, str]]:
+        rows = []
+        for index, kind in enumerate(self.kinds[self.hidden :], self.hidden):
+            prefix = f"stage {index - self.hidden + 1} " if len(self.kinds) - self.hidden > 1 else ""
+            rows += [
+                (prefix + name, value)
+                for name, value in kind.stats([each.stages[index] for each in self.runners])
+            ]
+        if self.chunks_guessed:
+            how = (
+                f"parallel on {self.threads} threads: {self.chunks_guessed} of {self.chunks} chunks ran ahead"
+            )
+        elif not all(kind.can_guess for kind in self.kinds):
+            how = "in sequence, since the program has effects other than its output"
+        elif self.chunks_waited:
+            how = "in sequence, since no chunk's first state could be guessed"
+        else:
+            how = "in sequence, on one thread"
+        return [*rows, ("scan", how)]

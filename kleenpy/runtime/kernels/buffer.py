@@ -1,0 +1,61 @@
+"""Bytes that grow. There is always padding after the room asked for, so vectors may overshoot."""
+
+from __future__ import annotations
+
+from kleenpy.runtime.kernels.native import WORD, Bytes, Pointer, Struct, Words, entry, inlined, kernel
+from kleenpy.runtime.kernels.primitives import VECTOR, free, move, realloc
+
+PADDING = 3 * VECTOR
+
+
+class Buffer(Struct):
+    data: Bytes
+    size: int
+    capacity: int
+    failed: int  # memory ran out; appends since then may have been dropped
+
+
+@entry
+def grow(buffer: Buffer, more: int) -> int:
+    capacity = max(buffer.size + more + PADDING, buffer.capacity + (buffer.capacity >> 1))
+    data = realloc(buffer.data, capacity)
+    if not data:
+        buffer.failed = 1
+        return 0
+    buffer.data = Bytes(data)
+    buffer.capacity = capacity
+    return 1
+
+
+@inlined
+def reserve(buffer: Buffer, more: int) -> bool:
+    """Make room for `more` bytes after the last. The data may move."""
+    return buffer.size + more + PADDING <= buffer.capacity or grow(buffer, more) != 0
+
+
+@kernel
+def append(buffer: Buffer, source: Pointer, size: int) -> None:
+    if reserve(buffer, size):
+        move(buffer.data + buffer.size, source, size)
+        buffer.size += size
+
+
+@kernel
+def append_byte(buffer: Buffer, byte: int) -> None:
+    if reserve(buffer, 1):
+        buffer.data[buffer.size] = byte
+        buffer.size += 1
+
+
+@kernel
+def append_word(buffer: Buffer, word: int) -> None:
+    if reserve(buffer, WORD):
+        Words(buffer.data + buffer.size)[0] = word
+        buffer.size += WORD
+
+
+@entry
+def release(buffer: Buffer) -> None:
+    free(buffer.data)
+    buffer.data = Bytes(0)
+    buffer.size = buffer.capacity = buffer.failed = 0

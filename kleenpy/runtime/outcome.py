@@ -1,0 +1,20 @@
+"""What a run came to."""
+
+from __future__ import annotations
+
+
+class Outcome:
+    """`status` is that of a script's own `q` or `Q`, and `quit` whether one ended the run."""
+
+    def __init__(self) -> None:
+        self.substitutions = 0
+        self.bytes_in = 0
+        self.bytes_out = 0
+        self.status = 0
+        self.quit = False
+        self.saw_invalid_utf8 = False
+
+
+def source_name(name: str, stage: int) -> str:
+    """What messages call the input of a stage, counted from 0."""
+    return f"<output of stage {stage}>" if stage else name

@@ -1,0 +1,105 @@
+"""The message for input that a program does not accept: its place, what was there and what might have been."""
+
+import ctypes
+from collections.abc import Callable, Iterable, Sequence
+
+from kleenpy.errors import Rejected
+from kleenpy.runtime import image
+from kleenpy.runtime.kernels.chain import HISTORY
+from kleenpy.runtime.kernels.layout import END
+from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels.stage import Stage
+
+MOST_LISTED = 8
+_NAMES = {0x09: "a tab", 0x0A: "a newline", 0x0D: "a carriage return", 0x20: "a space"}
+
+
+def place_of(stage: Stage) -> tuple[int, int, bytes, bytes]:
+    """The line and column at `scanned`, and the bytes just before it and from it on."""
+    data, at = stage.input.data.address, stage.scanned
+    before = ctypes.string_at(data + max(at - HISTORY, 0), min(at, HISTORY))
+    after = ctypes.string_at(data + at, min(stage.input.size - at, HISTORY))
+    column = stage.column
+    if stage.lines and b"\n" in before:
+        # The kernel counts by lead bytes, which misses stray continuation bytes.
+        column = len(_text(before.rpartition(b"\n")[2]))
+    return stage.lines + 1, column + 1, before, after
+
+
+def rejection(message: str, source: str, place: tuple[int, int, bytes, bytes], hint: str = "") -> Rejected:
+    line, column, before, after = place
+    left = _text(before.rpartition(b"\n")[2])[-column + 1 :] if column > 1 else ""
+    excerpt = left + _text(after.partition(b"\n")[0])
+    return Rejected(
+        message, source=source, line=line, column=column, excerpt=excerpt, caret=len(left), hint=hint
+    )
+
+
+def no_parse(
+    source: str, place: tuple[int, int, bytes, bytes], expected: Iterable[tuple[int, int]], may_end: bool
+) -> Rejected:
+    """`expected` are the inclusive ranges of the characters that some parse could have read."""
+    ranges, after = _joined(expected), place[3]
+    found = _name(ord(_text(after)[0])) if after else "the end of the input"
+    names = [name for first, last in ranges for name in _range_names(first, last)]
+    if len(names) > MOST_LISTED:
+        names[MOST_LISTED - 1 :] = ["others"]
+    names += ["the end of the input"] * may_end
+    wanted = " or ".join(filter(None, (", ".join(names[:-1]), "".join(names[-1:])))) or "nothing at all"
+    hint = _cause(after, lambda point: any(first <= point <= last for first, last in ranges), may_end)
+    return rejection(f"the input is rejected: expected {wanted}, but found {found}", source, place, hint)
+
+
+def machine_rejection(machine: Machine, source: str) -> Rejected:
+    core, alphabet = image.load("core"), machine.alphabet
+    reads = [bool(core.would_read(machine, symbol)) for symbol in range(machine.states.class_count)]
+    starts = [*range(128), *(ctypes.c_int32 * alphabet.ranges).from_address(alphabet.starts.address)]
+    classes = [
+        *ctypes.string_at(alphabet.ascii.address, 128),
+        *(ctypes.c_int32 * alphabet.ranges).from_address(alphabet.classes.address),
+    ]
+    ends = [*starts[1:], 0x100 if alphabet.is_bytes else 0x110000]
+    expected = (
+        (first, end - 1) for first, end, symbol in zip(starts, ends, classes, strict=True) if reads[symbol]
+    )
+    return no_parse(source, place_of(machine), expected, reads[END])
+
+
+def _text(data: bytes) -> str:
+    return data.decode("utf-8", "surrogateescape")
+
+
+def _joined(ranges: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for first, last in sorted(ranges):
+        if joined and first <= joined[-1][1] + 1:
+            joined[-1] = joined[-1][0], max(last, joined[-1][1])
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def _name(point: int) -> str:
+    if 0xDC80 <= point <= 0xDCFF:
+        return f"the byte 0x{point & 0xFF:02X}"
+    return _NAMES.get(point) or (f"'{chr(point)}'" if chr(point).isprintable() else f"U+{point:04X}")
+
+
+def _range_names(first: int, last: int) -> Sequence[str]:
+    return (
+        [_name(point) for point in range(first, last + 1)]
+        if last - first < 2
+        else [f"{_name(first)} to {_name(last)}"]
+    )
+
+
+def _cause(after: bytes, expects: Callable[[int], bool], may_end: bool) -> str:
+    if after.startswith(b"\r\n") and (expects(0x0A) or may_end):
+        return "this file has CRLF line ends; try --crlf"
+    if not after and expects(0x0A):
+        return "the last line has no newline"
+    if after == b"\n" and may_end:
+        return "the input ends with a newline, which the grammar does not read"
+    if after and 0xDC80 <= ord(_text(after)[0]) <= 0xDCFF:
+        return "this is not UTF-8; try --encoding, or --bytes"
+    return ""

@@ -1,0 +1,222 @@
+"""The chunked parallel scan.
+
+One runner is *true*: it has read all that came before. A thread whose chunk is not next *guesses*: it
+starts another runner near the chunk's start, lets it warm up, notes its state there, and runs on. In
+its turn it brings the true runner to the same place. If the states are equal, the guess was right, its
+output is written and it becomes the true runner. If not, the true runner does the chunk itself.
+
+So the output never depends on a guess, and nothing here knows what a program's records are: starting
+at a line is only a good way to guess.
+"""
+
+from __future__ import annotations
+
+import _thread
+
+from kleenpy.runtime.chunks import Chunk, Cutter, Gate, Inbox
+from kleenpy.runtime.kernels.chain import DONE, OUTPUT_FULL, SHORT_READ, STOPPED
+from kleenpy.runtime.kernels.stage import PAUSE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from kleenpy.files.streams import Input
+    from kleenpy.runtime.engine import NativeEngine
+    from kleenpy.runtime.runner import Runner
+
+HEAD = 16 << 10  # a guess starts and warms up within this
+WARM_UP = 1 << 10
+RETRIES = 4  # of a warm-up that is rejected
+PATIENCE = 16  # after this many wrong guesses in a row, only one chunk in as many is guessed
+
+
+class Guess:
+    def __init__(self, runner: Runner, cut: int, state: bytes) -> None:
+        self.runner, self.cut, self.state = runner, cut, state
+        self.result = DONE
+
+
+class Scan:
+    """One stream through a program. `read` is called for each of its inputs."""
+
+    def __init__(self, engine: NativeEngine, write: Callable[[memoryview], None]) -> None:
+        self.engine = engine
+        self.write = write
+        self.runner = engine.take_runner()
+        self.runner.reset()
+        self.name = ""
+        self.bytes_in = 0
+        self.last_byte = -1
+        self.records = 0
+        self.has_stopped = False
+        self.template: bytes | None = None
+        self.misses = 0
+        self._fault: BaseException | None = None
+        self._is_cut_short = False
+        self._offset = 0
+
+    def read(self, source: Input, before_first: Callable[[], None]) -> None:
+        self._before_first: Callable[[], None] | None = before_first
+        extent = source.extent() if source.descriptor >= 0 else None
+        if extent and extent[1] > self.engine.chunk_size:
+            self._offset = extent[0]
+            self._run(Cutter(source, self.engine.chunk_size, extent))
+            source.seek(self._offset)
+        # What was appended meanwhile is read too, and a read that failed fails again, with its reason.
+        if not self.has_stopped:
+            self._run(Cutter(source, self.engine.chunk_size, None))
+
+    def feed(self, descriptor: int, position: int, size: int, mode: int = PAUSE) -> int:
+        """Run text through the true runner."""
+        self.runner.offer(descriptor, position, size)
+        return self._note(self.runner.pump_into(mode, self.write), size)
+
+    def _note(self, result: int, size: int) -> int:
+        chain = self.runner.chain
+        if size := size - chain.remaining:
+            self.bytes_in += size
+            self._offset += size
+            self.last_byte = chain.last_byte
+        self.has_stopped |= result == STOPPED
+        self._is_cut_short = result == SHORT_READ
+        return result
+
+    def _run(self, cutter: Cutter) -> None:
+        self._is_cut_short = False
+        helpers: list[Gate] = []
+        try:
+            self._work(cutter, helpers)
+        finally:
+            cutter.has_ended = True
+            for helper in helpers:
+                helper.wait()
+        if self._fault:
+            raise self._fault
+
+    def _work(self, cutter: Cutter, helpers: list[Gate] | None, finished: Gate | None = None) -> None:
+        engine, chunk, inbox = self.engine, None, None
+        try:
+            inbox = engine.take_inbox()
+            while chunk := cutter.take(inbox):
+                if (
+                    helpers is not None
+                    and len(helpers) + 1 < engine.threads
+                    and chunk.size >= engine.least_guessed
+                ):
+                    self._start_helpers(cutter, chunk, helpers)
+                self._do(chunk, inbox, cutter)
+                chunk.previous = None
+                chunk.done.open()
+        except BaseException as error:
+            self._fault, self.has_stopped, cutter.has_ended = self._fault or error, True, True
+            if chunk:
+                chunk.counted.open()
+                chunk.done.open()
+        finally:
+            if inbox:
+                engine.inboxes.append(inbox)
+            if finished:
+                finished.open()
+
+    def _start_helpers(self, cutter: Cutter, chunk: Chunk, helpers: list[Gate]) -> None:
+        """As many as a file has chunks for; or one for each chunk of a stream but its first."""
+        wanted = (
+            bool(chunk.previous) if cutter.stop is None else -(-(cutter.stop - cutter.offset) // cutter.size)
+        )
+        for _ in range(min(wanted, self.engine.threads - 1 - len(helpers))):
+            finished = Gate()
+            try:
+                _thread.start_new_thread(self._work, (cutter, None, finished))
+            except RuntimeError:
+                self.engine.threads = len(helpers) + 1
+                return
+            helpers.append(finished)
+
+    def _do(self, chunk: Chunk, inbox: Inbox, cutter: Cutter) -> None:
+        engine, previous, guess = self.engine, chunk.previous, None
+        records = self._count_records(chunk, inbox)
+        if previous and not previous.done.is_open:
+            engine.chunks_waited += 1
+            if chunk.size >= engine.least_guessed and (
+                self.misses < PATIENCE or engine.chunks_waited % PATIENCE == 0
+            ):
+                guess = self._guess(chunk, records)
+            previous.done.wait()
+        if self._before_first:
+            self._before_first, before_first = None, self._before_first
+            before_first()
+        if not self.has_stopped and not self._is_cut_short:
+            self._complete(chunk, guess)
+            engine.chunks += 1
+            if cutter.stop is not None:
+                cutter.source.consumed = self._offset
+        if guess:
+            engine.runners.append(guess.runner)
+        cutter.has_ended |= self.has_stopped or self._is_cut_short
+
+    def _count_records(self, chunk: Chunk, inbox: Inbox) -> int:
+        """The records before the chunk, for a program that numbers them. Counting runs ahead of the scan."""
+        terminator = self.engine.kinds[0].terminator
+        if terminator is None or self.engine.threads == 1:
+            return 0
+        chunk.load(inbox)
+        count = self.engine.core.count_byte(chunk.position, chunk.size, terminator) if chunk.view else 0
+        if chunk.previous:
+            chunk.previous.counted.wait()
+        before = self.records
+        self.records += count
+        chunk.counted.open()
+        return before
+
+    def _guess(self, chunk: Chunk, records: int) -> Guess | None:
+        engine, first = self.engine, self.engine.kinds[0]
+        head, runner = chunk.head(min(HEAD, chunk.size // 2)), engine.take_runner()
+        line_end = bytes([0x0A if first.terminator is None else first.terminator])
+        start, skipped = 0, 0
+        for _ in range(RETRIES):
+            while (found := head.find(line_end, start)) >= 0:
+                start, skipped = found + 1, skipped + 1
+                if (records + skipped) % first.period == 0:
+                    break
+            while start < len(head) and head[start] & 0xC0 == 0x80 and not skipped:
+                start += 1
+            cut = head.find(line_end, start + WARM_UP) + 1 or head.rfind(line_end, start) + 1 or len(head)
+            runner.reset(self.template)
+            runner.stages[0].records = records + skipped
+            first.begin_input(runner.stages[0], self.name, False)
+            runner.offer(chunk.descriptor, chunk.position + start, cut - start)
+            if runner.pump_into(PAUSE, _ignore) == DONE and (state := runner.describe()):
+                engine.core.forget_counts(runner.chain)
+                guess = Guess(runner, cut, state)
+                runner.offer(chunk.descriptor, chunk.position + cut, chunk.size - cut)
+                guess.result = runner.pump(PAUSE)
+                return guess
+        self.misses += 1
+        engine.runners.append(runner)
+        return None
+
+    def _complete(self, chunk: Chunk, guess: Guess | None) -> None:
+        cut = guess.cut if guess else 0
+        if guess:
+            if self.feed(chunk.descriptor, chunk.position, cut) != DONE:
+                return
+            state = self.runner.describe()
+            self.template = state or self.template
+            if state == guess.state:
+                self.engine.core.take_over(guess.runner.chain, self.runner.chain)
+                self.runner, guess.runner = guess.runner, self.runner
+                self.runner.drain(self.write)
+                result = (
+                    self.runner.pump_into(PAUSE, self.write) if guess.result == OUTPUT_FULL else guess.result
+                )
+                self._note(result, chunk.size - cut)
+                self.engine.chunks_guessed += 1
+                self.misses = 0
+                return
+            self.misses += 1
+        self.feed(chunk.descriptor, chunk.position + cut, chunk.size - cut)
+
+
+def _ignore(output: memoryview) -> None:
+    pass

@@ -1,0 +1,78 @@
+"""Python's side of each kind of stage: how to open its table, and how to explain what it did.
+
+A compiled stage is a kind and a table. The kind names a module here that has a `Kind` class, which is
+imported only by a program that needs it.
+"""
+
+from __future__ import annotations
+
+from kleenpy.errors import KleenError, LimitError, buffer_limit
+from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from kleenpy.runtime.image import Image
+    from kleenpy.runtime.kernels.stage import Stage
+    from kleenpy.runtime.runner import Runner
+    from kleenpy.settings import Settings
+
+KINDS = ("machine", "row", "script")
+
+
+class DamagedTable(KleenError):
+    def __init__(self) -> None:
+        super().__init__("a compiled program is damaged", hint="try kleen cache clear")
+
+
+class StageKind:
+    """One stage of a program. Each runner opens a `Stage` of its own from it."""
+
+    can_guess = True  # it has no effects but its output, so it may be run on a guess
+    terminator: int | None = None  # set if a guess needs the number of records before it
+    period = 1  # a guess does best to start after a multiple of this many records
+
+    def __init__(self, table: bytes, settings: Settings) -> None:
+        self.table = table
+        self.settings = settings
+
+    def open(self, runner: Runner) -> Stage:
+        """Raises DamagedTable if the table does not pass its check."""
+        raise NotImplementedError
+
+    def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
+        """The first stage is about to read this input, or (`is_joined`) a terminator that the last one lacked."""
+
+    def exit_status(self, stage: Stage) -> int:
+        return 0
+
+    def error(self, stage: Stage, source: str) -> KleenError:
+        """Why the stage has stopped."""
+        if stage.status == BUFFER_LIMIT:
+            return buffer_limit(self.settings.max_buffer, source)
+        return LimitError("out of memory", hint="a smaller --max-buffer or -j needs less")
+
+    def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
+        """What `--stats` shows, from every runner's copy of the stage."""
+        return []
+
+
+def kind_of(name: str, table: bytes, settings: Settings) -> StageKind:
+    if name not in KINDS:
+        raise DamagedTable
+    kind: StageKind = __import__(f"{__name__}.{name}", fromlist=["Kind"]).Kind(table, settings)
+    return kind
+
+
+def connect(stage: Stage, image: Image, name: str) -> None:
+    """Point the stage at the five entries that are named after its kind."""
+    for verb in "advance", "reset", "describe", "imitate", "dispose":
+        setattr(stage, verb, image.addresses[f"{verb}_{name}"])
+
+
+def check_opened(status: int) -> None:
+    if status == FAILED:
+        raise DamagedTable
+    if status == OUT_OF_MEMORY:
+        raise MemoryError

@@ -1,0 +1,58 @@
+"""Turns a choice among words into a trie, so that a dictionary has few live paths.
+
+`cat|dog|cow` becomes `c(at|ow)|dog`. An alternative moves ahead only of those that start with other
+characters, so the same parse still wins.
+"""
+
+from collections.abc import Sequence
+
+from kleenpy.symbolic import charset
+from kleenpy.symbolic.charset import CharSet
+from kleenpy.syntax import tree
+
+# Below this, sharing prefixes gains nothing.
+FEWEST = 4
+Head = tuple[CharSet, bool]
+
+
+def factor(items: Sequence[tree.Term]) -> Sequence[tree.Term]:
+    if len(items) < FEWEST:
+        return items
+    result: list[tree.Term] = []
+    run: dict[Head, list[tuple[tree.Term, tree.Term]]] = {}
+    taken: set[int] = set()
+
+    def close_run() -> None:
+        for (chars, muted), members in run.items():
+            head = tree.Mute(tree.Chars(chars)) if muted else tree.Chars(chars)
+            rests = tree.Alt(tuple(rest for _, rest in members))
+            result.append(members[0][0] if len(members) == 1 else tree.Seq((head, rests)))
+        run.clear()
+        taken.clear()
+
+    for item in items:
+        parts = _behead(item, False)
+        if parts is None or charset.size(parts[0][0]) > 64:
+            close_run()
+            result.append(item)
+            continue
+        head, rest = parts
+        if head not in run:
+            if not taken.isdisjoint(charset.members(head[0])):
+                close_run()
+            taken.update(charset.members(head[0]))
+        run.setdefault(head, []).append((item, rest))
+    close_run()
+    return result
+
+
+def _behead(term: tree.Term, muted: bool) -> tuple[Head, tree.Term] | None:
+    """The read that the term starts with, and the rest of it."""
+    if isinstance(term, tree.Chars):
+        return (term.chars, muted), tree.NOTHING
+    if isinstance(term, tree.Mute) and (parts := _behead(term.body, True)):
+        return parts[0], parts[1] if parts[1] is tree.NOTHING else tree.Mute(parts[1])
+    if isinstance(term, tree.Seq) and term.items and (parts := _behead(term.items[0], muted)):
+        rest = term.items[1:] if parts[1] is tree.NOTHING else (parts[1], *term.items[1:])
+        return parts[0], tree.Seq(rest)
+    return None
