@@ -2,18 +2,14 @@
 
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from kleenpy.errors import SpecError
 from kleenpy.settings import Settings, Spec
 from kleenpy.syntax import detect
 from kleenpy.syntax.program import Grammar, Script, ScriptOptions
 from kleenpy.syntax.source import Source
+from kleenpy.traits import Traits
 from kleenpy.transducers.scripts import reading_of, script_stage
-from kleenpy.transducers.stage import CompiledStage, MachineStage
-
-if TYPE_CHECKING:
-    from kleenpy.programs import Traits
+from kleenpy.transducers.stage import CompiledStage
 
 # Trees are walked by recursion, a few frames for each of their levels, and for each link of a chain of rules.
 _FRAMES = 200_000
@@ -47,14 +43,14 @@ def parse(specs: Sequence[Spec], settings: Settings) -> list[Script | Grammar | 
     return detect.parse_specs(sources, script_options(settings))
 
 
-def compile_stages(specs: Sequence[Spec], settings: Settings, traits: "Traits") -> list[CompiledStage]:
+def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) -> list[CompiledStage]:
     """The stages, in order. Fills in `traits`."""
     programs = parse(specs, settings)
-    stages = [stage for program in programs for stage in _stages(program, settings, traits)]
+    stages = [
+        stage for program in programs for stage in _stages(program, settings, traits, program is programs[0])
+    ]
     first = programs[0]
-    traits.keeps_form = all(
-        isinstance(each, Script) or isinstance(each, Grammar) and each.bare for each in programs
-    )
+    traits.keeps_form = all(map(_keeps_form, programs))
     traits.is_line_script = isinstance(programs[-1], Script)
     if isinstance(first, Script | Grammar):
         traits.reads_bytes = first.byte_mode or settings.dialect != "kleen"
@@ -64,22 +60,33 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: "Traits") 
     elif settings.crlf:
         traits.hidden = 1
         stages[:0] = compile_stages(
-            [Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True), type(traits)()
+            [Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True), Traits()
         )
     return stages
 
 
-def _stages(
-    program: Script | Grammar | detect.Spec, settings: Settings, traits: "Traits"
-) -> list[CompiledStage]:
+def _keeps_form(program: Script | Grammar | detect.Spec) -> bool:
     if isinstance(program, detect.Spec):
-        raise SpecError(
-            f"the {program.language} language is not built yet", source=program.source.parts[0][1]
-        )
+        return program.language == "srs"
+    return isinstance(program, Script) or program.bare
+
+
+def _stages(
+    program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
+) -> Sequence[CompiledStage]:
+    if isinstance(program, detect.Spec):
+        if program.language == "srs":
+            from kleenpy.transducers.rewriting import srs_stages
+
+            return srs_stages(program.source, settings, traits, is_first)
+        from kleenpy.transducers.sft.stage import bek_stages
+
+        return bek_stages(program.source, settings, traits, is_first)
     traits.names_non_ascii |= program.facts.non_ascii and settings.dialect == "kleen"
     if isinstance(program, Script):
-        traits.literal_operator = traits.literal_operator or program.facts.escaped_operator
+        if all(command.name == "s" and command.first is None for command in program.commands):
+            traits.literal_operator = traits.literal_operator or program.facts.escaped_operator
         return [script_stage(program, settings)]
-    from kleenpy.transducers.grammar import grammar_nfst
+    from kleenpy.transducers.grammar import grammar_stages
 
-    return [MachineStage(grammar_nfst(program, name)) for name in program.pipeline]
+    return grammar_stages(program, settings, traits)

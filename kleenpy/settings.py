@@ -4,6 +4,9 @@ from kleenpy import limits
 
 LANGUAGES = ("script", "kleenex", "bek", "srs")
 ENGINES = ("native", "reference")
+METRICS = ("lcs", "hamming", "levenshtein")
+MODES = ("correction", "matching")
+ALPHABETS = ("bytes", "unicode", "utf16")
 
 
 class Spec:
@@ -26,6 +29,10 @@ class Settings:
     fixed = False
     bytes = False
     crlf = False
+    metric = METRICS[0]
+    approx_mode = MODES[0]
+    input_alphabet = ""  # as the program says
+    output_alphabet = ""
     dialect = "kleen"  # or, for `kleen sed`, "basic" or "extended"
     posix = False
     sandbox = False
@@ -38,6 +45,7 @@ class Settings:
     threads = 0  # as many as there are cores
     chunk_size = 0  # the engine's choice
     max_buffer = limits.MAX_BUFFER
+    max_steps = 0  # by the input's size
 
     def __init__(self, **options: bool | int | str) -> None:
         for name, value in options.items():

@@ -17,9 +17,6 @@ class FakePipeline:
     literal_operator = ""
     warnings = ()
 
-    def stats(self):
-        return [("path", "fake")]
-
     def after_line(self, line):
         pass
 

@@ -19,21 +19,10 @@ if TYPE_CHECKING:
 
 COMPLETION_VARIABLE = "_KLEEN_COMPLETE"
 
-# None reserves the name of a command that is not built.
-COMMANDS: dict[str, str | None] = {
-    "list": "kleenpy.cli.list_command",
-    "cache": "kleenpy.cli.cache_command",
-    "sed": None,
-    "awk": None,
-    "show": None,
-    "parse": None,
-    "gen": None,
-    "check": None,
-    "preimage": None,
-    "huffman": None,
-    "monitor": None,
-    "cluster": None,
-}
+# Each is the module `NAME_command`.
+COMMANDS = (
+    "sed", "awk", "list", "show", "parse", "gen", "check", "preimage", "huffman", "monitor", "cluster", "cache",
+)  # fmt: skip
 
 
 def main() -> NoReturn:
@@ -61,10 +50,13 @@ def run(args: list[str]) -> int:
 
 
 def command_module(name: str) -> ModuleType:
-    module = COMMANDS[name]
-    if module is None:
-        raise UsageError(f"`kleen {name}` is not built in this version")
-    __import__(module)
+    module = f"kleenpy.cli.{name}_command"
+    try:
+        __import__(module)
+    except ModuleNotFoundError as error:
+        if error.name != module:
+            raise
+        raise UsageError(f"`kleen {name}` is not built in this version") from None
     return sys.modules[module]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from kleenpy.errors import UsageError
-from kleenpy.settings import ENGINES, LANGUAGES
+from kleenpy.settings import ALPHABETS, ENGINES, LANGUAGES, METRICS, MODES
 
 _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
 
@@ -36,6 +36,10 @@ PROGRAM = (
     Option("whole", "--whole", "", "the input is one record: match across lines"),
     Option("bytes", "--bytes", "", "characters are bytes; no encodings or CRLF"),
     Option("crlf", "--crlf", "", "a grammar reads CRLF as \\n"),
+    Option("metric", "--metric", "METRIC", "of t<k>: lcs (default), hamming, levenshtein", METRICS),
+    Option("approx_mode", "--approx-mode", "MODE", "t<k> writes: correction (default), matching", MODES),
+    Option("input_alphabet", "--input-alphabet", "NAME", "BEK reads: bytes, unicode or utf16", ALPHABETS),
+    Option("output_alphabet", "--output-alphabet", "NAME", "BEK writes: the same choice", ALPHABETS),
 )
 IN_PLACE = Option("in_place", "-i --in-place", "SUFFIX", "edit files; with SUFFIX, keep backups")
 FILES = (
@@ -52,6 +56,7 @@ RUNNING = (
     Option("threads", "-j", "N", "threads (default: the usable cores)"),
     Option("chunk_size", "--chunk-size", "BYTES", "the unit of work of a thread"),
     Option("max_buffer", "--max-buffer", "BYTES", "the most text to hold (default: 1G)"),
+    Option("max_steps", "--max-steps", "N", "the most rewrites that srs rules may make"),
     Option("engine", "--engine", "ENGINE", "native, or the slow and plain reference", ENGINES),
     Option("stats", "--stats", "", "report the machine, its path and its speed"),
     Option("progress", "--progress", "", "always show a progress bar"),

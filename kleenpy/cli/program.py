@@ -4,6 +4,8 @@ from kleenpy import limits
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.settings import Settings, Spec
 
+_NAMED_CHOICES = ("metric", "approx_mode", "input_alphabet", "output_alphabet")
+
 
 def specs_of(arguments: Arguments) -> list[Spec]:
     """The programs of -e, -f and -g, in the order given."""
@@ -41,4 +43,6 @@ def settings_of(arguments: Arguments) -> Settings:
         threads=arguments.number("threads", 0),
         chunk_size=arguments.number("chunk_size", 0),
         max_buffer=arguments.number("max_buffer", limits.MAX_BUFFER),
+        max_steps=arguments.number("max_steps", 0),
+        **{key: arguments.last(key) or getattr(Settings, key) for key in _NAMED_CHOICES},
     )

@@ -97,7 +97,7 @@ class NativeEngine:
                 stage.lines = stage.column = 0
 
     def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
-        """Put the runner back, and raise the error of the last stage that failed, which came first in the text."""
+        """Put the runner back. Raise the error of the last stage that failed: it came first in the text."""
         try:
             for index, (kind, stage) in reversed(
                 list(enumerate(zip(self.kinds, runner.stages, strict=True)))

@@ -1,4 +1,4 @@
-"""The message for input that a program does not accept: its place, what was there and what might have been."""
+"""The message for rejected input: its place, what was there and what might have been."""
 
 import ctypes
 from collections.abc import Callable, Iterable, Sequence

@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 
 from kleenpy.runtime.kernels.layout import ACT, ECHOES, LOOPS, READ, SPLIT
+from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree
 from kleenpy.syntax.program import Grammar
+from kleenpy.traits import Traits
 from kleenpy.transducers.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates, Unbuilt, successors
+from kleenpy.transducers.stage import MachineStage
+
+
+def grammar_stages(grammar: Grammar, settings: Settings, traits: Traits) -> list[MachineStage]:
+    return [MachineStage(grammar_nfst(grammar, name)) for name in grammar.pipeline]
 
 
 def grammar_nfst(grammar: Grammar, name: str) -> Nfst:

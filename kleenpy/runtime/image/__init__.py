@@ -21,8 +21,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-# The modules of `kernels` that each list the parts of an image. One is built when it is first needed.
-IMAGES = ("core",)
+# A module of `kernels` with this ending lists the parts of an image, which is built when first needed.
+ENDING = "_image"
 FLAT, OBJECT = "flat", "object"
 
 _libc = ctypes.CDLL(None)
@@ -94,8 +94,9 @@ def load(name: str) -> Image:
 
 
 def warm() -> None:
-    for name in IMAGES:
-        load(name)
+    for file in sorted(os.listdir(os.path.join(os.path.dirname(os.path.dirname(__file__)), "kernels"))):
+        if file.endswith(f"{ENDING}.py"):
+            load(file.removesuffix(f"{ENDING}.py"))
 
 
 def image_data(name: str, cpu_level: str, loader: str) -> bytes:
@@ -125,7 +126,7 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
 
     from kleenpy.runtime.image import build, link
 
-    module = import_module(f"kleenpy.runtime.kernels.{name}")
+    module = import_module(f"kleenpy.runtime.kernels.{name}{ENDING}")
     form, code = OBJECT, build.compile_object(module, cpu_level)
     offsets: dict[str, int] = {}
     slots: dict[str, int] = {}

@@ -12,69 +12,17 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba.core import compiler, cpu, registry, typed_passes, types, untyped_passes
-from numba.core import ir as numba_ir
-from numba.core.codegen import JITCodeLibrary
+from numba.core import compiler, cpu, registry, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
 from kleenpy.runtime.image.instructions import Instructions
 from kleenpy.runtime.image.numba_types import KernelType, KindType, numba_type
+from kleenpy.runtime.image.passes import Collector, Lowering
 from kleenpy.runtime.kernels import primitives
 from kleenpy.runtime.kernels.native import Pointer
 
 BUILTINS = {"min": primitives.smaller, "max": primitives.larger}
 ATTRIBUTES = {"inlined": "alwaysinline", "primitive": "alwaysinline", "outlined": "noinline"}
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class PlainIntegers(FunctionPass):  # type: ignore[misc]
-    """Makes each integer constant an int64. numba would give it a type of its own, and a variable with it."""
-
-    _name = "plain_integers"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for assignment in block.find_insts(numba_ir.Assign):
-                value = assignment.value
-                if isinstance(value, numba_ir.Const | numba_ir.Global) and isinstance(value.value, int):
-                    assignment.value = numba_ir.Const(value.value, value.loc, use_literal_type=False)
-        return True
-
-
-class Lowering(compiler.CompilerBase):  # type: ignore[misc]
-    """Only the passes that code without arrays, closures or exceptions needs."""
-
-    def define_pipelines(self) -> list[Any]:
-        passes = PassManager("kernel")
-        for step in (
-            untyped_passes.TranslateByteCode,
-            untyped_passes.FixupArgs,
-            untyped_passes.IRProcessing,
-            PlainIntegers,
-            typed_passes.NopythonTypeInference,
-            typed_passes.IRLegalization,
-            typed_passes.AnnotateTypes,
-            typed_passes.NativeLowering,
-            typed_passes.NoPythonBackend,
-        ):
-            passes.add_pass(step)
-        passes.finalize()
-        return [passes]
-
-
-class Collector(JITCodeLibrary):  # type: ignore[misc]
-    """Takes numba's IR as it is, unoptimized."""
-
-    def add_ir_module(self, module: Any) -> None:
-        # numba promises LLVM that sums never wrap. Hashes and packed positions do.
-        self._final_module.link_in(llvm.parse_assembly(str(module).replace(" nsw ", " ")))
-
-    def add_linking_library(self, library: Any) -> None:
-        self._final_module.link_in(library._get_module_for_linking(), preserve=True)
 
 
 def _symbol(function: Any) -> str:

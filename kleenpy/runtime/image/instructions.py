@@ -144,7 +144,7 @@ class Instructions:
             low, high = self._load(BYTE_VECTOR, table), self._load(BYTE_VECTOR, table, VECTOR)
             found = self._call("llvm.x86.avx512.vpermi2var.qi.512", BYTE_VECTOR, low, indices, high)
         elif "avx2" in self.features:
-            # Row r answers for every index from 16r up, so each row is stored as its difference from the last.
+            # Row r answers for every index from 16r up, so it is taken as its difference from the last.
             found, previous = BYTE_VECTOR(None), ir.Constant(ir.VectorType(BYTE, 16), None)
             for first in range(0, 128, 16):
                 row = self._load(previous.type, table, first)

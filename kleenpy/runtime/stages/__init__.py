@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Settings
 
-KINDS = ("machine", "row", "script")
-
 
 class DamagedTable(KleenError):
     def __init__(self) -> None:
@@ -42,7 +40,7 @@ class StageKind:
         raise NotImplementedError
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
-        """The first stage is about to read this input, or (`is_joined`) a terminator that the last one lacked."""
+        """The first stage is about to read this input, or (`is_joined`) the terminator that it lacked."""
 
     def exit_status(self, stage: Stage) -> int:
         return 0
@@ -59,9 +57,11 @@ class StageKind:
 
 
 def kind_of(name: str, table: bytes, settings: Settings) -> StageKind:
-    if name not in KINDS:
-        raise DamagedTable
-    kind: StageKind = __import__(f"{__name__}.{name}", fromlist=["Kind"]).Kind(table, settings)
+    try:
+        kind_class = __import__(f"{__name__}.{name}", fromlist=["Kind"]).Kind
+    except ModuleNotFoundError:
+        raise DamagedTable from None
+    kind: StageKind = kind_class(table, settings)
     return kind
 
 

@@ -1,0 +1,26 @@
+"""What the rest of kleen must know of a pipeline, beside its stages. It is cached with them."""
+
+from kleenpy.runtime.kernels.table import pack, unpack
+
+
+class Traits:
+    reads_bytes = False  # no marks or encodings are handled for it
+    keeps_form = False  # it writes a file's own mark and encoding back
+    is_line_script = False  # its last stage is one
+    names_non_ascii = False
+    literal_operator = ""  # such as `\|`, which its author may have meant as an operator
+    terminator = ""  # of the records that its first stage reads
+    hidden = 0  # stages before the first that the user wrote
+    notes = ""  # warnings, one a line
+
+    def encode(self) -> bytes:
+        fields = (
+            f"{name}={value if isinstance(value, str) else int(value)}" for name, value in vars(self).items()
+        )
+        return pack([field.encode("utf-8", "surrogateescape") for field in fields])
+
+    def decode(self, data: bytes) -> None:
+        for field in unpack(data):
+            name, _, value = field.decode("utf-8", "surrogateescape").partition("=")
+            kind = type(getattr(Traits, name, ""))
+            setattr(self, name, value if kind is str else kind(int(value)))
