@@ -83,7 +83,7 @@ def test_bad_usage(kleen, fake, args, fragment):
 
 
 def test_a_command_that_is_not_built_is_refused_by_name(kleen, monkeypatch):
-    monkeypatch.setitem(front.COMMANDS, "later", None)
+    monkeypatch.setattr(front, "COMMANDS", ("later",))
     assert kleen("later", "x") == (2, b"", "kleen: `kleen later` is not built in this version\n")
 
 
@@ -153,8 +153,8 @@ def test_the_manuals_have_just_the_options_and_commands_of_the_help(kleen):
     assert in_help == {*SPELLINGS, "-h", "--help", "--version"}
     assert in_help == named(" ".join(re.findall(r"^\.It Fl .*", page, re.MULTILINE)).replace("Fl ", "-"))
     assert in_help == named(" ".join(re.findall(r"^\| (`-.*?) \|", doc, re.MULTILINE)))
-    for name, module in front.COMMANDS.items():
-        assert (f".It Cm {name}" in page) == (f"| `kleen {name}" in doc) == bool(module)
+    for name in front.COMMANDS:
+        assert f".It Cm {name}" in page and f"`kleen {name}" in doc
 
 
 @pytest.mark.skipif(not shutil.which("mandoc"), reason="needs mandoc")

@@ -21,7 +21,8 @@ COMPLETION_VARIABLE = "_KLEEN_COMPLETE"
 
 # Each is the module `NAME_command`.
 COMMANDS = (
-    "sed", "awk", "list", "show", "parse", "gen", "check", "preimage", "huffman", "monitor", "cluster", "cache",
+    "sed", "awk", "list", "show", "parse", "gen", "check", "preimage", "huffman", "monitor", "cluster",
+    "cache",
 )  # fmt: skip
 
 

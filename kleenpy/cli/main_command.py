@@ -1,6 +1,7 @@
 """The main command as click sees it, for help, the version, faults of usage and shell completion."""
 
 import os
+from importlib.util import find_spec
 
 import click
 from click.shell_completion import CompletionItem, shell_complete, split_arg_string
@@ -54,7 +55,7 @@ def _synopsis(option: Option) -> str:
 
 
 def _built_commands() -> list[str]:
-    return [name for name, module in front.COMMANDS.items() if module]
+    return [name for name in front.COMMANDS if find_spec(f"kleenpy.cli.{name}_command")]
 
 
 def _complete_operand(
