@@ -1,0 +1,58 @@
+"""Symbolic transducers as stages of a pipeline."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from kleenpy.settings import Settings
+from kleenpy.syntax.bek import parse_bek
+from kleenpy.syntax.bek_tree import Program
+from kleenpy.syntax.source import Source
+from kleenpy.traits import Traits
+from kleenpy.transducers.sft.interpreter import MachinesRun, SymbolInterpreter
+from kleenpy.transducers.sft.lookback import to_ksft
+from kleenpy.transducers.sft.machine import Transducer
+from kleenpy.transducers.sft.reference import _ProgramRun
+from kleenpy.transducers.sft.stages import Stages, compile_machine, program_machines
+from kleenpy.transducers.stage import CompiledStage, Interpreter
+
+
+class StepsStage(CompiledStage):
+    """Machines that feed each other. They are one stage so that a rejection in any has a place in the
+    first one's input. Each is an `st` or an `sft`, and the two ends are `bytes` or `unicode`."""
+
+    program: Program | None = None  # what the steps were lowered from, if nothing has been fused to them
+
+    def __init__(self, steps: Sequence[Transducer]) -> None:
+        self.steps = tuple(steps)
+
+    @cached_property
+    def compiled(self) -> list[Stages]:
+        """Each step, taken as far as the budgets allow. Whoever has done that already may set it."""
+        return [
+            compile_machine(step) if step.stage == "st" else Stages(step, step, to_ksft(step))
+            for step in self.steps
+        ]
+
+    def interpreter(self, settings: Settings) -> Interpreter:
+        running = _ProgramRun(self.program) if self.program else MachinesRun(self.steps)
+        return SymbolInterpreter(running, self.steps[0].input)
+
+
+class SymbolicStage(StepsStage):
+    """One machine, which may be fused with its neighbours. `compiled` saves compiling it again."""
+
+    def __init__(self, transducer: Transducer, compiled: Stages | None = None) -> None:
+        super().__init__([transducer])
+        self.transducer = transducer
+        if compiled:
+            self.compiled = [compiled]
+
+
+def bek_stages(source: Source, settings: Settings, traits: Traits, is_first: bool) -> list[CompiledStage]:
+    program = parse_bek(source, settings.input_alphabet or None, settings.output_alphabet or None)
+    if is_first:
+        traits.reads_bytes = program.input == "bytes"
+    steps = program_machines(program)
+    stage = SymbolicStage(steps[0]) if len(steps) == 1 else StepsStage(steps)
+    stage.program = program
+    return [stage]
