@@ -1,10 +1,16 @@
-"""The programs that come with kleen, which `-g NAME` runs."""
+"""The programs that come with kleen, which `-g NAME` runs.
+
+Kleenex has no imports, so programs share rules here. A file's last line may be `// ---- TITLE: see NAME`,
+which stands for the end of program NAME, from its line `// ---- TITLE ----` on.
+"""
 
 import os
 
 from kleenpy.errors import UsageError
 from kleenpy.files.specs import LANGUAGE_OF_ENDING, read_spec
 from kleenpy.settings import Spec
+
+_HEADING = "// ---- "
 
 
 def folder() -> str:
@@ -22,11 +28,17 @@ def paths() -> dict[str, str]:
 
 
 def load(name: str) -> Spec:
+    """The whole program, which needs no other file."""
     known = paths()
     if name not in known:
         raise UsageError(f"no bundled program is named '{name}'", hint=_suggestion(name, list(known)))
     spec = read_spec(known[name])
     spec.name = os.path.basename(known[name])
+    last_line = spec.text[spec.text.rfind("\n", 0, -1) + 1 :]
+    if last_line.startswith(_HEADING) and ": see " in last_line:
+        heading, lender = last_line.split(": see ")
+        rules = load(lender.strip()).text
+        spec.text = spec.text.removesuffix(last_line) + rules[rules.index(f"{heading} ----\n") :]
     return spec
 
 
