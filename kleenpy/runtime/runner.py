@@ -6,7 +6,7 @@ import ctypes
 import mmap
 
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.buffer import PADDING, Buffer
 from kleenpy.runtime.kernels.chain import OUTPUT_FULL, Chain
 from kleenpy.runtime.kernels.native import Words
 from kleenpy.runtime.kernels.stage import Stage
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import TypeVar
 
-    from kleenpy.runtime.kernels.native import Struct
+    from kleenpy.runtime.kernels.native import Pointer, Struct
     from kleenpy.runtime.stages import StageKind
 
-    AnyStruct = TypeVar("AnyStruct", bound=Struct)
+    Kept = TypeVar("Kept")
+    AnyPointer = TypeVar("AnyPointer", bound=Pointer)
     AnyStage = TypeVar("AnyStage", bound=Stage)
 
 OUTPUT_LIMIT = 4 << 20
@@ -61,7 +62,7 @@ class Runner:
             for buffer in self._buffers:
                 self.core.release(buffer)
 
-    def new(self, kind: type[AnyStruct], count: int = 1) -> AnyStruct:
+    def new(self, kind: type[AnyPointer], count: int = 1) -> AnyPointer:
         """Zeroed structs that last as long as the runner."""
         size = max(kind.item_size * count, 1)
         if size > mmap.PAGESIZE:
@@ -87,9 +88,9 @@ class Runner:
             self._buffers.append(block.marks)
         return kind(self._shared[kind])
 
-    def keep(self, value: ctypes.Array[ctypes.c_int64] | object) -> ctypes.Array[ctypes.c_int64]:
+    def keep(self, value: Kept) -> Kept:
         self._kept.append(value)
-        return value  # type: ignore[return-value]
+        return value
 
     def address_of(self, data: bytes) -> int:
         self.keep(data)
@@ -135,6 +136,13 @@ class Runner:
         if not self.core.describe_chain(self.chain):
             return None
         return ctypes.string_at(self.chain.description.data.address, self.chain.description.size)
+
+
+def append_to(buffer: Buffer, data: bytes) -> None:
+    if buffer.size + len(data) + PADDING > buffer.capacity and not image.load("core").grow(buffer, len(data)):
+        raise MemoryError
+    ctypes.memmove(buffer.data.address + buffer.size, data, len(data))
+    buffer.size += len(data)
 
 
 def address_of(data: bytes) -> int:

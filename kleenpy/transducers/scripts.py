@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from kleenpy.runtime.kernels.table import pack
 from kleenpy.settings import Settings
 from kleenpy.syntax.program import Command, Script
+from kleenpy.transducers.last_regex import resolve_empty_regexes
 from kleenpy.transducers.nfst import Nfst, Reading
 from kleenpy.transducers.stage import CompiledStage, Interpreter, MachineStage
 from kleenpy.transducers.substitute import substitute_nfst
@@ -18,6 +19,7 @@ def reading_of(script: Script, settings: Settings) -> Reading:
 
 
 def script_stage(script: Script, settings: Settings) -> CompiledStage:
+    script = resolve_empty_regexes(script)
     nfsts = streaming_nfsts(script, settings)
     if nfsts is None:
         from kleenpy.transducers.commands import LoopStage

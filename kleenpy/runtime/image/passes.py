@@ -25,7 +25,7 @@ class OneNameEach(Interpreter):  # type: ignore[misc]
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class Translate(FunctionPass):  # type: ignore[misc]
-    """Also makes each integer constant an int64. numba would give it a type of its own."""
+    """Also folds `ord("x")`, and makes each integer an int64. numba would give it a type of its own."""
 
     _name = "translate_kernel"
 
@@ -35,10 +35,16 @@ class Translate(FunctionPass):  # type: ignore[misc]
     def run_pass(self, state: Any) -> bool:
         state.func_ir = OneNameEach(state.func_id).interpret(state.bc)
         for block in state.func_ir.blocks.values():
+            known: dict[str, Any] = {}
             for assignment in block.find_insts(numba_ir.Assign):
-                value = assignment.value
-                if isinstance(value, numba_ir.Const | numba_ir.Global) and isinstance(value.value, int):
-                    assignment.value = numba_ir.Const(value.value, value.loc, use_literal_type=False)
+                value, number = assignment.value, None
+                if isinstance(value, numba_ir.Const | numba_ir.Global):
+                    known[assignment.target.name] = number = value.value
+                elif getattr(value, "op", "") == "call" and known.get(value.func.name) is ord:
+                    number = ord(known[value.args[0].name])
+                if isinstance(number, int) or isinstance(number, str) or number is ord:
+                    plain = number if isinstance(number, int) else 0
+                    assignment.value = numba_ir.Const(plain, value.loc, use_literal_type=False)
         return True
 
 

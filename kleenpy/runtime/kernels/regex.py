@@ -1,0 +1,40 @@
+"""A regex as the command loop sees it: three entries of the form `(regex, int) -> int`, on `text`.
+
+    test(0)           whether it matches
+    rewrite(buffer)   append the text as its `s` command leaves it, and return the substitutions made
+    look_ahead(at)    the first index from `at` where a match might start; null if it cannot tell
+
+The first two return a stage's status, negated, if they fail. The text has a vector of padding after it.
+"""
+
+from __future__ import annotations
+
+from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.native import Bytes, Struct, inline, inlined
+from kleenpy.runtime.kernels.primitives import invoke
+from kleenpy.runtime.kernels.stage import Stage
+
+
+class Regex(Struct):
+    test: int
+    rewrite: int
+    look_ahead: int
+    matcher: Stage
+    text: Bytes
+    size: int
+    clear_until: int  # a position in the loop's input: no match starts between the current record and it
+    scratch: Buffer = inline()
+
+
+@inlined
+def next_possible(regex: Regex, stage: Stage, at: int) -> int:
+    """The first index from `at` in the stage's input where a match might start.
+
+    One search runs on through many records, so those with no match cost only a comparison.
+    """
+    known = regex.clear_until - stage.base
+    if known <= at and regex.look_ahead:
+        regex.text, regex.size = stage.input.data, stage.input.size
+        known = invoke(regex.look_ahead, regex, at)
+        regex.clear_until = stage.base + known
+    return max(known, at)

@@ -1,0 +1,240 @@
+"""A running script's state, and what its commands do to the pattern space and to files."""
+
+from __future__ import annotations
+
+from kleenpy.runtime.kernels.alphabet import LF
+from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, append_word
+from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
+from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, store
+from kleenpy.runtime.kernels.records import (
+    Loop,
+    Sink,
+    call_regex,
+    cannot_match,
+    copy_to,
+    settle_debt,
+    write_record,
+    write_text,
+)
+from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.script_layout import (
+    EVALUATES,
+    NO_FILE,
+    PRINTS,
+    PRINTS_FIRST,
+    Command,
+    ScriptHeader,
+)
+from kleenpy.runtime.kernels.search import find_byte
+from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
+
+# What a script may ask of Python, with a file's or a command's number above the low bits.
+WRITE_FILES, READ_FILE, RUN_TEXT, RUN_PATTERN = range(4)
+REQUEST_BITS = 2
+NO_PREVIOUS_REGEX = 1
+
+
+class Space(Buffer):
+    is_terminated: int
+
+
+class File(Sink):
+    """For `w`, what is still to be written. For `r` and `R`, what has been read, up to `position` used."""
+
+    text: Buffer = inline()
+    position: int
+    is_output: int
+    is_current: int  # `r` need not read it again; for `R`, it has no more
+
+
+class Script(Loop):
+    host: int  # Python, for what takes a system call
+    files: File
+    file_count: int
+    regex_count: int
+    ranges: Words  # two words for each command
+
+    header: ScriptHeader
+    commands: Command
+    command_count: int
+    texts: Bytes
+    variants: Ints
+    spaces: Space = inline(3)
+    pattern: Space
+    hold: Space
+    spare: Space
+    appended: Buffer = inline()  # each item is a size and its text, or -1 - a file
+    is_as_read: int  # the pattern space is the record at `record_start`
+    at: int  # the command to run next
+    phase: int  # how far into it the script was when it had to wait
+    has_replaced: int
+    last_pattern: int
+    exit_status: int
+    fault: int
+
+
+@kernel
+def ask_host(script: Script, request: int, number: int) -> None:
+    if not script.host or invoke(script.host, script, number << REQUEST_BITS | request):
+        script.status = FAILED
+
+
+@inlined
+def separator(script: Script) -> int:
+    return script.terminator if script.terminator >= 0 else LF
+
+
+@kernel
+def check_size(script: Script) -> None:
+    if script.pattern.size + script.hold.size + script.appended.size > script.max_buffer:
+        script.status = BUFFER_LIMIT
+    if script.pattern.failed | script.hold.failed | script.spare.failed | script.appended.failed:
+        script.status = OUT_OF_MEMORY
+
+
+@inlined
+def copy_space(source: Space, to: Space) -> None:
+    to.size, to.is_terminated = 0, source.is_terminated
+    copy_to(to, source.data, source.size)
+
+
+@kernel
+def join_space(script: Script, to: Space, text: Bytes, size: int) -> None:
+    append_byte(to, separator(script))
+    copy_to(to, text, size)
+    check_size(script)
+
+
+@inlined
+def print_pattern(script: Script, sink: Sink) -> None:
+    write_record(script, sink, script.pattern.data, script.pattern.size, script.pattern.is_terminated)
+
+
+@kernel
+def print_first_line(script: Script, sink: Sink) -> None:
+    space = script.pattern
+    end = find_byte(space.data, 0, space.size, separator(script))
+    write_record(script, sink, space.data, end, 1 if end < space.size else space.is_terminated)
+
+
+@inlined
+def sink_of(script: Script, command: Command) -> Sink:
+    file = script.files + command.file
+    return script.sink if file.is_output else Sink(file)
+
+
+@inlined
+def _regex(script: Script, number: int, pattern: int) -> Regex:
+    """Null, with the stage stopped, for an empty regex that has none before it."""
+    if number >= 0:
+        script.last_pattern = pattern
+    else:
+        number = script.variants[-1 - number + script.last_pattern]
+        if number < 0:
+            script.status, script.fault = FAILED, NO_PREVIOUS_REGEX
+            return Regex(0)
+    return script.regexes + number
+
+
+@inlined
+def matches(script: Script, number: int, pattern: int) -> bool:
+    regex = _regex(script, number, pattern)
+    if not regex or (script.is_as_read and cannot_match(script, regex)):
+        return False
+    return call_regex(script, regex.test, regex, script.pattern.data, script.pattern.size, 0) != 0
+
+
+@kernel
+def rewrite(script: Script, regex: Regex, is_counted: bool) -> int:
+    """Run the regex's command on the pattern space. Returns the substitutions made."""
+    old, new = script.pattern, script.spare
+    new.size, new.is_terminated = 0, old.is_terminated
+    count = call_regex(script, regex.rewrite, regex, old.data, old.size, new.address)
+    if count or not is_counted:
+        script.pattern, script.spare, script.is_as_read = new, old, 0
+        check_size(script)
+    return count
+
+
+@inlined
+def substitute(script: Script, command: Command) -> None:
+    regex = _regex(script, command.number, command.pattern)
+    if not regex or (script.is_as_read and cannot_match(script, regex)):
+        return
+    count = rewrite(script, regex, True)
+    if count:
+        script.substitutions += count
+        script.has_replaced = 1
+        if command.flags & PRINTS_FIRST:
+            print_pattern(script, script.sink)
+        if command.flags & EVALUATES:
+            ask_host(script, RUN_PATTERN, 0)
+        if command.flags & PRINTS:
+            print_pattern(script, script.sink)
+        if command.file != NO_FILE:
+            print_pattern(script, sink_of(script, command))
+
+
+@kernel
+def transliterate(space: Space, table: Bytes) -> None:
+    """The table has what to XOR each ASCII byte with."""
+    text = space.data
+    for at in range(0, space.size, VECTOR):
+        store(text + at, load(text + at) ^ lookup_ascii(table, load(text + at)))
+
+
+@kernel
+def queue_text(script: Script, text: Bytes, size: int) -> None:
+    append_word(script.appended, size)
+    append(script.appended, text, size)
+    check_size(script)
+
+
+@kernel
+def queue_line(script: Script, number: int) -> None:
+    """`R`"""
+    file, delimiter = script.files + number, separator(script)
+    end = find_byte(file.text.data, file.position, file.text.size, delimiter)
+    while end == file.text.size and not file.is_current and not script.status:
+        searched = end - file.position
+        ask_host(script, READ_FILE, number)
+        end = find_byte(file.text.data, file.position + searched, file.text.size, delimiter)
+    end = min(end + 1, file.text.size)
+    if end > file.position:
+        _queue_raw(script, file.text.data + file.position, end - file.position)
+    file.position = end
+
+
+RAW = 1 << 62  # added to the size of a queued text that keeps its own line ends
+
+
+@inlined
+def _queue_raw(script: Script, text: Bytes, size: int) -> None:
+    append_word(script.appended, RAW | size)
+    append(script.appended, text, size)
+
+
+@kernel
+def write_file(script: Script, number: int) -> None:
+    file = script.files + number
+    if not file.is_current:
+        ask_host(script, READ_FILE, number)
+    settle_debt(script, script.sink)
+    append(script.sink.buffer, file.text.data, file.text.size)
+
+
+@kernel
+def write_appended(script: Script) -> None:
+    at = 0
+    while at < script.appended.size:
+        item = Words(script.appended.data + at)[0]
+        at += WORD
+        if item < 0:
+            write_file(script, -1 - item)
+        elif item & RAW:
+            settle_debt(script, script.sink)
+            append(script.sink.buffer, script.appended.data + at, item - RAW)
+        else:
+            write_text(script, script.sink, script.appended.data + at, item)
+        at += max(item, 0) & ~RAW
+    script.appended.size = 0

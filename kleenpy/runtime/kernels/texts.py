@@ -1,0 +1,71 @@
+"""A machine as a `Regex`: run on one short text at a time, in the caller's memory."""
+
+from __future__ import annotations
+
+from kleenpy.runtime.kernels.alphabet import classify_wide
+from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.layout import END
+from kleenpy.runtime.kernels.machine import Machine, advance_machine, read_records, reset_machine
+from kleenpy.runtime.kernels.native import Bytes, entry
+from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.skip import next_start
+from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FINISH, REJECTED, RUNNING
+from kleenpy.runtime.kernels.states import IS_IDLE, build_transition
+from kleenpy.runtime.kernels.utf8 import boundary_before
+
+
+@entry
+def prepare_for_texts(machine: Machine, is_search: int) -> int:
+    """Returns whether it can look ahead."""
+    read_records(machine, False)
+    if is_search:
+        # A search's only mark is its match. This puts it in a record at once, where `test_text` sees it.
+        machine.states.work.age_limit = -1
+    return 1 if machine.skipper.reach else 0
+
+
+@entry
+def rewrite_text(regex: Regex, output: Buffer) -> int:
+    machine, start = Machine(regex.matcher), output.size
+    machine.input.data, machine.input.size, machine.output = regex.text, regex.size, output
+    machine.scanned = machine.substitutions = machine.status = 0
+    reset_machine(machine, 0)
+    machine.must_close = 1
+    while advance_machine(machine, FINISH):
+        if output.size - start > machine.max_buffer:
+            machine.status = BUFFER_LIMIT
+    machine.input.data = Bytes(0)
+    return machine.substitutions if machine.status == RUNNING else -machine.status
+
+
+@entry
+def test_text(regex: Regex, unused: int) -> int:
+    machine, text, size = Machine(regex.matcher), regex.text, regex.size
+    states, alphabet, skipper = machine.states, machine.alphabet, machine.skipper
+    table, ascii, row = states.rows, alphabet.ascii, machine.start_row
+    at, found, stop = 0, -1, size - skipper.reach if skipper.reach else 0
+    while row > 0 and at <= size:
+        if at > found and at < stop and table[row + IS_IDLE]:
+            found = next_start(skipper, text, at, stop)
+            at = boundary_before(text, found, at)
+        symbol, width = END, 1
+        if at < size:
+            if text[at] < 0x80:
+                symbol = ascii[text[at]]
+            else:
+                symbol, width = classify_wide(alphabet, text + at, size - at)
+        following = table[row + symbol]
+        row, at = following if following else build_transition(states, row, symbol), at + width
+    machine.walked += at
+    if row or (machine.start_row and not states.is_full):
+        return 1 if row < 0 else 0
+    # The table is full: the whole machine knows what to do about that.
+    regex.scratch.size = 0
+    count = rewrite_text(regex, regex.scratch)
+    return 0 if count == -REJECTED else min(count, 1)
+
+
+@entry
+def look_ahead_in_text(regex: Regex, at: int) -> int:
+    skipper = Machine(regex.matcher).skipper
+    return max(next_start(skipper, regex.text, at, regex.size - skipper.reach), at)

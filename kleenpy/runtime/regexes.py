@@ -1,0 +1,51 @@
+"""Opens the regexes of a command loop. Their table lists each one's kind, then its own table."""
+
+from __future__ import annotations
+
+from kleenpy.runtime import image
+from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.table import unpack
+from kleenpy.runtime.stages import DamagedTable, machine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from kleenpy.runtime.kernels.records import Loop
+    from kleenpy.runtime.runner import Runner
+    from kleenpy.settings import Settings
+
+SEARCH, REWRITE = b"search", b"rewrite"
+
+
+def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Regex, int]:
+    """The regexes, and their number."""
+    parts = unpack(table)
+    regexes = runner.new(Regex, len(parts) // 2)
+    for index, (kind, own_table) in enumerate(zip(parts[::2], parts[1::2], strict=True)):
+        if kind not in (SEARCH, REWRITE):
+            raise DamagedTable
+        regex, addresses = regexes + index, runner.core.addresses
+        regex.matcher = matcher = machine.Kind(own_table, settings).open(runner)
+        regex.test, regex.rewrite = addresses["test_text"], addresses["rewrite_text"]
+        if runner.core.prepare_for_texts(matcher, kind == SEARCH):
+            regex.look_ahead = addresses["look_ahead_in_text"]
+    return regexes, len(parts) // 2
+
+
+def loop_stats(loops: Sequence[Loop], count: int) -> list[tuple[str, str]]:
+    test = image.load("core").addresses["test_text"]
+    machines = [
+        [Machine(regex.matcher) for loop in loops if (regex := loop.regexes + index).test == test]
+        for index in range(count)
+    ]
+    states = sum(max((each.states.state_count for each in copies), default=0) for copies in machines)
+    classes = max((copies[0].states.class_count for copies in machines if copies), default=0)
+    skipping = ", skipping the records that cannot match" if loops[0].guard_count else ""
+    return [
+        ("regexes", str(count)),
+        ("SST states", str(states)),
+        ("classes", str(classes)),
+        ("path", f"native command loop{skipping}"),
+    ]

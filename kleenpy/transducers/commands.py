@@ -1,0 +1,159 @@
+"""Writes a line script as the table that `runtime/kernels/script_layout.py` describes."""
+
+import os
+from array import array
+
+from kleenpy.runtime.kernels import script_layout as layout
+from kleenpy.runtime.kernels.primitives import VECTOR
+from kleenpy.runtime.kernels.table import pack, record
+from kleenpy.runtime.regexes import REWRITE, SEARCH
+from kleenpy.settings import Settings
+from kleenpy.syntax import program
+from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
+from kleenpy.transducers.last_regex import has_empty_regex, patterns_of
+from kleenpy.transducers.nfst import Reading
+from kleenpy.transducers.search import search_nfst, transliteration_nfst
+from kleenpy.transducers.stage import CompiledStage
+from kleenpy.transducers.substitute import substitute_nfst
+from kleenpy.transducers.tables import nfst_table
+
+_LARGEST = 1 << 60  # line numbers beyond this are never reached, and sums of them still fit a word
+
+
+class LoopStage(CompiledStage):
+    def __init__(self, script: Script, reading: Reading, settings: Settings) -> None:
+        self.script, self.reading, self.settings = script, reading, settings
+
+    def table(self) -> tuple[str, bytes]:
+        return "script", _Writer(self.script, self.reading, self.settings).table()
+
+
+class _Writer:
+    def __init__(self, script: Script, reading: Reading, settings: Settings) -> None:
+        self.script, self.reading, self.settings = script, reading, settings
+        self.patterns = patterns_of(script) if any(map(has_empty_regex, script.commands)) else {}
+        self.pattern_numbers = {place: number for number, place in enumerate(self.patterns)}
+        self.texts = bytearray()
+        self.variants = array("i")
+        self.regexes: list[bytes] = []
+        self.files: dict[bytes, int] = {}
+
+    def table(self) -> bytes:
+        commands, reading = self.script.commands, self.reading
+        fields = [self._command(command) for command in commands]
+        names = {command.name for command in commands}
+        addresses = [address for command in commands for address in (command.first, command.last)]
+        counts = any(
+            isinstance(address, program.Line | program.Step | program.Multiple) for address in addresses
+        )
+        sections = {
+            layout.HEADER: record(
+                layout.ScriptHeader,
+                terminator=-1 if reading.terminator is None else reading.terminator,
+                has_crlf=reading.has_crlf,
+                is_quiet=self.script.quiet or self.settings.quiet,
+                is_posix=self.settings.posix,
+                numbers_records=counts or "=" in names,
+                reads_on=not names.isdisjoint("nN"),
+                can_quit=not names.isdisjoint("qQ"),
+                runs_shell="e" in names or any(each["flags"] & layout.EVALUATES for each in fields),
+                patterns=len(self.patterns),
+            ),
+            layout.COMMANDS: b"".join(record(layout.Command, **each) for each in fields),
+            layout.TEXTS: bytes(self.texts) + bytes(VECTOR),
+            layout.GUARDS: array("i", [] if self.patterns else _guards(fields)).tobytes(),
+            layout.VARIANTS: self.variants.tobytes(),
+            layout.REGEXES: pack(self.regexes),
+            layout.FILES: pack(list(self.files)),
+        }
+        return pack([sections[index] for index in range(layout.SECTION_COUNT)])
+
+    def _command(self, command: Command) -> dict[str, int]:
+        name, text, path = command.name, command.text, command.path
+        flags, number, pattern = layout.NEGATED * command.negated, command.target, 0
+        first, last = self._address(command.first), self._address(command.last)
+        if last[0] == layout.LAST and name != "c":
+            last = layout.NEVER, 0, 0  # which spares waiting for the next line
+        if substitute := command.substitute:
+            number, pattern = self._regex(substitute.pattern, substitute)
+            flags |= layout.PRINTS * substitute.print | layout.PRINTS_FIRST * substitute.print_first
+            flags |= layout.EVALUATES * substitute.evaluate
+            path = substitute.path or ""
+        elif name == "y" and all(old < 128 and new < 128 for old, new in command.mapping):
+            changes = dict(command.mapping)
+            text = bytes(byte ^ changes.get(byte, byte) for byte in range(128))
+        elif name == "y":
+            name, number = (
+                "Y",
+                self._add(REWRITE, nfst_table(transliteration_nfst(command.mapping, self.reading))),
+            )
+        elif name in "qQl":
+            default = self.settings.line_length if name == "l" else 0
+            number = min(default if command.number is None else command.number, _LARGEST)
+        elif name == "r" and first[:2] == (layout.LINE, 0) and command.last is None:
+            name, first = "0", (layout.LINE, 1, 0)
+        role = command.name.encode() if command.name in "rR" else b"w"
+        self.texts += text
+        return {
+            **dict(zip(layout.Command.fields, (*first, *last), strict=False)),
+            "name": ord(name),
+            "flags": flags,
+            "number": number,
+            "pattern": pattern,
+            "file": self.files.setdefault(role + os.fsencode(path), len(self.files))
+            if path
+            else layout.NO_FILE,
+            "text": len(self.texts) - len(text),
+            "text_size": len(text),
+        }
+
+    def _address(self, address: Address | None) -> tuple[int, int, int]:
+        match address:
+            case program.Line(number):
+                return layout.LINE, min(number, _LARGEST), 0
+            case program.Step(first, step):
+                return layout.STEP, min(first, _LARGEST), min(step, _LARGEST)
+            case program.LastLine():
+                return layout.LAST, 0, 0
+            case program.Matching(pattern):
+                return layout.MATCHING, *self._regex(pattern, None)
+            case program.Following(lines):
+                return layout.FOLLOWING, min(lines, _LARGEST), 0
+            case program.Multiple(of):
+                return layout.MULTIPLE, min(of, _LARGEST), 0
+        return layout.ALWAYS, 0, 0
+
+    def _regex(self, pattern: Pattern | None, substitute: Substitute | None) -> tuple[int, int]:
+        """The numbers of the regex and of its pattern."""
+        if pattern is None:
+            variants = [self._regex(each, substitute)[0] if each else -1 for each in self.patterns.values()]
+            self.variants.extend(variants)
+            return -1 - (len(self.variants) - len(variants)), 0
+        if substitute:
+            number = self._add(
+                REWRITE, nfst_table(substitute_nfst(substitute, pattern, self.reading, self.script))
+            )
+        else:
+            number = self._add(SEARCH, nfst_table(search_nfst(pattern, self.reading, self.script.source)))
+        return number, self.pattern_numbers.get(pattern.at, 0)
+
+    def _add(self, kind: bytes, table: bytes) -> int:
+        self.regexes += kind, table
+        return len(self.regexes) // 2 - 1
+
+
+def _guards(commands: list[dict[str, int]]) -> list[int]:
+    """Regexes of which one must match a record, outside any range, for any command to act on it."""
+    guards, index = [], 0
+    while index < len(commands):
+        command = commands[index]
+        if command["flags"] & layout.NEGATED:
+            return []
+        if command["first_kind"] == layout.MATCHING:
+            guards.append(command["first_number"])
+        elif command["name"] == ord("s") and command["last_kind"] == layout.ALWAYS:
+            guards.append(command["number"])
+        else:
+            return []
+        index = command["number"] if command["name"] == ord("{") else index + 1
+    return guards

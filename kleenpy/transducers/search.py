@@ -1,0 +1,47 @@
+"""The NFSTs that a command loop needs beside those of `s`: a regex as a test, and `y`."""
+
+from collections.abc import Sequence
+
+from kleenpy.runtime.kernels.layout import ACCEPTS_ALL, ASSERT, ECHOES, READ, SPLIT
+from kleenpy.symbolic import charset
+from kleenpy.syntax import tree
+from kleenpy.syntax.program import Pattern
+from kleenpy.syntax.source import Source
+from kleenpy.transducers.nfst import COUNT, END_POINT, Graph, Nfst, Node, Reading, TooManyStates
+
+
+def search_nfst(pattern: Pattern, reading: Reading, source: Source) -> Nfst:
+    """Copies its text, and leaves one mark, which counts, where a match first ends."""
+    graph, anything = Graph(), charset.union(reading.alphabet, charset.single(END_POINT))
+    found, loop = graph.reserve(), graph.reserve()
+    graph.nodes[found] = Node(READ, found, anything, ECHOES | ACCEPTS_ALL)
+    try:
+        attempt = graph.build(pattern.term, graph.act([(COUNT, 0)], found))
+    except TooManyStates as error:
+        raise error.at(source, pattern.at) from None
+    graph.nodes[loop] = Node(SPLIT, attempt, graph.add(READ, loop, anything, ECHOES))
+    reading = reading._replace(newline=pattern.newline)
+    if graph.nodes[attempt].kind == ASSERT and graph.nodes[attempt].argument == tree.TEXT_START:
+        # With no loop, the test ends at the first character that does not fit.
+        return Nfst(graph.finish(attempt)[0], 0, reading, False, attempts=(0,))
+    nodes, _ = graph.finish(loop)
+    return Nfst(nodes, 0, reading, False, rest=0, attempts=(nodes[0].next,))
+
+
+def transliteration_nfst(mapping: Sequence[tuple[int, int]], reading: Reading) -> Nfst:
+    graph, codec = Graph(), "latin-1" if reading.is_bytes else "utf-8"
+    loop = graph.reserve()
+    changes = [
+        tree.Seq(
+            (
+                tree.Write(chr(new).encode(codec, "surrogateescape")),
+                tree.Mute(tree.Chars(charset.single(old))),
+            )
+        )
+        for old, new in mapping
+    ]
+    anything = charset.union(reading.alphabet, charset.single(END_POINT))
+    attempt = graph.build(tree.Alt(tuple(changes)), loop)
+    graph.nodes[loop] = Node(SPLIT, attempt, graph.add(READ, loop, anything, ECHOES), ACCEPTS_ALL)
+    nodes, _ = graph.finish(loop)
+    return Nfst(nodes, 0, reading, False, rest=0, attempts=(nodes[0].next,))
