@@ -53,6 +53,10 @@ def buffer_limit(limit: int, source: str = "") -> LimitError:
     return LimitError(f"more text is held than the limit of {limit:,} bytes (--max-buffer)", source=source)
 
 
+def no_previous_regex() -> SpecError:
+    return SpecError("an empty regex means the last one used, and there is no previous regex")
+
+
 class FileError(KleenError):
     """A file that cannot be read or written."""
 

@@ -3,6 +3,7 @@
 import os
 from array import array
 
+from kleenpy.files.script_files import ScriptFiles
 from kleenpy.runtime.kernels import script_layout as layout
 from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.table import pack, record
@@ -13,7 +14,7 @@ from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
 from kleenpy.transducers.last_regex import has_empty_regex, patterns_of
 from kleenpy.transducers.nfst import Reading
 from kleenpy.transducers.search import search_nfst, transliteration_nfst
-from kleenpy.transducers.stage import CompiledStage
+from kleenpy.transducers.stage import CompiledStage, Interpreter
 from kleenpy.transducers.substitute import substitute_nfst
 from kleenpy.transducers.tables import nfst_table
 
@@ -23,9 +24,19 @@ _LARGEST = 1 << 60  # line numbers beyond this are never reached, and sums of th
 class LoopStage(CompiledStage):
     def __init__(self, script: Script, reading: Reading, settings: Settings) -> None:
         self.script, self.reading, self.settings = script, reading, settings
+        self.files: ScriptFiles | None = None  # they outlast a run, as under -s
 
     def table(self) -> tuple[str, bytes]:
         return "script", _Writer(self.script, self.reading, self.settings).table()
+
+    def interpreter(self, settings: Settings) -> Interpreter:
+        from kleenpy.transducers.interpreter.cycles import ScriptInterpreter
+
+        commands = self.script.commands
+        written = [each.path for each in commands if each.name in "wW"]
+        written += [each.substitute.path for each in commands if each.substitute and each.substitute.path]
+        self.files = self.files or ScriptFiles(written, settings)
+        return ScriptInterpreter(self.script, self.reading, settings, self.files)
 
 
 class _Writer:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 
-from kleenpy.errors import KleenError
+from kleenpy.errors import KleenError, no_previous_regex
 from kleenpy.runtime import image
 from kleenpy.runtime.kernels import script_layout as layout
 from kleenpy.runtime.kernels.addresses import RANGE_WORDS
@@ -85,7 +85,7 @@ class Kind(StageKind):
         if stage.status != FAILED:
             return super().error(stage, source)
         if Script(stage).fault == NO_PREVIOUS_REGEX:
-            return KleenError("an empty regex means the last one used, and there is no previous regex")
+            return no_previous_regex()
         if self.host and self.host.fault:
             raise self.host.fault
         return DamagedTable()

@@ -1,0 +1,1 @@
+"""A line script as `--engine reference` runs it: plain Python, on the parsed commands."""

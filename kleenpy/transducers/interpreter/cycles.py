@@ -1,0 +1,207 @@
+"""The interpreter's cycle of commands. It is a generator, which pauses where it needs more input."""
+
+import os
+from functools import partial
+
+from kleenpy.errors import buffer_limit
+from kleenpy.files.descriptors import STDIN_NAME
+from kleenpy.files.script_files import ScriptFiles
+from kleenpy.settings import Settings
+from kleenpy.syntax.program import Command, Line, Pattern, Script, Substitute
+from kleenpy.transducers.interpreter.ranges import Selector
+from kleenpy.transducers.interpreter.records import Reader, Space, Waits, Writer
+from kleenpy.transducers.interpreter.regexes import Regexes
+from kleenpy.transducers.nfst import Reading
+from kleenpy.transducers.stage import Interpreter
+
+_ESCAPES = {ord(byte): "\\" + letter for byte, letter in zip("\a\b\t\n\v\f\r\\", "abtnvfr\\", strict=True)}
+
+
+class ScriptInterpreter(Interpreter):
+    def __init__(self, script: Script, reading: Reading, settings: Settings, files: ScriptFiles) -> None:
+        self.commands, self.settings, self.files = script.commands, settings, files
+        self.is_quiet = script.quiet or settings.quiet
+        self.codec = "latin-1" if reading.is_bytes else "utf-8"
+        self.reader = Reader(reading, settings.max_buffer)
+        self.written = bytearray()
+        self.output = Writer(self.reader, self.written.extend)
+        self.writers = {path: Writer(self.reader, partial(files.write, path)) for path in files.writers}
+        self.unread_lines = {command.path: bytearray() for command in self.commands if command.name == "R"}
+        for path in self.unread_lines:
+            files.rewind(path)
+        self.regexes = Regexes(script, reading, settings.max_buffer)
+        self.selectors = [Selector(command, self.reader, self._matches) for command in self.commands]
+        self.pattern = self.hold = Space(b"", reading.terminator is not None)
+        self.appended: list[partial[None]] = []
+        self.has_replaced = False
+        self.name = b"-"
+        self.cycles = self._cycles()
+
+    def feed(self, data: bytes, is_last: bool) -> None:
+        self.reader.unread += data
+        self.reader.has_ended = is_last
+        next(self.cycles, None)
+
+    def take_output(self) -> bytes:
+        output = bytes(self.written)
+        self.written.clear()
+        return output
+
+    def begin_input(self, name: str, is_joined: bool) -> None:
+        if is_joined:
+            self.reader.joint = len(self.reader.unread)
+        else:
+            self.name = b"-" if name == STDIN_NAME else os.fsencode(name)
+
+    def _cycles(self) -> Waits[None]:
+        while self.exit_status is None and (record := (yield from self.reader.take())):
+            self.pattern, self.has_replaced = record, False
+            prints = yield from self._cycle()
+            if self.exit_status is None:
+                self._end_cycle(prints)
+
+    def _end_cycle(self, prints: bool) -> None:
+        if prints and not self.is_quiet:
+            self.output.record(*self.pattern)
+        for write in self.appended:
+            write()
+        self.appended.clear()
+
+    def _cycle(self) -> Waits[bool]:
+        """Returns whether the pattern space is still to be printed."""
+        at, separator = 0, self.reader.separator
+        while at < len(self.commands):
+            command, selector, at = self.commands[at], self.selectors[at], at + 1
+            name = command.name
+            if (yield from selector.selects()) == command.negated:
+                at = command.target if name == "{" else at
+            elif name in "btT":
+                at = command.target if name == "b" or self.has_replaced == (name == "t") else at
+                self.has_replaced &= name == "b"
+            elif name in "nN":
+                if name == "n":
+                    self._end_cycle(True)
+                if not (record := (yield from self.reader.take())):
+                    return name == "N" and not self.settings.posix
+                self._end_cycle(False)
+                before = self.pattern.text + separator if name == "N" else b""
+                self.pattern, self.has_replaced = record._replace(text=before + record.text), False
+            elif name == "D" and separator in self.pattern.text:
+                self._set(self.pattern.text.partition(separator)[2])
+                at = 0
+            elif name in "cdD":
+                if command.text and not selector.is_active:
+                    self.output.record(command.text[:-1])
+                return False
+            elif name in "qQ":
+                if name == "q":
+                    self._end_cycle(True)
+                    self.output.raw(b"")
+                self.exit_status = command.number or 0
+                return False
+            else:
+                self._edit(command)
+                self._write(command)
+            if len(self.pattern.text) + len(self.hold.text) > self.settings.max_buffer:
+                raise buffer_limit(self.settings.max_buffer)
+        return True
+
+    def _set(self, text: bytes) -> None:
+        self.pattern = self.pattern._replace(text=text)
+
+    def _matches(self, pattern: Pattern | None) -> bool:
+        return self.regexes.run(pattern, None, self.pattern.text)[1] > 0
+
+    def _edit(self, command: Command) -> None:
+        """The commands that change a space."""
+        text, separator = self.pattern.text, self.reader.separator
+        match command.name:
+            case "s" if command.substitute:
+                self._substitute(command.substitute)
+            case "y":
+                changed = text.decode(self.codec, "surrogateescape").translate(dict(command.mapping))
+                self._set(changed.encode(self.codec, "surrogateescape"))
+            case "z":
+                self._set(b"")
+            case "g":
+                self.pattern = self.hold
+            case "G":
+                self._set(text + separator + self.hold.text)
+            case "h":
+                self.hold = self.pattern
+            case "H":
+                self.hold = self.hold._replace(text=self.hold.text + separator + text)
+            case "x":
+                self.pattern, self.hold = self.hold, self.pattern
+            case "e" if not command.text:
+                self._evaluate()
+
+    def _write(self, command: Command) -> None:
+        """The commands that write something, now or at the cycle's end."""
+        output, text = self.output, self.pattern.text
+        match command.name:
+            case "p" | "w":
+                self.writers.get(command.path, output).record(*self.pattern)
+            case "P" | "W":
+                line, found, _ = text.partition(self.reader.separator)
+                self.writers.get(command.path, output).record(line, bool(found) or self.pattern.is_terminated)
+            case "i" if command.text:
+                output.record(command.text[:-1])
+            case "=":
+                output.record(b"%d" % self.reader.number)
+            case "F":
+                output.record(self.name)
+            case "l":
+                width = self.settings.line_length if command.number is None else command.number
+                output.record(_listing(text, width))
+            case "e" if command.text:
+                output.raw(self.files.run_shell(command.text))
+            case "a":
+                self.appended.append(partial(output.text, command.text))
+            case "r" if isinstance(command.first, Line) and command.first.number == 0 and not command.last:
+                self._copy_file(command.path)
+            case "r":
+                self.appended.append(partial(self._copy_file, command.path))
+            case "R" if line := self._next_line(command.path):
+                self.appended.append(partial(output.raw, line))
+
+    def _substitute(self, command: Substitute) -> None:
+        text, count = self.regexes.run(command.pattern, command, self.pattern.text)
+        if not count:
+            return
+        self._set(text)
+        self.substitutions += count
+        self.has_replaced = True
+        if command.print_first:
+            self.output.record(*self.pattern)
+        if command.evaluate:
+            self._evaluate()
+        if command.print:
+            self.output.record(*self.pattern)
+        if command.path is not None:
+            self.writers.get(command.path, self.output).record(*self.pattern)
+
+    def _evaluate(self) -> None:
+        self._set(self.files.run_shell(self.pattern.text).removesuffix(self.reader.separator))
+
+    def _copy_file(self, path: str) -> None:
+        self.output.raw(self.files.read_all(path))
+
+    def _next_line(self, path: str) -> bytes:
+        unread, separator = self.unread_lines[path], self.reader.separator
+        while separator not in unread and (block := self.files.read_on(path)):
+            unread += block
+            self.files.check_size(path, len(unread) - len(block))
+        line = bytes(unread[: unread.find(separator) + 1 or len(unread)])
+        del unread[: len(line)]
+        return line
+
+
+def _listing(text: bytes, width: int) -> bytes:
+    lines = [""]
+    for byte in text:
+        shown = _ESCAPES.get(byte) or (chr(byte) if 0x20 <= byte < 0x7F else f"\\{byte:03o}")
+        if width and len(lines[-1]) + len(shown) >= width:
+            lines.append("")
+        lines[-1] += shown
+    return "\\\n".join(lines).encode() + b"$"

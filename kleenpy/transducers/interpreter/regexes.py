@@ -1,0 +1,29 @@
+"""The interpreter's regexes. Each use is a simulation of its NFST on the pattern space."""
+
+from kleenpy.errors import no_previous_regex
+from kleenpy.syntax.program import Pattern, Script, Substitute
+from kleenpy.transducers.last_regex import NONE_YET, patterns_of
+from kleenpy.transducers.nfst import Nfst, Reading
+from kleenpy.transducers.simulate import Simulation
+from kleenpy.transducers.substitute import substitute_nfst
+
+_TEST = Substitute(None, ())
+
+
+class Regexes:
+    def __init__(self, script: Script, reading: Reading, max_buffer: int) -> None:
+        self.script, self.reading, self.max_buffer = script, Reading(reading.is_bytes), max_buffer
+        self.last = patterns_of(script)[NONE_YET]
+        self.nfsts: dict[tuple[int, int], Nfst] = {}
+
+    def run(self, pattern: Pattern | None, command: Substitute | None, text: bytes) -> tuple[bytes, int]:
+        """The text as the command leaves it, and its substitutions. With no command, whether it matches."""
+        pattern = self.last = pattern or self.last
+        if pattern is None:
+            raise no_previous_regex()
+        if (key := (id(pattern), id(command))) not in self.nfsts:
+            self.nfsts[key] = substitute_nfst(command or _TEST, pattern, self.reading, self.script)
+        simulation = Simulation(self.nfsts[key], self.max_buffer)
+        simulation.is_open = True  # even an empty text is a record
+        simulation.feed(text, True)
+        return simulation.take_output(), simulation.substitutions
