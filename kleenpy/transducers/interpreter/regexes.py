@@ -23,7 +23,12 @@ class Regexes:
             raise no_previous_regex()
         if (key := (id(pattern), id(command))) not in self.nfsts:
             self.nfsts[key] = substitute_nfst(command or _TEST, pattern, self.reading, self.script)
-        simulation = Simulation(self.nfsts[key], self.max_buffer)
-        simulation.is_open = True  # even an empty text is a record
-        simulation.feed(text, True)
-        return simulation.take_output(), simulation.substitutions
+        return _OneText(self.nfsts[key], self.max_buffer).run(text)
+
+
+class _OneText(Simulation):
+    def run(self, text: bytes) -> tuple[bytes, int]:
+        self.is_open = True  # even an empty text is a record
+        self.feed(text, True)
+        self._perform(self.paths[0].history)
+        return self.take_output(), self.substitutions
