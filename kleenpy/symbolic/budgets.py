@@ -23,6 +23,11 @@ SOLVER_CALLS = 200
 SOLVER_RLIMIT = 3_000_000  # z3's own count of work, over all of a pass's calls.
 MINTERMS = 4096
 SFA_STATES = 100_000
+SST_STEPS = 100_000  # Updates of a lane, in exploring an SST.
+SHOWN_MOVES = 200_000  # An SST's states times its classes, for `kleen show`.
+FUSED_NFST_STATES = 2000  # A larger grammar streams without being explored.
+FUSED_SST_STEPS = 10_000  # Fusion is optional, so it gives up sooner.
+FUSED_PAIRS = 4000  # The transitions of one machine times those of the next.
 ANALYSIS_ALLOWANCE = 100  # An automaton over terms has no fallback, so it may spend this many passes' worth.
 
 

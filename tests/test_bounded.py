@@ -1,0 +1,111 @@
+"""A regex, script or grammar with bounded registers does the same once it is explored."""
+
+import pytest
+import strategies
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from kleenpy import compiler
+from kleenpy.errors import Rejected
+from kleenpy.settings import Settings, Spec
+from kleenpy.symbolic import budgets
+from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.traits import Traits
+from kleenpy.transducers.sft.bounded import bounded_machine
+from kleenpy.transducers.sft.simulate import simulate
+from kleenpy.transducers.sft.stages import compile_machine
+from kleenpy.transducers.stage import MachineStage
+
+AWKWARD = [
+    b"", b"a", b"ab\r", b"ab\r\nab\r\r\n\nab", "aé€😀b\n".encode(), b"\xc3a\xa9\xff", b"a\xe2\x82",
+    b"\xe2\x82a", b"\xed\xa0\x80", b"\xe0\x9f\xbf", b"\xf4\x90\x80\x80", b"\xf0\x9f\x98\r\n", b"\xc0\x80",
+    b"ca cat dodog",
+]  # fmt: skip
+
+
+def stage_of(text, **options):
+    [stage] = compiler.compile_stages([Spec("-e", text)], Settings(**options), Traits())
+    return stage
+
+
+def by_nfst(stage, data):
+    interpreter = stage.interpreter(Settings())
+    try:
+        interpreter.feed(data, True)
+    except Rejected:
+        return None
+    return interpreter.take_output()
+
+
+def by_machine(machine, data):
+    is_bytes = machine.input == "bytes"
+    outcome = simulate(machine, data if is_bytes else [*map(ord, data.decode("utf-8", "surrogateescape"))])
+    if outcome.rejects:
+        return None
+    if is_bytes:
+        return bytes(outcome.output)
+    return "".join(map(chr, outcome.output)).encode("utf-8", "surrogateescape")
+
+
+@pytest.mark.parametrize("alphabet", ["bytes", "text"])
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ('~/cat/ "dog" | ~/dog/ "cat"', {}),
+        ("s/b$/!/", {}),
+        ("s/^/> /", {}),
+        ("s/$/;/", {"null_data": True}),
+        ("s/a|\\n/x/2", {"whole": True}),
+        ("s/./<&>/g", {}),
+        ("s/./<&>/g", {"bytes": True}),
+        ("s/[é€\\x{DCFF}]/?/g", {}),
+        ("s/(a)([bc])/\\2\\1/g", {}),
+        ("s/[a-c]/\\U&/g", {}),
+        ("s/\\r$//", {}),
+        ('main := (r@/[ab]/ /[ -~]/ !r | /[^ab]/)* "end"', {}),
+    ],
+)
+def test_every_stage_does_what_the_nfst_does(text, options, alphabet):
+    stage = stage_of(text, **options)
+    stages = compile_machine(bounded_machine(stage.nfst, alphabet))
+    assert stages.ksft, stages.obstacle
+    for data in AWKWARD:
+        for machine in (stages.st, stages.sft, stages.ksft):
+            assert by_machine(machine, data) == by_nfst(stage, data), (machine.stage, data)
+
+
+def test_a_program_that_only_names_ascii_decodes_nothing():
+    machine = compile_machine(bounded_machine(stage_of('~/</ "&lt;"').nfst, "bytes")).ksft
+    assert (len(machine.states), machine.transitions) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [("s/[a-z]+!/x/g", "holds more than 16 symbols"), ("s/./\\U&/g", "changes the case")],
+)
+def test_what_is_not_bounded_says_why(text, reason):
+    with pytest.raises(OverBudget, match=reason):
+        bounded_machine(stage_of(text).nfst, "text")
+
+
+@settings(max_examples=60)
+@given(
+    strategies.substitutions() | strategies.bare_terms() | strategies.grammars(pipelines=False),
+    st.sampled_from(["bytes", "text"]),
+    st.lists(strategies.inputs(), min_size=6, max_size=6),
+)
+def test_random_programs_keep_their_meaning(monkeypatch, text, alphabet, inputs):
+    monkeypatch.setattr(budgets, "REASONING_STEPS", 5000)
+    try:
+        stage = stage_of(text)
+    except ImportError:
+        assume(False)
+    assume(isinstance(stage, MachineStage))
+    try:
+        machine = bounded_machine(stage.nfst, alphabet, steps=1500)
+    except OverBudget:
+        assume(False)
+    stages = compile_machine(machine)
+    for data in inputs:
+        for form in filter(None, (machine, stages.sft, stages.ksft)):
+            assert by_machine(form, data) == by_nfst(stage, data), form.stage
