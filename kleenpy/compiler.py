@@ -44,11 +44,20 @@ def parse(specs: Sequence[Spec], settings: Settings) -> list[Script | Grammar | 
 
 
 def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) -> list[CompiledStage]:
-    """The stages, in order. Fills in `traits`."""
+    """The stages, in order. Fills in `traits`.
+
+    For the native engine, the stages of several programs are fused where that pays.
+    """
     programs = parse(specs, settings)
     stages = [
-        stage for program in programs for stage in _stages(program, settings, traits, program is programs[0])
+        stage
+        for program in programs
+        for stage in program_stages(program, settings, traits, program is programs[0])
     ]
+    if len(programs) > 1 and settings.engine == "native":
+        from kleenpy.transducers.fusion import fuse
+
+        stages = fuse(stages, traits.names_non_ascii)
     first = programs[0]
     traits.keeps_form = all(map(_keeps_form, programs))
     traits.is_line_script = isinstance(programs[-1], Script)
@@ -71,7 +80,7 @@ def _keeps_form(program: Script | Grammar | detect.Spec) -> bool:
     return isinstance(program, Script) or program.bare
 
 
-def _stages(
+def program_stages(
     program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
 ) -> Sequence[CompiledStage]:
     if isinstance(program, detect.Spec):

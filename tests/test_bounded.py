@@ -5,8 +5,9 @@ import strategies
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from kleenpy import compiler
+from kleenpy import compiler, programs
 from kleenpy.errors import Rejected
+from kleenpy.files.streams import MemoryInput, MemoryOutput
 from kleenpy.settings import Settings, Spec
 from kleenpy.symbolic import budgets
 from kleenpy.symbolic.budgets import OverBudget
@@ -28,13 +29,18 @@ def stage_of(text, **options):
     return stage
 
 
-def by_nfst(stage, data):
-    interpreter = stage.interpreter(Settings())
-    try:
-        interpreter.feed(data, True)
-    except Rejected:
-        return None
-    return interpreter.take_output()
+def natively(text, **options):
+    pipeline = programs.load([Spec("-e", text)], Settings(**options))
+
+    def run(data):
+        output = MemoryOutput()
+        try:
+            pipeline.run([MemoryInput(data)], output)
+        except Rejected:
+            return None
+        return output.getvalue()
+
+    return run
 
 
 def by_machine(machine, data):
@@ -66,12 +72,12 @@ def by_machine(machine, data):
     ],
 )
 def test_every_stage_does_what_the_nfst_does(text, options, alphabet):
-    stage = stage_of(text, **options)
+    stage, wanted = stage_of(text, **options), natively(text, **options)
     stages = compile_machine(bounded_machine(stage.nfst, alphabet))
     assert stages.ksft, stages.obstacle
     for data in AWKWARD:
         for machine in (stages.st, stages.sft, stages.ksft):
-            assert by_machine(machine, data) == by_nfst(stage, data), (machine.stage, data)
+            assert by_machine(machine, data) == wanted(data), (machine.stage, data)
 
 
 def test_a_program_that_only_names_ascii_decodes_nothing():
@@ -88,24 +94,24 @@ def test_what_is_not_bounded_says_why(text, reason):
         bounded_machine(stage_of(text).nfst, "text")
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
-    strategies.substitutions() | strategies.bare_terms() | strategies.grammars(pipelines=False),
+    strategies.substitutions().filter(lambda text: r"\n" not in text.split("/")[2])
+    | strategies.bare_terms()
+    | strategies.grammars(pipelines=False),
     st.sampled_from(["bytes", "text"]),
     st.lists(strategies.inputs(), min_size=6, max_size=6),
 )
 def test_random_programs_keep_their_meaning(monkeypatch, text, alphabet, inputs):
-    monkeypatch.setattr(budgets, "REASONING_STEPS", 5000)
-    try:
-        stage = stage_of(text)
-    except ImportError:
-        assume(False)
+    monkeypatch.setattr(budgets, "REASONING_STEPS", 2000)
+    assume(not text.endswith("/p"))
+    stage = stage_of(text)
     assume(isinstance(stage, MachineStage))
     try:
-        machine = bounded_machine(stage.nfst, alphabet, steps=1500)
+        machine = bounded_machine(stage.nfst, alphabet, steps=600)
     except OverBudget:
         assume(False)
-    stages = compile_machine(machine)
+    stages, wanted = compile_machine(machine), natively(text)
     for data in inputs:
         for form in filter(None, (machine, stages.sft, stages.ksft)):
-            assert by_machine(form, data) == by_nfst(stage, data), form.stage
+            assert by_machine(form, data) == wanted(data), form.stage

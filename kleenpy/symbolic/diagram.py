@@ -1,7 +1,7 @@
 """A machine of any stage as `kleen show` presents it, and its text, dot and JSON forms.
 
 Whoever describes a machine puts its guards and outputs into words (notation.py helps); nothing here
-knows what kind of machine it was.
+knows what kind of machine it was. Each form takes the machines of a pipeline, in order.
 """
 
 import json
@@ -45,7 +45,13 @@ class Diagram:
         return sum(edge.target is not None for edge in self.edges)
 
 
-def as_text(diagram: Diagram) -> str:
+def as_text(*diagrams: Diagram) -> str:
+    if len(diagrams) == 1:
+        return _text(diagrams[0])
+    return "\n".join(f"machine: {n} of {len(diagrams)}\n{_text(each)}" for n, each in enumerate(diagrams, 1))
+
+
+def _text(diagram: Diagram) -> str:
     counts = {"states": diagram.states, "transitions": diagram.transitions, "start": f"q{diagram.start}"}
     lines = [
         f"{name}: {value}" for name, value in {"stage": diagram.stage, **counts, **diagram.facts}.items()
@@ -53,7 +59,7 @@ def as_text(diagram: Diagram) -> str:
     by_state: list[list[str]] = [["", f"q{state}"] for state in range(diagram.states)]
     for edge in diagram.edges:
         arrow = "" if edge.target is None else f"-> q{edge.target}"
-        by_state[edge.source].append(f"  {edge.label()} {arrow}".rstrip())
+        by_state[edge.source].append("  " + f"{edge.label()} {arrow}".strip())
     for edge in diagram.finalizers:
         by_state[edge.source].append(f"  end: {edge.label() or 'accept'}")
     return "\n".join(lines + [line for state in by_state for line in state]) + "\n"
@@ -65,20 +71,45 @@ def _dot_string(text: str) -> str:
     return f'"{escaped}"'
 
 
-def as_dot(diagram: Diagram) -> str:
-    lines = ["rankdir=LR", "node [shape=circle]", "start [shape=point]", f"start -> q{diagram.start}"]
-    lines += [f"q{state}" for state in range(diagram.states)]
-    lines += ["accept [shape=doublecircle]"] * any(not edge.rejects for edge in diagram.finalizers)
-    lines += ["reject [shape=box]"] * any(edge.rejects for edge in diagram.edges + diagram.finalizers)
+def as_dot(*diagrams: Diagram) -> str:
+    """One graph. Several machines are a cluster each."""
+    lines = ["rankdir=LR;", "node [shape=circle];"]
+    if len(diagrams) == 1:
+        lines += _dot_lines(diagrams[0], "")
+    else:
+        for number, diagram in enumerate(diagrams, 1):
+            body = [f'label="machine {number}";', *_dot_lines(diagram, f"m{number}_")]
+            lines += [f"subgraph cluster_{number} {{", *(f"  {line}" for line in body), "}"]
+    return f"digraph {_dot_string(diagrams[0].stage)} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
+
+
+def _dot_lines(diagram: Diagram, scope: str) -> list[str]:
+    lines = [f"{scope}start [shape=point]", f"{scope}start -> {scope}q{diagram.start}"]
+    lines += [f"{scope}q{state} [label=q{state}]" for state in range(diagram.states)]
+    if any(not edge.rejects for edge in diagram.finalizers):
+        lines.append(f"{scope}accept [label=accept, shape=doublecircle]")
+    if any(edge.rejects for edge in diagram.edges + diagram.finalizers):
+        lines.append(f"{scope}reject [label=reject, shape=box]")
     for edges, style in ((diagram.edges, "solid"), (diagram.finalizers, "dashed")):
         for edge in edges:
             target = "reject" if edge.rejects else "accept" if edge.target is None else f"q{edge.target}"
-            lines.append(f"q{edge.source} -> {target} [label={_dot_string(edge.label())}, style={style}]")
-    return f"digraph {_dot_string(diagram.stage)} {{\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
+            looks = f"label={_dot_string(edge.label())}, style={style}"
+            lines.append(f"{scope}q{edge.source} -> {scope}{target} [{looks}]")
+    return [f"{line};" for line in lines]
 
 
-def as_json(diagram: Diagram) -> str:
-    document = {
+def as_json(*diagrams: Diagram) -> str:
+    """One object. For several machines it has their totals, and each under `machines`."""
+    machines = [_document(diagram) for diagram in diagrams]
+    totals = {
+        "states": sum(diagram.states for diagram in diagrams),
+        "transitions": sum(diagram.transitions for diagram in diagrams),
+    }
+    return json.dumps(machines[0] if len(machines) == 1 else {**totals, "machines": machines}) + "\n"
+
+
+def _document(diagram: Diagram) -> dict[str, object]:
+    return {
         "stage": diagram.stage,
         "states": diagram.states,
         "transitions": diagram.transitions,
@@ -87,7 +118,6 @@ def as_json(diagram: Diagram) -> str:
         "edges": [asdict(edge) for edge in diagram.edges],
         "finalizers": [asdict(edge) for edge in diagram.finalizers],
     }
-    return json.dumps(document) + "\n"
 
 
 RENDERERS = {"text": as_text, "dot": as_dot, "json": as_json}

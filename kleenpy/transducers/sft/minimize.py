@@ -22,11 +22,11 @@ from kleenpy.symbolic.terms import Term
 from kleenpy.transducers.sft.machine import Effect, Rule, State, Transducer, boxed_rule, renumbered
 
 
-def minimize(machine: Transducer) -> Transducer:
+def minimize(machine: Transducer, may_write_early: bool = True) -> Transducer:
     """An equivalent machine of the same stage; the same one if a budget runs out."""
     if len(machine.states) > 1:
         try:
-            early = quasi_determinize(machine)
+            early = quasi_determinize(machine) if may_write_early else machine
             blocks = sfa.indistinguishable(_Encoding(early).automaton())[:-1]
         except OverBudget:
             return machine

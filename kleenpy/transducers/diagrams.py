@@ -1,0 +1,122 @@
+"""An NFST and its SST in words, for `kleen show`."""
+
+from collections.abc import Iterable, Sequence
+
+from kleenpy.runtime.kernels import layout
+from kleenpy.symbolic import budgets, charset
+from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.symbolic.charset import CharSet
+from kleenpy.symbolic.diagram import Diagram, Edge
+from kleenpy.symbolic.notation import class_text, quote
+from kleenpy.transducers.nfst import COUNT, END_POINT, Nfst, Reading, Step
+from kleenpy.transducers.sst import Move, Sst, Update, lane_count
+
+_ASSERTIONS = (r"\A", r"\z", "^", "$", r"\b", r"\B", r"\<", r"\>")
+_MATCH_EDGES = {layout.OPEN: "start a longest match", layout.CLOSE: "end the longest match"}
+_CASES = {
+    layout.SET_CASE: (r"\E", r"\U", r"\L"),
+    layout.SET_NEXT_CASE: ("", r"\u", r"\l"),
+}
+
+
+def describe_nfst(nfst: Nfst) -> Diagram:
+    """Of a state's moves, the first is preferred. A grammar's last read, of the end, is its finalizer."""
+    edges, finalizers, reading = [], [], nfst.reading
+    for number, (kind, after, argument, flags) in enumerate(nfst.nodes):
+        if kind == layout.READ:
+            chars: CharSet = argument  # type: ignore[assignment]
+            ends = charset.contains(chars, END_POINT)
+            if ends:
+                finalizers.append(Edge(number, None))
+            guard = _guard(chars, reading, ends and reading.terminator is not None)
+            if guard:
+                edges.append(Edge(number, after, guard, "c" * bool(flags & layout.ECHOES)))
+        elif kind == layout.SPLIT:
+            assert isinstance(argument, int)
+            edges += Edge(number, after, "first"), Edge(number, argument, "else")
+        elif kind == layout.ACT:
+            edges.append(Edge(number, after, output=", ".join(_words(argument, reading))))  # type: ignore[arg-type]
+        elif kind == layout.ASSERT:
+            assert isinstance(argument, int)
+            edges.append(Edge(number, after, f"at {_ASSERTIONS[argument]}"))
+        elif kind in _MATCH_EDGES:
+            edges.append(Edge(number, after, update=_MATCH_EDGES[kind]))
+    return Diagram("nfst", len(nfst.nodes), tuple(edges), tuple(finalizers), nfst.start, _facts(reading))
+
+
+def describe_sst(sst: Sst) -> Diagram:
+    """Raises `OverBudget` if it is too large. Symbols that no path reads are left out."""
+    reading, classes = sst.nfst.reading, sst.classes
+    order, numbers, edges, finalizers = [sst.start], {sst.start: 0}, [], []
+    for source, state in enumerate(order):
+        if len(order) * len(classes) > budgets.SHOWN_MOVES:
+            raise OverBudget(f"it has more than the limit of {budgets.SHOWN_MOVES:,} moves to show")
+        symbols: dict[Move, list[int]] = {}
+        for symbol in classes:
+            if move := sst.move(state, symbol):
+                symbols.setdefault(move, []).append(symbol)
+        for move, group in symbols.items():
+            if numbers.setdefault(move.target, len(order)) == len(order):
+                order.append(move.target)
+            ends = {layout.CRLF, layout.TERMINATOR}.intersection(group)
+            chars = charset.union(*(classes[symbol] for symbol in group if symbol not in ends))
+            effect = _effect(move.updates, lane_count(state), reading)
+            edges.append(Edge(source, numbers[move.target], _guard(chars, reading, bool(ends)), *effect))
+        if move := sst.move(state, layout.END):
+            last = move.updates[0]._replace(copies=False)
+            finalizers.append(Edge(source, None, "", *_effect([last], lane_count(state), reading)))
+    registers = max(map(lane_count, order))
+    facts = _facts(reading) | {"classes": len(classes), "registers": registers if registers > 1 else 0}
+    return Diagram("sst", len(order), tuple(edges), tuple(finalizers), facts=facts)
+
+
+def _facts(reading: Reading) -> dict[str, str | int]:
+    facts: dict[str, str | int] = {"input": "bytes" if reading.is_bytes else "text"}
+    if reading.terminator is not None:
+        facts["eol"] = quote([reading.terminator]) + r' or "\r\n"' * reading.has_crlf
+    return facts
+
+
+def _guard(chars: CharSet, reading: Reading, takes_line_end: bool) -> str:
+    """Where there are records, a class never takes their terminator, so it need not name it."""
+    universe = reading.alphabet
+    if reading.terminator is not None:
+        universe = charset.difference(universe, charset.single(reading.terminator))
+    parts = [class_text(chars, universe)] if charset.intersection(chars, universe) else []
+    return " | ".join(parts + ["eol"] * takes_line_end)
+
+
+def _effect(updates: Sequence[Update], lanes: int, reading: Reading) -> tuple[str, str]:
+    """The output and the assignments. What every lane would start with is written instead."""
+    rows = [
+        [f"x{parent}"] * (lanes > 1) + _words(before, reading) + ["c"] * copies + _words(after, reading)
+        for parent, before, copies, after in updates
+    ]
+    stem = 0
+    while all(len(row) > stem and row[stem] == rows[0][stem] for row in rows):
+        stem += 1
+    values = (", ".join(row[stem:]) or '""' for row in rows if len(rows) > 1)
+    changes = (f"x{lane} := {text}" for lane, text in enumerate(values) if text != f"x{lane}")
+    return ", ".join(rows[0][:stem]), "; ".join(changes)
+
+
+def _words(steps: Iterable[Step], reading: Reading) -> list[str]:
+    return [word for step in steps if (word := _word(step, reading))]
+
+
+def _word(step: Step, reading: Reading) -> str:
+    kind, value = step
+    if isinstance(value, bytes):
+        return quote(value if reading.is_bytes else map(ord, value.decode("utf-8", "surrogateescape")))
+    if kind in _CASES:
+        return _CASES[kind][value]
+    span = f"span{(value + 1) // 2}"
+    return {
+        COUNT: "<count>",
+        layout.SET_TAG: f"<start {span}>" if value % 2 else f"<end span{value // 2}>",
+        layout.WRITE_SPAN: span,
+        layout.PUSH: "<aside>",
+        layout.POP: f"<into r{value}>",
+        layout.RECALL: f"!r{value}",
+        layout.WRITE_POSITION: "<position>",
+    }.get(kind, "")

@@ -1,0 +1,87 @@
+"""Decides which neighbouring stages of a pipeline become one machine. `join` is the one place that does.
+
+Fusion must change nothing that a user can see, so it is refused wherever a stage has something to say
+that the fused machine could not: a count of substitutions, or a place in its own input. Those tests come
+first and cost nothing, and the symbolic passes are imported only once a pair has passed them.
+"""
+
+from collections.abc import Sequence
+
+from kleenpy.runtime.kernels.layout import ACT
+from kleenpy.runtime.kernels.table import pack
+from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.transducers.nfst import COUNT
+from kleenpy.transducers.stage import CompiledStage, MachineStage
+
+
+class Streams(Exception):
+    """Its text says why two stages are not fused, in words that `--stats` can show."""
+
+
+class PlacedStage(CompiledStage):
+    """A stage that stands for the pipeline's stages `first` to `last`, counted from 1."""
+
+    def __init__(self, stage: CompiledStage, first: int) -> None:
+        self.stage, self.first, self.last = stage, first, first
+        self.why_apart = ""
+
+    def table(self) -> tuple[str, bytes]:
+        notes = [f"one machine for stages {self.first} to {self.last}"] * (self.last > self.first)
+        notes += [f"streams into stage {self.last + 1}, since {self.why_apart}"] * bool(self.why_apart)
+        kind, table = self.stage.table()
+        return "placed", pack([kind.encode(), table, b"%d" % self.first, "; ".join(notes).encode()])
+
+
+def fuse(stages: Sequence[CompiledStage], warns_of_encoding: bool) -> list[CompiledStage]:
+    """`warns_of_encoding` says that the first stage must report input that is not UTF-8."""
+    placed = [PlacedStage(stages[0], 1)]
+    for number, stage in enumerate(stages[1:], 2):
+        previous = placed[-1]
+        try:
+            previous.stage = join(previous.stage, stage, warns_of_encoding and number == 2)
+            previous.last = number
+        except (Streams, OverBudget) as reason:
+            previous.why_apart = str(reason) if isinstance(reason, Streams) else f"in fusing them, {reason}"
+            placed.append(PlacedStage(stage, number))
+    return [*placed]
+
+
+def join(first: CompiledStage, second: CompiledStage, warns_of_encoding: bool = False) -> CompiledStage:
+    """One stage that does just what the two do, and faster. Raises `Streams` or `OverBudget`."""
+    pair = first, second
+    if not all(isinstance(stage, MachineStage) or hasattr(stage, "transducer") for stage in pair):
+        raise Streams("one of them is not a single transducer")
+    nfsts = [stage.nfst for stage in pair if isinstance(stage, MachineStage)]
+    actions = (node.argument for nfst in nfsts for node in nfst.nodes if node.kind == ACT)
+    if any(kind == COUNT for steps in actions for kind, _ in steps):  # type: ignore[union-attr, misc]
+        raise Streams("a script must count its substitutions")
+    if len(nfsts) == 2:
+        raise Streams("two grammars run faster as SSTs")
+    if warns_of_encoding and isinstance(first, MachineStage) and not first.nfst.reading.is_bytes:
+        raise Streams("it must warn of input that is not UTF-8")
+
+    from kleenpy.transducers.sft import fusing
+    from kleenpy.transducers.sft.stage import SymbolicStage
+
+    left = fusing.explored(first, "bytes")
+    if left.sft is None or left.ksft is None:
+        raise Streams(f"it keeps registers: {left.obstacle}")
+    reasons = fusing.rejections(left.sft)
+    if reasons and isinstance(first, MachineStage):
+        raise Streams("a rejection must say what the grammar expected")
+    if (reasons or left.sft.input != "bytes") and isinstance(second, MachineStage):
+        raise Streams("the output before a rejection could differ")
+    if fusing.loops_on_groups(left.sft):
+        raise Streams("its vector loop would be lost")
+    right = fusing.explored(second, left.sft.output)
+    if right.sft is None or right.ksft is None:
+        raise Streams(f"that keeps registers: {right.obstacle}")
+    if fusing.loops_on_groups(right.sft):
+        raise Streams("that stage's vector loop would be lost")
+    both = fusing.fused(left.ksft, right.ksft)
+    assert both.sft
+    if not fusing.rejections(both.sft) <= reasons:
+        raise Streams("a rejection there must name its own place")
+    if not fusing.is_faster(both.sft, (left.sft, right.sft)):
+        raise Streams("one machine would be no faster")
+    return SymbolicStage(both.st, both)
