@@ -8,6 +8,7 @@ from bench.race import Workload, measure
 from bench.results import Figure, Row, Table, at_most
 
 INPUTS = {
+    "access-log-to-json": "access-log",
     "syslog-to-json": "syslog",
     "csv-to-json": "csv",
     "csv-semicolon-to-json": "csv-semicolon",
@@ -21,6 +22,12 @@ INPUTS = {
     "mask-email": "logs",
     "strip-ansi": "ansi",
     "rot13": "logs",
+    "lines-to-json": "logs",
+    "tsv-to-csv": "logs",
+    "mask-ipv6": "logs",
+    "mask-uuid": "logs",
+    "trim-space": "logs",
+    "crlf-to-lf": "crlf",
 }
 WORKLOADS = [Workload(name, input, ("-g", name)) for name, input in INPUTS.items()]
 
