@@ -50,8 +50,7 @@ class Chunk:
         self.descriptor, self.position, self.size = descriptor, position, size
         self.view: memoryview | None = None
         self.done = Gate()
-        self.counted = Gate()
-        self.records_after = 0
+        self.summarized = Gate()
 
     def head(self, size: int) -> bytes:
         if self.view is not None:

@@ -45,6 +45,7 @@ class NativeEngine:
         self.kinds = [kind_of(name, table, settings) for name, table in stages]
         can_guess = all(kind.can_guess for kind in self.kinds)
         self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if can_guess else 1
+        self.summary = self.kinds[0].summary() if self.threads > 1 else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
         self.least_guessed = min(LEAST_GUESSED, self.chunk_size)
         self.chunks = self.chunks_guessed = self.chunks_waited = 0
@@ -89,7 +90,7 @@ class NativeEngine:
             self.kinds[0].begin_input(scan.runner.stages[0], scan.name, True)
             scan.feed(IN_MEMORY, address_of(self.terminator), 1)
             scan.bytes_in -= 1
-            scan.records += 1
+            scan.place = scan.place_after(scan.place, self.terminator)
         if not scan.has_stopped:
             scan.name = name
             self.kinds[0].begin_input(scan.runner.stages[0], name, False)
@@ -124,8 +125,8 @@ class NativeEngine:
             how = (
                 f"parallel on {self.threads} threads: {self.chunks_guessed} of {self.chunks} chunks ran ahead"
             )
-        elif not all(kind.can_guess for kind in self.kinds):
-            how = "in sequence, since the program has effects other than its output"
+        elif reasons := [kind.why_in_sequence for kind in self.kinds if not kind.can_guess]:
+            how = f"in sequence, since the program {reasons[0]}"
         elif self.chunks_waited:
             how = "in sequence, since no chunk's first state could be guessed"
         else:

@@ -6,7 +6,7 @@ its turn it brings the true runner to the same place. If the states are equal, t
 output is written and it becomes the true runner. If not, the true runner does the chunk itself.
 
 So the output never depends on a guess, and nothing here knows what a program's records are: starting
-at a line is only a good way to guess.
+at a line is only a good way to guess. What no warm-up can find is told to it: see `summaries.py`.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class Scan:
         self.name = ""
         self.bytes_in = 0
         self.last_byte = -1
-        self.records = 0
+        self.place = 0  # after the chunks that have been summarized
         self.has_stopped = False
         self.template: bytes | None = None
         self.misses = 0
@@ -111,7 +111,7 @@ class Scan:
         except BaseException as error:
             self._fault, self.has_stopped, cutter.has_ended = self._fault or error, True, True
             if chunk:
-                chunk.counted.open()
+                chunk.summarized.open()
                 chunk.done.open()
         finally:
             if inbox:
@@ -135,13 +135,13 @@ class Scan:
 
     def _do(self, chunk: Chunk, inbox: Inbox, cutter: Cutter) -> None:
         engine, previous, guess = self.engine, chunk.previous, None
-        records = self._count_records(chunk, inbox)
+        place = self._summarize(chunk, inbox)
         if previous and not previous.done.is_open:
             engine.chunks_waited += 1
             if chunk.size >= engine.least_guessed and (
                 self.misses < PATIENCE or engine.chunks_waited % PATIENCE == 0
             ):
-                guess = self._guess(chunk, records)
+                guess = self._guess(chunk, place)
             previous.done.wait()
         if self._before_first:
             self._before_first, before_first = None, self._before_first
@@ -155,21 +155,28 @@ class Scan:
             engine.runners.append(guess.runner)
         cutter.has_ended |= self.has_stopped or self._is_cut_short
 
-    def _count_records(self, chunk: Chunk, inbox: Inbox) -> int:
-        """The records before the chunk, for a program that numbers them. Counting runs ahead of the scan."""
-        terminator = self.engine.kinds[0].terminator
-        if terminator is None or self.engine.threads == 1:
+    def _summarize(self, chunk: Chunk, inbox: Inbox) -> int:
+        """The place at the chunk's start. Summaries run ahead of the scan, and wait only for each other."""
+        summary, effect = self.engine.summary, None
+        if summary is None:
             return 0
-        chunk.load(inbox)
-        count = self.engine.core.count_byte(chunk.position, chunk.size, terminator) if chunk.view else 0
+        if summary.needs_text:
+            chunk.load(inbox)
+        if chunk.view or not summary.needs_text:
+            effect = summary.effect(chunk.position, chunk.size)
         if chunk.previous:
-            chunk.previous.counted.wait()
-        before = self.records
-        self.records += count
-        chunk.counted.open()
+            chunk.previous.summarized.wait()
+        before = self.place
+        if effect is not None:
+            self.place = summary.apply(effect, before)
+        chunk.summarized.open()
         return before
 
-    def _guess(self, chunk: Chunk, records: int) -> Guess | None:
+    def place_after(self, place: int, text: bytes) -> int:
+        summary = self.engine.summary
+        return summary.apply(summary.effect_of(text), place) if summary else place
+
+    def _guess(self, chunk: Chunk, place: int) -> Guess | None:
         engine, first = self.engine, self.engine.kinds[0]
         head, runner = chunk.head(min(HEAD, chunk.size // 2)), engine.take_runner()
         line_end = bytes([0x0A if first.terminator is None else first.terminator])
@@ -177,13 +184,13 @@ class Scan:
         for _ in range(RETRIES):
             while (found := head.find(line_end, start)) >= 0:
                 start, skipped = found + 1, skipped + 1
-                if (records + skipped) % first.period == 0:
+                if (place + skipped) % first.period == 0:
                     break
             while start < len(head) and head[start] & 0xC0 == 0x80 and not skipped:
                 start += 1
             cut = head.find(line_end, start + WARM_UP) + 1 or head.rfind(line_end, start) + 1 or len(head)
             runner.reset(self.template)
-            runner.stages[0].records = records + skipped
+            first.resume(runner.stages[0], self.place_after(place, head[:start]))
             first.begin_input(runner.stages[0], self.name, False)
             runner.offer(chunk.descriptor, chunk.position + start, cut - start)
             if runner.pump_into(PAUSE, _ignore) == DONE and (state := runner.describe()):

@@ -27,6 +27,7 @@ FLAT, OBJECT = "flat", "object"
 
 _libc = ctypes.CDLL(None)
 _loaded: dict[tuple[str, str, str], Image] = {}
+_identity: list[bytes] = []
 _lock = _thread.allocate_lock()
 os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
 
@@ -84,13 +85,18 @@ def _fields(item: bytes) -> list[str]:
     return item.decode().split(":")
 
 
+def variant() -> tuple[str, str]:
+    """The CPU level and the loader."""
+    return os.environ.get("KLEEN_CPU", "host"), os.environ.get("KLEEN_LOADER", FLAT)
+
+
 def load(name: str) -> Image:
-    variant = name, os.environ.get("KLEEN_CPU", "host"), os.environ.get("KLEEN_LOADER", FLAT)
-    if variant not in _loaded:
+    which = name, *variant()
+    if which not in _loaded:
         with _lock:
-            if variant not in _loaded:
-                _loaded[variant] = Image(image_data(*variant))
-    return _loaded[variant]
+            if which not in _loaded:
+                _loaded[which] = Image(image_data(*which))
+    return _loaded[which]
 
 
 def warm() -> None:
@@ -100,9 +106,16 @@ def warm() -> None:
 
 
 def image_data(name: str, cpu_level: str, loader: str) -> bytes:
-    code = cache.fingerprint("runtime/kernels") + cache.fingerprint("runtime/image")
-    key = f"{name} {cpu_level} {loader} ".encode() + code + _cpu_identity()
+    key = f"{name} ".encode() + key_of(cpu_level, loader)
     return cache.fetch("image", key, lambda: _build(name, cpu_level, loader))
+
+
+def key_of(cpu_level: str, loader: str) -> bytes:
+    """What all machine code depends on."""
+    if not _identity:
+        code = cache.fingerprint("runtime/kernels") + cache.fingerprint("runtime/image")
+        _identity.append(code + _cpu_identity())
+    return f"{cpu_level} {loader} ".encode() + _identity[0]
 
 
 def _cpu_identity() -> bytes:
@@ -124,10 +137,18 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
         )
     from importlib import import_module
 
-    from kleenpy.runtime.image import build, link
+    from kleenpy.runtime.image import build
 
     module = import_module(f"kleenpy.runtime.kernels.{name}{ENDING}")
-    form, code = OBJECT, build.compile_object(module, cpu_level)
+    arities = {key: entry.__code__.co_argcount for key, entry in build.entries_of(module).items()}
+    return from_object(build.compile_object(module, cpu_level), arities, loader)
+
+
+def from_object(code: bytes, arities: dict[str, int], loader: str) -> bytes:
+    """What `Image` takes, from an object file with these entries."""
+    from kleenpy.runtime.image import link
+
+    form = OBJECT
     offsets: dict[str, int] = {}
     slots: dict[str, int] = {}
     if loader == FLAT:
@@ -135,10 +156,9 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
             form, (code, offsets, slots) = FLAT, link.link(code)
         except link.CannotLink:
             pass
-    entries = build.entries_of(module).items()
     lines = (
         form,
-        " ".join(f"{key}:{offsets.get(key, 0)}:{entry.__code__.co_argcount}" for key, entry in entries),
+        " ".join(f"{key}:{offsets.get(key, 0)}:{arity}" for key, arity in arities.items()),
         " ".join(f"{key}:{slot}" for key, slot in slots.items()),
     )
     return "\n".join(lines).encode() + b"\n" + code

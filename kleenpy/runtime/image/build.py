@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from kleenpy.runtime.image.instructions import Instructions
 from kleenpy.runtime.image.numba_types import KernelType, KindType, numba_type
 from kleenpy.runtime.image.passes import Collector, Lowering
+from kleenpy.runtime.image.target import target_of
 from kleenpy.runtime.kernels import primitives
 from kleenpy.runtime.kernels.native import Pointer
 
@@ -112,23 +113,8 @@ def entries_of(module: ModuleType) -> dict[str, Any]:
     }
 
 
-def _target(cpu_level: str) -> tuple[Any, set[str]]:
-    """The machine to compile for: "host", or a lesser one, "avx2" or "portable"."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    host = llvm.get_host_cpu_features()
-    name, flags = llvm.get_host_cpu_name(), host.flatten()
-    features = {feature for feature, present in host.items() if present}
-    if cpu_level == "portable":
-        name, flags, features = "generic", "", set()
-    elif cpu_level == "avx2" and "avx2" in features:
-        name, flags, features = "x86-64-v3", "", {"avx2"}
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(name, flags, opt=2, reloc="pic", codemodel="small"), features
-
-
 def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
-    machine, features = _target(cpu_level)
+    machine, features = target_of(cpu_level)
     entries = entries_of(module)
     with global_compiler_lock:
         builder = Builder(features)

@@ -86,6 +86,9 @@ class Instructions:
     def store_widened(self, to: Value, vector: Value) -> None:
         self.store(to, self.builder.zext(vector, ir.VectorType(SHORT, VECTOR)))
 
+    def store_as_ints(self, to: Value, vector: Value) -> None:
+        self.store(to, self.builder.zext(vector, ir.VectorType(INT, VECTOR)))
+
     def splat(self, byte: Value) -> Value:
         return self._repeat(BYTE, byte, VECTOR)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from kleenpy.runtime.image import Image
     from kleenpy.runtime.kernels.stage import Stage
     from kleenpy.runtime.runner import Runner
+    from kleenpy.runtime.summaries import Summary
     from kleenpy.settings import Settings
 
 
@@ -28,6 +29,7 @@ class StageKind:
     """One stage of a program. Each runner opens a `Stage` of its own from it."""
 
     can_guess = True  # it has no effects but its output, so it may be run on a guess
+    why_in_sequence = "has effects other than its output"
     terminator: int | None = None  # set if a guess needs the number of records before it
     period = 1  # a guess does best to start after a multiple of this many records
 
@@ -38,6 +40,18 @@ class StageKind:
     def open(self, runner: Runner) -> Stage:
         """Raises DamagedTable if the table does not pass its check."""
         raise NotImplementedError
+
+    def summary(self) -> Summary | None:
+        """How to find the place at which a guess starts, if the first stage has one. See `summaries.py`."""
+        if self.terminator is None:
+            return None
+        from kleenpy.runtime.summaries import RecordCount
+
+        return RecordCount(self.terminator)
+
+    def resume(self, stage: Stage, place: int) -> None:
+        """A guess is about to start at this place."""
+        stage.records = place
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         """The first stage is about to read this input, or (`is_joined`) the terminator that it lacked."""

@@ -3,16 +3,22 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from kleenpy.runtime.codegen.plan import encode_plans
+from kleenpy.runtime.kernels.table import pack, words
 from kleenpy.settings import Settings
 from kleenpy.syntax.bek import parse_bek
 from kleenpy.syntax.bek_tree import Program
 from kleenpy.syntax.source import Source
 from kleenpy.traits import Traits
+from kleenpy.transducers.sft.alphabets import INVALID_UTF8
 from kleenpy.transducers.sft.interpreter import MachinesRun, SymbolInterpreter
 from kleenpy.transducers.sft.lookback import to_ksft
 from kleenpy.transducers.sft.machine import Transducer
+from kleenpy.transducers.sft.phases import phases_of
+from kleenpy.transducers.sft.plans import plan_of
 from kleenpy.transducers.sft.reference import _ProgramRun
 from kleenpy.transducers.sft.stages import Stages, compile_machine, program_machines
+from kleenpy.transducers.sft.tables import tabulate
 from kleenpy.transducers.stage import CompiledStage, Interpreter
 
 
@@ -32,6 +38,15 @@ class StepsStage(CompiledStage):
             compile_machine(step) if step.stage == "st" else Stages(step, step, to_ksft(step))
             for step in self.steps
         ]
+
+    def table(self) -> tuple[str, bytes]:
+        last = len(self.compiled) - 1
+        plans = [plan_of(tabulate(step), index == last) for index, step in enumerate(self.compiled)]
+        obstacle = next((step.obstacle for step in self.compiled if step.ksft is None), "")
+        sections = [encode_plans(plans), INVALID_UTF8.encode(), obstacle.encode(), b""]
+        if phases := phases_of(plans):
+            sections[-1:] = b"".join(map(words, phases.states)), phases.classes, *phases.moves
+        return "steps", pack(sections)
 
     def interpreter(self, settings: Settings) -> Interpreter:
         running = _ProgramRun(self.program) if self.program else MachinesRun(self.steps)

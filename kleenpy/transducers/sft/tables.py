@@ -1,4 +1,4 @@
-"""A compiled machine as plain tuples of integers and strings: what the runtime caches and runs.
+"""A compiled machine as plain tuples of integers and strings, from which `plans.py` lays out its code.
 
 Nothing here refers to a term or to z3. `tabulate` gives `LookbackTables` for an explored machine and
 `RegisterTables` for any other. In both, state 0 is the start, every state has a move for every symbol
@@ -7,40 +7,13 @@ and for the end, and a kernel need not check that an output is in the alphabet.
 
 from typing import NamedTuple
 
+from kleenpy.runtime.codegen.plan import NO_STATE, Action, Node
 from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.algebra import Ranges, minterms
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.terms import Term
 from kleenpy.transducers.sft.machine import Rule, Transducer
 from kleenpy.transducers.sft.stages import Stages
-
-NO_STATE = -1
-
-
-class Node(NamedTuple):
-    """One operation on unsigned 32-bit values. `args` index earlier nodes, so subtrees are shared.
-
-    `op` is `const` (`value`), `symbol` (`value` places before the last one read), `register` (number
-    `value`), `in` (the set `chars`), `ite`, or a key of `terms.BINARY`, which defines it. Only in the
-    outputs of `RegisterTables` can it be `when`, which writes `args[1]` if `args[0]` is not 0.
-    """
-
-    op: str
-    args: tuple[int, ...]
-    value: int
-    chars: CharSet
-
-
-class Action(NamedTuple):
-    """Write `outputs`; then reject if there is a reason, or else set the registers and go to `target`.
-
-    `outputs` index nodes. `updates` are (register, node) pairs, all computed before any is stored.
-    """
-
-    outputs: tuple[int, ...]
-    target: int
-    rejects: str
-    updates: tuple[tuple[int, int], ...]
 
 
 class Loop(NamedTuple):

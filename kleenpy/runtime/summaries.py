@@ -1,0 +1,51 @@
+"""What a range of the input does to a stage's *place*, found without running the stage.
+
+A guess can warm up to most of a state, but not to what the machine never forgets: the number of records
+so far, or the phase within a group of symbols. Those are its place. A range's effect on the place does
+not depend on what came before, and effects compose, so ranges may be summarized in any order, anywhere.
+A place is only ever used to start a guess, which is checked.
+"""
+
+from __future__ import annotations
+
+from kleenpy.runtime import image
+from kleenpy.runtime.kernels.primitives import VECTOR
+from kleenpy.runtime.runner import address_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Summary:
+    """The place is 0 at the start of a stream. An effect is plain data."""
+
+    needs_text = True  # if not, an effect depends only on the size
+
+    def effect(self, address: int, size: int) -> Any:
+        """Of the text there, after which a vector of bytes must be readable."""
+        raise NotImplementedError
+
+    def compose(self, first: Any, second: Any) -> Any:
+        raise NotImplementedError
+
+    def apply(self, effect: Any, place: int) -> int:
+        raise NotImplementedError
+
+    def effect_of(self, text: bytes) -> Any:
+        padded = text + bytes(VECTOR)
+        return self.effect(address_of(padded), len(text))
+
+
+class RecordCount(Summary):
+    def __init__(self, terminator: int) -> None:
+        self.terminator = terminator
+
+    def effect(self, address: int, size: int) -> int:
+        return image.load("core").count_byte(address, size, self.terminator)
+
+    def compose(self, first: int, second: int) -> int:
+        return first + second
+
+    def apply(self, effect: int, place: int) -> int:
+        return place + effect
