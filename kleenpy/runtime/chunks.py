@@ -77,7 +77,8 @@ class Cutter:
 
     def __init__(self, source: Input, size: int, extent: tuple[int, int] | None) -> None:
         self.source, self.size = source, size
-        self.offset, self.stop = (extent[0], sum(extent)) if extent else (0, None)
+        self.offset = extent[0] if extent else 0
+        self.stop = extent[0] + extent[1] if extent else None
         self.last: Chunk | None = None
         self.has_ended = False
         self.lock = _thread.allocate_lock()

@@ -144,7 +144,7 @@ class Scan:
                 guess = self._guess(chunk, place)
             previous.done.wait()
         if self._before_first:
-            self._before_first, before_first = None, self._before_first
+            before_first, self._before_first = self._before_first, None
             before_first()
         if not self.has_stopped and not self._is_cut_short:
             self._complete(chunk, guess)

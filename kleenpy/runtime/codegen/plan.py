@@ -88,7 +88,9 @@ class Plan(NamedTuple):
     @property
     def expansion(self) -> int:
         """The most bytes that one symbol, or the end, can write."""
-        symbols = max(len(each.outputs) for each in (*self.actions, *self.loops))
+        symbols = max(
+            [len(each.outputs) for each in self.actions] + [len(each.outputs) for each in self.loops]
+        )
         return max([symbols * SYMBOL_SIZES[self.output], *(len(cell.text) for cell in self.cells)])
 
 
