@@ -6,17 +6,27 @@ from collections.abc import Mapping
 from kleenpy.errors import UsageError
 
 
-def codes(counts: Mapping[int, int]) -> dict[int, str]:
-    """The code of each byte that occurs. Ties go to the lower byte, so the result is repeatable."""
-    trees = [(count, byte, {byte: ""}) for byte, count in counts.items() if count]
+def code_lengths(counts: Mapping[int, int]) -> dict[int, int]:
+    """For each byte that occurs. Ties go to the lower byte, so the result is repeatable."""
+    trees = [(count, byte, {byte: 0}) for byte, count in counts.items() if count]
     if not trees:
         raise UsageError("the sample is empty, so there is nothing to give a code to")
     heapq.heapify(trees)
     while len(trees) > 1:
         pair = heapq.heappop(trees), heapq.heappop(trees)
-        joined = {byte: str(bit) + code for bit, tree in enumerate(pair) for byte, code in tree[2].items()}
+        joined = {byte: length + 1 for tree in pair for byte, length in tree[2].items()}
         heapq.heappush(trees, (pair[0][0] + pair[1][0], min(joined), joined))
-    return {byte: code or "0" for byte, code in sorted(trees[0][2].items())}
+    return {byte: max(length, 1) for byte, length in trees[0][2].items()}
+
+
+def codes(counts: Mapping[int, int]) -> dict[int, str]:
+    """The canonical code, shortest first. Its tree repeats a few shapes, which minimization can merge."""
+    found, code, width = {}, 0, 0
+    for length, byte in sorted((length, byte) for byte, length in code_lengths(counts).items()):
+        code, width = code << length - width, length
+        found[byte] = f"{code:0{length}b}"
+        code += 1
+    return found
 
 
 def _literal(byte: int) -> str:
