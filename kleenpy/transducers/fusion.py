@@ -72,16 +72,19 @@ def join(first: CompiledStage, second: CompiledStage, warns_of_encoding: bool = 
     if (reasons or left.sft.input != "bytes") and isinstance(second, MachineStage):
         raise Streams("the output before a rejection could differ")
     if fusing.loops_on_groups(left.sft):
-        raise Streams("its vector loop would be lost")
+        raise Streams("a vector loop would be lost")
     right = fusing.explored(second, left.sft.output)
     if right.sft is None or right.ksft is None:
         raise Streams(f"that keeps registers: {right.obstacle}")
     if fusing.loops_on_groups(right.sft):
-        raise Streams("that stage's vector loop would be lost")
+        raise Streams("a vector loop would be lost")
     both = fusing.fused(left.ksft, right.ksft)
     assert both.sft
     if not fusing.rejections(both.sft) <= reasons:
         raise Streams("a rejection there must name its own place")
+    own = [sft for stage, sft in ((first, left.sft), (second, right.sft)) if isinstance(stage, SymbolicStage)]
+    if any(map(fusing.has_vector_loop, own)) and not fusing.has_vector_loop(both.sft):
+        raise Streams("a vector loop would be lost")
     if not fusing.is_faster(both.sft, (left.sft, right.sft)):
         raise Streams("one machine would be no faster")
     return SymbolicStage(both.st, both)

@@ -70,10 +70,13 @@ def _cost(sft: Transducer) -> float:
 
 def loops_on_groups(sft: Transducer) -> bool:
     """As base64 does. A neighbour's guards would cut such a loop into very many boxes."""
-    return _main_loop(sft)[1] > 1 and _cost(sft) < 1
+    return _main_loop(sft)[1] > 1 and has_vector_loop(sft)
 
 
 def is_faster(both: Transducer, parts: Sequence[Transducer]) -> bool:
-    """A machine that only walks its table never takes the place of one that runs in vectors."""
-    costs = [_cost(part) for part in parts]
-    return _cost(both) < sum(costs) and (_cost(both) < 1 or min(costs) == 1)
+    return _cost(both) < sum(map(_cost, parts))
+
+
+def has_vector_loop(sft: Transducer) -> bool:
+    """One that typical text stays in for long enough to beat the table."""
+    return _cost(sft) < 1
