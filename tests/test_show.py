@@ -9,6 +9,12 @@ COUNTER = step("case (c == '\\n'): n := n + 1; end case (true): yield(n & 255);"
 PETS = 'main := (~/cat/ "dog" | /./)*'
 
 
+@pytest.fixture(autouse=True)
+def few_states(monkeypatch):
+    """So that exploring a counter gives up soon."""
+    monkeypatch.setattr("kleenpy.symbolic.budgets.STATES", 100)
+
+
 @pytest.fixture
 def shown(kleen):
     def run(*args):
@@ -27,7 +33,8 @@ def test_a_kleenex_grammar_shows_a_ksft(kleen):
     assert kleen("show", "-e", PETS, "--stage", "ksft").out.decode().split("\n\n")[1:] == [
         "q0\n  [^c] / yield c -> q0\n  [c] -> q1\n  end: accept",
         'q1\n  [^ac] / yield "c", c -> q0\n  [a] -> q2\n  [c] / yield "c" -> q1\n  end: yield "c"',
-        'q2\n  [^ct] / yield "ca", c -> q0\n  [c] / yield "ca" -> q1\n  [t] / yield "dog" -> q0\n  end: yield "ca"\n',
+        'q2\n  [^ct] / yield "ca", c -> q0\n  [c] / yield "ca" -> q1\n  [t] / yield "dog" -> q0\n'
+        '  end: yield "ca"\n',
     ]
 
 
