@@ -35,6 +35,7 @@ def script_options(settings: Settings) -> ScriptOptions:
         settings.null_data,
         settings.posix,
         settings.sandbox,
+        settings.basic_specs,
     )
 
 
@@ -95,6 +96,7 @@ def program_stages(
     if isinstance(program, Script):
         if all(command.name == "s" and command.first is None for command in program.commands):
             traits.literal_operator = traits.literal_operator or program.facts.escaped_operator
+        traits.may_leave_input |= program.may_leave_input()
         return [script_stage(program, settings)]
     from kleenpy.transducers.grammar import grammar_stages
 

@@ -1,5 +1,7 @@
 """Every error that a user can cause, with its place. Imports nothing: each run loads it."""
 
+SED_FAILURE = 4  # GNU sed's status for a failed read or write, and for a few faults in a script
+
 
 class KleenError(Exception):
     """The root of kleen's errors.
@@ -51,6 +53,16 @@ class LimitError(KleenError):
 
 def buffer_limit(limit: int, source: str = "") -> LimitError:
     return LimitError(f"more text is held than the limit of {limit:,} bytes (--max-buffer)", source=source)
+
+
+def out_of_steps() -> LimitError:
+    from kleenpy import limits
+
+    return LimitError(
+        f"a regex with back-references took more than the limit of {limits.BACKTRACK_STEPS:,} steps "
+        f"(and {limits.BACKTRACK_STEPS_PER_BYTE:,} a byte) on one line",
+        hint="anchor it, or narrow what its groups can match",
+    )
 
 
 def no_previous_regex() -> SpecError:

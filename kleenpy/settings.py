@@ -34,7 +34,9 @@ class Settings:
     input_alphabet = ""  # as the program says
     output_alphabet = ""
     dialect = "kleen"  # or, for `kleen sed`, "basic" or "extended"
+    basic_specs = 0  # those given before -E, which stay basic
     posix = False
+    drops_unpaired = False  # `N` prints nothing when there is no next line
     sandbox = False
     line_length = 70  # of `l`
 
@@ -42,6 +44,7 @@ class Settings:
     separate = False
     in_place = False
     unbuffered = False
+    traces = False  # `kleen sed --debug`
     threads = 0  # as many as there are cores
     chunk_size = 0  # the engine's choice
     max_buffer = limits.MAX_BUFFER

@@ -9,7 +9,7 @@ from kleenpy.errors import KleenError, LimitError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput
 from kleenpy.files.original import Original, Revision
-from kleenpy.files.replace import Draft
+from kleenpy.files.replace import Draft, backup_path
 from kleenpy.files.streams import MemoryOutput
 from kleenpy.files.tree import files_under
 
@@ -81,7 +81,7 @@ class Editor:
 
         try:
             if self._revise(Revision(original, open_draft)) and draft:
-                if draft.replace_original(self.suffix):
+                if draft.replace_original(backup_path(draft.path, self.suffix)):
                     messages.warn(f"{original.name}: its other hard links keep the old text")
         finally:
             if draft:

@@ -8,17 +8,22 @@ import stat
 from kleenpy.cli import process
 from kleenpy.errors import FileError
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput, failure
-from kleenpy.files.streams import Output
+from kleenpy.files.streams import Input, Output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Callable, Generator
 
     from kleenpy.cli.job import Job
     from kleenpy.files.forms import Form
 
 
 def run(job: Job, paths: list[str]) -> None:
+    run_on(job, lambda destination: _open_each(job, paths, destination))
+
+
+def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) -> None:
+    """`open_each` is told what standard output is, and gives the inputs."""
     settings = job.settings
     try:
         destination = os.fstat(STDOUT)
@@ -26,7 +31,7 @@ def run(job: Job, paths: list[str]) -> None:
         raise failure(STDOUT_NAME, "write", error) from None
     if stat.S_ISFIFO(destination.st_mode):
         process.end_when_unread(STDOUT)
-    files = _open_each(job, paths, destination)
+    files = open_each(destination)
     try:
         if settings.separate:
             has_lines = job.pipeline.is_line_script and not settings.whole
@@ -35,7 +40,7 @@ def run(job: Job, paths: list[str]) -> None:
                 job.run([file], output)
                 if job.has_quit:
                     break
-                output.end_part(job.output_form)
+                output.end_part(job.output_form, job.owes_terminator)
         else:
             job.run(files, FileOutput())
     finally:
@@ -73,8 +78,11 @@ class _Parts(Output):
         self.output.write(view)
         self.tail = (self.tail + bytes(view[-4:]))[-4:]
 
-    def end_part(self, form: Form) -> None:
+    def end_part(self, form: Form, is_owed: bool | None) -> None:
+        """If the run cannot tell whether it left a line end out, its output must show it."""
         line_end = self.line_end.decode().encode(form.codec)
-        if self.tail not in (b"", form.mark) and not self.tail.endswith(line_end):
+        if is_owed is None:
+            is_owed = self.tail not in (b"", form.mark) and not self.tail.endswith(line_end)
+        if is_owed:
             self.owed = line_end
         self.tail = b""

@@ -24,7 +24,8 @@ _CANNOT_RENAME_OVER = (errno.EBUSY, errno.EXDEV, errno.EPERM)
 class Draft(Output):
     """A temporary file in the folder of `path`, made to take that path's place."""
 
-    def __init__(self, original: Original, path: str) -> None:
+    def __init__(self, original: Original, path: str, must_keep_owner: bool = True) -> None:
+        self.must_keep_owner = must_keep_owner
         self.original = original
         self.path = path
         self.temporary = ""  # Its name, while it has one.
@@ -42,9 +43,10 @@ class Draft(Output):
         self._unname()
         os.close(self.descriptor)
 
-    def replace_original(self, backup_suffix: str = "") -> bool:
+    def replace_original(self, backup: str = "") -> bool:
         """Take the original's place. Returns whether its other hard links keep the old text."""
-        backup = _backup_path(self.path, backup_suffix)
+        if backup and _is_same_name(backup, self.path):
+            backup = ""
         try:
             self._sync()
             with HeldSignals() as signals:
@@ -52,7 +54,7 @@ class Draft(Output):
                     self._name(signals)
                     self.original.check_untouched(self.path)
                     # Where a new file could not be given to the owner, writing over the old one keeps it.
-                    if self.has_owner and self._rename(backup, signals):
+                    if (self.has_owner or not self.must_keep_owner) and self._rename(backup, signals):
                         return self.original.status.st_nlink > 1
                     if backup:
                         self._copy_original(backup, signals)
@@ -148,11 +150,14 @@ class Draft(Output):
             os.close(target)
 
 
-def _backup_path(path: str, suffix: str) -> str:
-    """As in GNU sed, each `*` stands for the file's name, and a suffix with none is added to that."""
+def backup_path(path: str, suffix: str) -> str:
+    """Each `*` stands for the file's name, and a suffix with none is added to that."""
     folder, name = os.path.split(path)
-    backup = os.path.join(folder, suffix.replace("*", name) if "*" in suffix else name + suffix)
-    return "" if os.path.normpath(backup) == path else backup
+    return os.path.join(folder, suffix.replace("*", name) if "*" in suffix else name + suffix)
+
+
+def _is_same_name(*paths: str) -> bool:
+    return len({(os.path.realpath(folder), name) for folder, name in map(os.path.split, paths)}) == 1
 
 
 def _temporary_name(beside: str) -> str:
@@ -183,11 +188,13 @@ def _copy(source: int, output: Output, signals: HeldSignals | None) -> None:
 def _copy_attributes(original: Original, target: int) -> bool:
     """Give the target the original's owner, mode and extended attributes. False if not the owner."""
     wanted, found = original.status, os.fstat(target)
+    mode, has_owner = stat.S_IMODE(wanted.st_mode), True
     if (found.st_uid, found.st_gid) != (wanted.st_uid, wanted.st_gid):
         try:
-            os.fchown(target, wanted.st_uid, wanted.st_gid)
+            os.fchown(target, -1, wanted.st_gid)
+            os.fchown(target, wanted.st_uid, -1)
         except OSError:
-            return False
+            mode, has_owner = mode & ~(stat.S_ISUID | stat.S_ISGID), False
     try:
         names = os.listxattr(original.file.descriptor)
     except (AttributeError, OSError):
@@ -198,6 +205,6 @@ def _copy_attributes(original: Original, target: int) -> bool:
         except OSError:
             continue  # Some are the system's to set.
     # Last, because a change of owner clears the set-user bit.
-    if stat.S_IMODE(found.st_mode) != stat.S_IMODE(wanted.st_mode):
-        os.fchmod(target, stat.S_IMODE(wanted.st_mode))
-    return True
+    if stat.S_IMODE(found.st_mode) != mode:
+        os.fchmod(target, mode)
+    return has_owner

@@ -16,21 +16,30 @@ if TYPE_CHECKING:
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Settings
 
-SEARCH, REWRITE = b"search", b"rewrite"
+SEARCH, REWRITE, BACKTRACK = b"search", b"rewrite", b"backtrack"
 
 
 def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Regex, int]:
     """The regexes, and their number."""
     parts = unpack(table)
     regexes = runner.new(Regex, len(parts) // 2)
-    for index, (kind, own_table) in enumerate(zip(parts[::2], parts[1::2], strict=True)):
-        if kind not in (SEARCH, REWRITE):
-            raise DamagedTable
-        regex, addresses = regexes + index, runner.core.addresses
+
+    def open_machine(regex: Regex, own_table: bytes, is_search: bool = True) -> None:
+        addresses = runner.core.addresses
         regex.matcher = matcher = machine.Kind(own_table, settings).open(runner)
         regex.test, regex.rewrite = addresses["test_text"], addresses["rewrite_text"]
-        if runner.core.prepare_for_texts(matcher, kind == SEARCH):
+        if runner.core.prepare_for_texts(matcher, is_search):
             regex.look_ahead = addresses["look_ahead_in_text"]
+
+    for index, (kind, own_table) in enumerate(zip(parts[::2], parts[1::2], strict=True)):
+        if kind == BACKTRACK:
+            from kleenpy.runtime.backtracking import open_backtracker
+
+            open_backtracker(runner, regexes + index, own_table, open_machine)
+        elif kind in (SEARCH, REWRITE):
+            open_machine(regexes + index, own_table, kind == SEARCH)
+        else:
+            raise DamagedTable
     return regexes, len(parts) // 2
 
 

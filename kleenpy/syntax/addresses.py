@@ -60,7 +60,10 @@ class AddressReader(Cursor):
         if close < 0:
             raise self.error(end, f"unterminated {what}: expected a closing `{delimiter}`")
         self.at = close + 1
-        return Operand(self.source, start, close, delimiter, self.options)
+        options, extended_parts = self.options, self.source.parts[self.options.basic_specs :][:1]
+        if options.basic_specs and not (extended_parts and extended_parts[0][0] <= start):
+            options = options._replace(dialect="basic")
+        return Operand(self.source, start, close, delimiter, options)
 
     def find_delimiter(self, delimiter: str, end: int, skip_brackets: bool) -> int:
         at = self.at

@@ -121,6 +121,12 @@ class Script(NamedTuple):
     source: Source
     longest: bool = False  # its regexes are POSIX's, so they take the leftmost-longest match
 
+    def may_leave_input(self) -> bool:
+        return any(
+            command.name in "qQerR" or (command.substitute and command.substitute.evaluate)
+            for command in self.commands
+        )
+
 
 class ScriptOptions(NamedTuple):
     dialect: str = "kleen"  # or POSIX's "basic" or "extended", which mean `kleen sed`
@@ -130,6 +136,7 @@ class ScriptOptions(NamedTuple):
     null_data: bool = False  # -z
     posix: bool = False  # --posix: no GNU extensions
     sandbox: bool = False
+    basic_specs: int = 0  # this many of the first specs are "basic" whatever the dialect
 
 
 class Grammar(NamedTuple):

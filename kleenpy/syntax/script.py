@@ -3,6 +3,7 @@
 Blocks and labels become indices in one flat list, so `/a/{p;b};d` is `{`, `p`, `b`, `d`.
 """
 
+from kleenpy.errors import SED_FAILURE
 from kleenpy.syntax.addresses import BLANKS, AddressReader
 from kleenpy.syntax.cursor import NamesBytes
 from kleenpy.syntax.operands import Operand, Reference, resolve
@@ -220,7 +221,9 @@ class _Parser(AddressReader):
     def link_branches(self) -> None:
         for index, (label, at) in self.branches.items():
             if label and label not in self.labels:
-                raise self.error(at, f"there is no label `{label}` to branch to")
+                error = self.error(at, f"there is no label `{label}` to branch to")
+                error.status = error.status if self.native else SED_FAILURE
+                raise error
             target = self.labels[label] if label else len(self.commands)
             self.commands[index] = self.commands[index]._replace(target=target)
 

@@ -7,7 +7,7 @@ from kleenpy.files.script_files import ScriptFiles
 from kleenpy.runtime.kernels import script_layout as layout
 from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.table import pack, record
-from kleenpy.runtime.regexes import REWRITE, SEARCH
+from kleenpy.runtime.regexes import BACKTRACK, REWRITE, SEARCH
 from kleenpy.settings import Settings
 from kleenpy.syntax import program
 from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
@@ -63,7 +63,7 @@ class _Writer:
                 terminator=-1 if reading.terminator is None else reading.terminator,
                 has_crlf=reading.has_crlf,
                 is_quiet=self.script.quiet or self.settings.quiet,
-                is_posix=self.settings.posix,
+                drops_unpaired=self.settings.drops_unpaired,
                 numbers_records=counts or "=" in names,
                 reads_on=not names.isdisjoint("nN"),
                 can_quit=not names.isdisjoint("qQ"),
@@ -140,7 +140,13 @@ class _Writer:
             variants = [self._regex(each, substitute)[0] if each else -1 for each in self.patterns.values()]
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
-        if substitute:
+        if pattern.facts.backrefs:
+            from kleenpy.transducers.backtrack import backtrack_table
+
+            number = self._add(
+                BACKTRACK, backtrack_table(pattern, substitute, self.reading, self.script.source)
+            )
+        elif substitute:
             number = self._add(
                 REWRITE, nfst_table(substitute_nfst(substitute, pattern, self.reading, self.script))
             )

@@ -17,7 +17,6 @@ from kleenpy.runtime.kernels.addresses import (
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_word, release, reserve
 from kleenpy.runtime.kernels.listing import append_listing, append_number
 from kleenpy.runtime.kernels.native import Ints, Words, entry, inlined, kernel, outlined
-from kleenpy.runtime.kernels.primitives import move
 from kleenpy.runtime.kernels.records import (
     NOT_YET,
     YES,
@@ -46,13 +45,16 @@ from kleenpy.runtime.kernels.script_layout import (
 )
 from kleenpy.runtime.kernels.search import find_byte
 from kleenpy.runtime.kernels.spaces import (
+    HOST_FAILED,
     RUN_PATTERN,
     RUN_TEXT,
     WRITE_FILES,
     Script,
     ask_host,
     check_size,
+    clear_space,
     copy_space,
+    drop_front,
     join_space,
     print_first_line,
     print_pattern,
@@ -85,7 +87,7 @@ def _load_record(script: Script, joins: bool) -> None:
     if joins:
         join_space(script, script.pattern, text, size)
     else:
-        script.pattern.size = 0
+        clear_space(script.pattern)
         copy_to(script.pattern, text, size)
     script.pattern.is_terminated, script.is_as_read, script.has_replaced = script.is_terminated, not joins, 0
 
@@ -105,7 +107,7 @@ def _read_on(script: Script, joins: bool, mode: int) -> int:
         return script.at + 1
     if found == NOT_YET:
         return WAIT
-    return script.command_count if joins and not script.header.is_posix else DELETED
+    return script.command_count if joins and not script.header.drops_unpaired else DELETED
 
 
 @kernel
@@ -114,8 +116,8 @@ def _delete_first_line(script: Script) -> int:
     start = find_byte(space.data, 0, space.size, separator(script)) + 1
     if start > space.size:
         return DELETED
-    move(space.data, space.data + start, space.size - start)
-    space.size, script.is_as_read = space.size - start, 0
+    drop_front(space, start)
+    script.is_as_read = 0
     return 0
 
 
@@ -127,7 +129,7 @@ def _write_spare(script: Script) -> None:
 @outlined
 def _run_rare(script: Script, command: Command, following: int) -> int:
     name, pattern, spare, text = command.name, script.pattern, script.spare, script.texts + command.text
-    spare.size = 0
+    clear_space(spare)
     if name == ord("a"):
         queue_text(script, text, command.text_size)
     elif name == ord("i") or name == ord("c"):
@@ -283,7 +285,7 @@ def advance_script(script: Script, mode: int) -> int:
         matcher = (script.regexes + index).matcher
         script.invalid_bytes += matcher.invalid_bytes
         matcher.invalid_bytes = 0
-    if script.file_count and script.status != FAILED:
+    if script.file_count and script.fault != HOST_FAILED:
         ask_host(script, WRITE_FILES, 0)
     return is_busy
 
@@ -293,7 +295,9 @@ def reset_script(script: Script, unused: int) -> int:
     reset_loop(script, script.regex_count)
     reset_ranges(script)
     script.pattern, script.hold, script.spare = script.spaces, script.spaces + 1, script.spaces + 2
-    script.pattern.size = script.hold.size = script.appended.size = 0
+    clear_space(script.pattern)
+    clear_space(script.hold)
+    script.appended.size = 0
     script.at, script.hold.is_terminated = BETWEEN_CYCLES, script.terminator >= 0
     script.phase = script.has_replaced = script.last_pattern = script.exit_status = script.fault = 0
     return 0
@@ -364,6 +368,7 @@ def open_script(script: Script, table: Words, size: int) -> int:
 @entry
 def dispose_script(script: Script, unused: int) -> int:
     for index in range(3):
+        clear_space(script.spaces + index)
         release(script.spaces + index)
     for index in range(script.file_count):
         release((script.files + index).text)

@@ -22,7 +22,7 @@ class ScriptHeader(Struct):
     terminator: int
     has_crlf: int
     is_quiet: int
-    is_posix: int
+    drops_unpaired: int
     numbers_records: int
     reads_on: int  # it has `n` or `N`
     can_quit: int

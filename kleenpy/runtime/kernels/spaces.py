@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.alphabet import LF
-from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, append_word
+from kleenpy.runtime.kernels.buffer import PADDING, Buffer, append, append_byte, append_word, reserve
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
-from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, store
+from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, move, store
 from kleenpy.runtime.kernels.records import (
     Loop,
     Sink,
@@ -31,10 +31,14 @@ from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
 # What a script may ask of Python, with a file's or a command's number above the low bits.
 WRITE_FILES, READ_FILE, RUN_TEXT, RUN_PATTERN = range(4)
 REQUEST_BITS = 2
-NO_PREVIOUS_REGEX = 1
+# Why a script has FAILED, if not because a regex ran out of steps.
+NO_PREVIOUS_REGEX, HOST_FAILED = 1, 2
 
 
 class Space(Buffer):
+    """`D` drops a line by moving `data` on. The space must be rewound before it grows or is freed."""
+
+    dropped: int
     is_terminated: int
 
 
@@ -75,8 +79,10 @@ class Script(Loop):
 
 @kernel
 def ask_host(script: Script, request: int, number: int) -> None:
+    if request == RUN_PATTERN:
+        rewind_space(script.pattern)
     if not script.host or invoke(script.host, script, number << REQUEST_BITS | request):
-        script.status = FAILED
+        script.status, script.fault = FAILED, HOST_FAILED
 
 
 @inlined
@@ -93,13 +99,38 @@ def check_size(script: Script) -> None:
 
 
 @inlined
+def drop_front(space: Space, size: int) -> None:
+    space.data, space.size, space.capacity = space.data + size, space.size - size, space.capacity - size
+    space.dropped += size
+
+
+@inlined
+def clear_space(space: Space) -> None:
+    if space.dropped:
+        drop_front(space, -space.dropped)
+    space.size = 0
+
+
+@kernel
+def rewind_space(space: Space) -> None:
+    text, size = space.data, space.size
+    clear_space(space)
+    move(space.data, text, size)
+    space.size = size
+
+
+@inlined
 def copy_space(source: Space, to: Space) -> None:
-    to.size, to.is_terminated = 0, source.is_terminated
+    clear_space(to)
+    to.is_terminated = source.is_terminated
     copy_to(to, source.data, source.size)
 
 
 @kernel
 def join_space(script: Script, to: Space, text: Bytes, size: int) -> None:
+    if to.dropped and to.size + size + 1 + PADDING > to.capacity:
+        rewind_space(to)
+        reserve(to, to.size + size)  # so that as much is added again before the next move
     append_byte(to, separator(script))
     copy_to(to, text, size)
     check_size(script)
@@ -148,7 +179,8 @@ def matches(script: Script, number: int, pattern: int) -> bool:
 def rewrite(script: Script, regex: Regex, is_counted: bool) -> int:
     """Run the regex's command on the pattern space. Returns the substitutions made."""
     old, new = script.pattern, script.spare
-    new.size, new.is_terminated = 0, old.is_terminated
+    clear_space(new)
+    new.is_terminated = old.is_terminated
     count = call_regex(script, regex.rewrite, regex, old.data, old.size, new.address)
     if count or not is_counted:
         script.pattern, script.spare, script.is_as_read = new, old, 0

@@ -5,12 +5,12 @@ from __future__ import annotations
 import ctypes
 import os
 
-from kleenpy.errors import KleenError, no_previous_regex
+from kleenpy.errors import KleenError, no_previous_regex, out_of_steps
 from kleenpy.runtime import image
 from kleenpy.runtime.kernels import script_layout as layout
 from kleenpy.runtime.kernels.addresses import RANGE_WORDS
 from kleenpy.runtime.kernels.native import Words
-from kleenpy.runtime.kernels.spaces import NO_PREVIOUS_REGEX, File, Script
+from kleenpy.runtime.kernels.spaces import HOST_FAILED, NO_PREVIOUS_REGEX, File, Script
 from kleenpy.runtime.kernels.stage import FAILED
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.regexes import loop_stats, open_regexes
@@ -84,11 +84,9 @@ class Kind(StageKind):
     def error(self, stage: Stage, source: str) -> KleenError:
         if stage.status != FAILED:
             return super().error(stage, source)
-        if Script(stage).fault == NO_PREVIOUS_REGEX:
-            return no_previous_regex()
-        if self.host and self.host.fault:
+        if Script(stage).fault == HOST_FAILED and self.host and self.host.fault:
             raise self.host.fault
-        return DamagedTable()
+        return no_previous_regex() if Script(stage).fault == NO_PREVIOUS_REGEX else out_of_steps()
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         scripts = [Script(stage) for stage in stages]

@@ -82,7 +82,7 @@ class ScriptInterpreter(Interpreter):
                 if name == "n":
                     self._end_cycle(True)
                 if not (record := (yield from self.reader.take())):
-                    return name == "N" and not self.settings.posix
+                    return name == "N" and not self.settings.drops_unpaired
                 self._end_cycle(False)
                 before = self.pattern.text + separator if name == "N" else b""
                 self.pattern, self.has_replaced = record._replace(text=before + record.text), False

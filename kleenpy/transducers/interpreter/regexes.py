@@ -2,6 +2,7 @@
 
 from kleenpy.errors import no_previous_regex
 from kleenpy.syntax.program import Pattern, Script, Substitute
+from kleenpy.transducers.interpreter.backtracking import Backtracking
 from kleenpy.transducers.last_regex import NONE_YET, patterns_of
 from kleenpy.transducers.nfst import Nfst, Reading
 from kleenpy.transducers.simulate import Simulation
@@ -21,6 +22,8 @@ class Regexes:
         pattern = self.last = pattern or self.last
         if pattern is None:
             raise no_previous_regex()
+        if pattern.facts.backrefs:
+            return Backtracking(pattern, self.script, text).run(command or _TEST)
         if (key := (id(pattern), id(command))) not in self.nfsts:
             self.nfsts[key] = substitute_nfst(command or _TEST, pattern, self.reading, self.script)
         return _OneText(self.nfsts[key], self.max_buffer).run(text)

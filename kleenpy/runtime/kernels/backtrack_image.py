@@ -1,0 +1,5 @@
+"""The image that only a regex with back-references loads."""
+
+from kleenpy.runtime.kernels import backreferences
+
+PARTS = (backreferences,)
