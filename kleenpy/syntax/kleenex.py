@@ -12,6 +12,7 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from kleenpy.syntax import classes, tree
 from kleenpy.syntax.cursor import NamesBytes
 from kleenpy.syntax.kleenex_leaves import TermRegex, TermText
+from kleenpy.syntax.kleenex_places import placed_choice, placed_regex, placed_repeat
 from kleenpy.syntax.program import Facts, Grammar
 from kleenpy.syntax.regex_reader import REPEATS
 from kleenpy.syntax.source import PlacedError, Source, to_number
@@ -33,10 +34,10 @@ sequence: postfixed+
     | TARGET _AT prefixed -> redirect
 ?atom: (REGEX | STRING) -> leaf
     | NAME -> call
-    | "1" -> nothing
-    | "!" NAME -> recall
+    | ONE -> nothing
+    | BANG NAME -> recall
     | LPAR choice ")" -> group
-    | "[" NAME (SET | EXTEND) (NAME | STRING)* "]" -> assign
+    | LSQB NAME (SET | EXTEND) (NAME | STRING)* "]" -> assign
 
 _START.3: /start\s*:(?!=)/
 HEAD.2: NAME /(?=(\s|\/\/[^\n]*\n|\/\*([^*]|\*(?!\/))*\*\/)*:=)/
@@ -45,6 +46,9 @@ NAME: /[^\W\d_][\w-]*/
 _DEFINE: ":="
 _AT: "@"
 LPAR: "("
+LSQB: "["
+ONE: "1"
+BANG: "!"
 TILDE: "~"
 SET: "<-"
 EXTEND.2: "+="
@@ -90,6 +94,7 @@ def parse_term(source: Source, byte_mode: bool = False) -> Grammar:
 
 class _Piece(NamedTuple):
     term: Term
+    at: int
     depth: int = 0
     operated: bool = False  # an operator made it, so another on top nests as a group would
 
@@ -105,7 +110,7 @@ class _Lexeme(NamedTuple):
     def apply(self, term: Term, operand: _Piece) -> _Piece:
         depth = operand.depth + operand.operated
         self.source.check_nesting(self.at, depth)
-        return _Piece(term, depth, operated=True)
+        return _Piece(term, min(self.at, operand.at), depth, operated=True)
 
 
 @v_args(inline=True)
@@ -123,15 +128,18 @@ class _Builder(Transformer[Token, Any]):
         return body.term
 
     def choice(self, *pieces: _Piece) -> _Piece:
-        return _Piece(tree.choice([piece.term for piece in pieces]), max(piece.depth for piece in pieces))
+        if len(pieces) == 1:
+            return pieces[0]._replace(operated=False)
+        term = placed_choice([piece.term for piece in pieces], [piece.at for piece in pieces])
+        return _Piece(term, pieces[0].at, max(piece.depth for piece in pieces))
 
     def sequence(self, *pieces: _Piece) -> _Piece:
         terms = [piece.term for piece in pieces if piece.term is not tree.NOTHING]
-        return _Piece(tree.sequence(terms), max(piece.depth for piece in pieces))
+        return _Piece(tree.sequence(terms), pieces[0].at, max(piece.depth for piece in pieces))
 
     def group(self, opening: Token, body: _Piece) -> _Piece:
         opening.value.source.check_nesting(opening.value.at, body.depth + 1)
-        return _Piece(body.term, body.depth + 1)
+        return _Piece(body.term, opening.value.at, body.depth + 1)
 
     def repeat(self, body: _Piece, token: Token) -> _Piece:
         operator: _Lexeme = token.value
@@ -141,7 +149,7 @@ class _Builder(Transformer[Token, Any]):
             counts = [count.strip() for count in operator.text[1:-1].split(",")]
             least, most = to_number(counts[0]), to_number(counts[-1]) if counts[-1] else None
             operator.source.check_counts(operator.at, least, most)
-        return operator.apply(tree.Repeat(body.term, least, most), body)
+        return operator.apply(placed_repeat(tree.Repeat(body.term, least, most), operator.at), body)
 
     def approximate(self, body: _Piece, token: Token) -> _Piece:
         operator: _Lexeme = token.value
@@ -158,21 +166,21 @@ class _Builder(Transformer[Token, Any]):
         return register.apply(tree.Redirect(register.text, body.term), body)
 
     def leaf(self, token: Token) -> _Piece:
-        return _Piece(token.value.term)
+        return _Piece(placed_regex(token.value.term, token.value.at), token.value.at)
 
     def call(self, name: Token) -> _Piece:
-        return _Piece(tree.Call(name.value.text, name.value.at))
+        return _Piece(tree.Call(name.value.text, name.value.at), name.value.at)
 
-    def nothing(self) -> _Piece:
-        return _Piece(tree.NOTHING)
+    def nothing(self, token: Token) -> _Piece:
+        return _Piece(tree.NOTHING, token.value.at)
 
-    def recall(self, name: Token) -> _Piece:
-        return _Piece(Recall(name.value.text))
+    def recall(self, opening: Token, name: Token) -> _Piece:
+        return _Piece(Recall(name.value.text), opening.value.at)
 
-    def assign(self, name: Token, operator: Token, *tokens: Token) -> _Piece:
+    def assign(self, opening: Token, name: Token, operator: Token, *tokens: Token) -> _Piece:
         tokens = (name, *tokens) if operator.type == "EXTEND" else tokens
         parts = (Recall(token.value.text) if token.type == "NAME" else token.value.term for token in tokens)
-        return _Piece(tree.Assign(name.value.text, tuple(parts)))
+        return _Piece(tree.Assign(name.value.text, tuple(parts)), opening.value.at)
 
 
 @cache
@@ -189,7 +197,7 @@ def _parse(source: Source, byte_mode: bool, bare: bool) -> Grammar:
     starts = [_Lexeme("main", 0, source)]
     if bare:
         anything = tree.Chars(classes.universe(byte_mode))
-        parsed = [(starts[0], tree.Repeat(tree.Alt((parsed, anything)), 0, None))]
+        parsed = [(starts[0], tree.Repeat(placed_choice((parsed, anything), (0, 0), True), 0, None))]
     elif isinstance(parsed[0], list):
         starts, *parsed = parsed
     rules: dict[str, Term] = {}

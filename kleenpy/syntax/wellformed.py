@@ -29,6 +29,14 @@ def check_grammar(grammar: Grammar) -> None:
     _check_approximations(grammar, callers)
 
 
+def unused_rules(grammar: Grammar) -> list[str]:
+    """The rules that no other rule calls, and that no run starts at."""
+    used = {
+        call.name for name, term in grammar.rules.items() for call, _ in _calls(term) if call.name != name
+    }
+    return [name for name in grammar.rules if name not in used and name not in grammar.pipeline]
+
+
 def _suggest(name: str, grammar: Grammar) -> str:
     from difflib import get_close_matches
 

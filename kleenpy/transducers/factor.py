@@ -9,41 +9,51 @@ from collections.abc import Sequence
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.syntax import tree
+from kleenpy.syntax.kleenex_places import PlacedAlt, placed_choice
 
 # Below this, sharing prefixes gains nothing.
 FEWEST = 4
 Head = tuple[CharSet, bool]
 
 
-def factor(items: Sequence[tree.Term]) -> Sequence[tree.Term]:
-    if len(items) < FEWEST:
-        return items
-    result: list[tree.Term] = []
-    run: dict[Head, list[tuple[tree.Term, tree.Term]]] = {}
+def factor(choice: tree.Alt) -> tree.Alt:
+    """Alternatives keep their places. Several that are made one have the place of the first."""
+    if len(choice.items) < FEWEST:
+        return choice
+    result: list[tuple[tree.Term, int]] = []
+    run: dict[Head, list[tuple[tree.Term, tree.Term, int]]] = {}
     taken: set[int] = set()
+
+    def joined(items: Sequence[tuple[tree.Term, int]]) -> tree.Alt:
+        terms = tuple(term for term, _ in items)
+        if isinstance(choice, PlacedAlt):
+            return placed_choice(terms, [at for _, at in items], choice.is_in_regex)
+        return tree.Alt(terms)
 
     def close_run() -> None:
         for (chars, muted), members in run.items():
             head = tree.Mute(tree.Chars(chars)) if muted else tree.Chars(chars)
-            rests = tree.Alt(tuple(rest for _, rest in members))
-            result.append(members[0][0] if len(members) == 1 else tree.Seq((head, rests)))
+            first, _, at = members[0]
+            rests = joined([member[1:] for member in members])
+            result.append((first if len(members) == 1 else tree.Seq((head, rests)), at))
         run.clear()
         taken.clear()
 
-    for item in items:
+    for index, item in enumerate(choice.items):
+        at = choice.places[index] if isinstance(choice, PlacedAlt) else 0
         parts = _behead(item, False)
         if parts is None or charset.size(parts[0][0]) > 64:
             close_run()
-            result.append(item)
+            result.append((item, at))
             continue
         head, rest = parts
         if head not in run:
             if not taken.isdisjoint(charset.members(head[0])):
                 close_run()
             taken.update(charset.members(head[0]))
-        run.setdefault(head, []).append((item, rest))
+        run.setdefault(head, []).append((item, rest, at))
     close_run()
-    return result
+    return joined(result)
 
 
 def _behead(term: tree.Term, muted: bool) -> tuple[Head, tree.Term] | None:

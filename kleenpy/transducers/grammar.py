@@ -1,33 +1,151 @@
 """A Kleenex grammar's rule as an NFST that must read the whole input."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
 from kleenpy.runtime.kernels.layout import ACT, ECHOES, LOOPS, READ, SPLIT
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree
+from kleenpy.syntax.kleenex_places import PlacedAlt, PlacedRepeat
 from kleenpy.syntax.program import Grammar
+from kleenpy.syntax.source import Source
+from kleenpy.syntax.wellformed import unused_rules
 from kleenpy.traits import Traits
-from kleenpy.transducers.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates, Unbuilt, successors
+from kleenpy.transducers import streaming
+from kleenpy.transducers.approximate import Errors
+from kleenpy.transducers.inclusion import Languages
+from kleenpy.transducers.nfst import (
+    END_POINT,
+    JUMP,
+    Graph,
+    Nfst,
+    Node,
+    Reading,
+    Step,
+    TooManyStates,
+    successors,
+)
 from kleenpy.transducers.stage import MachineStage
 
 
 def grammar_stages(grammar: Grammar, settings: Settings, traits: Traits) -> list[MachineStage]:
-    return [MachineStage(grammar_nfst(grammar, name)) for name in grammar.pipeline]
+    stages, winners, losers = [], set(), set()
+    for name in grammar.pipeline:
+        graph = GrammarGraph(grammar, settings)
+        stages.append(MachineStage(graph.nfst(name)))
+        winners |= graph.winners
+        losers |= graph.losers
+    warnings = [(grammar.places[name], f"`{name}` is never used") for name in unused_rules(grammar)]
+    message = "this alternative can never win: those before it take every input that it does"
+    warnings += [(at, message) for at in losers - winners]
+    lines = _Lines(grammar.source)
+    notes = ["{}:{}:{}: {}".format(lines.name, *lines.place(at), text) for at, text in sorted(warnings)]
+    traits.notes = "\n".join(filter(None, [traits.notes, *notes]))
+    return stages
 
 
-def grammar_nfst(grammar: Grammar, name: str) -> Nfst:
-    graph = Graph(grammar.rules)
-    end = graph.add(READ, graph.reserve(), charset.single(END_POINT), ECHOES)
-    try:
-        nodes, _ = graph.finish(graph.build(tree.Call(name, 0), end))
-    except TooManyStates as error:
-        raise error.at(grammar.source, grammar.places.get(name, 0)) from None
-    except Unbuilt as error:
-        raise grammar.source.error(error.args[0], "approximate matching, t<k>, is not built yet") from None
-    _mark_recursion(nodes)
-    nfst = Nfst(nodes, 0, Reading(grammar.byte_mode), True, 1, len(graph.registers), graph.most_depth)
-    return _with_rest(nfst)
+def grammar_nfst(grammar: Grammar, name: str, settings: Settings | None = None) -> Nfst:
+    return GrammarGraph(grammar, settings or Settings()).nfst(name)
+
+
+class GrammarGraph(Graph):
+    """A graph that has `t<k>`, and knows where its choices were written."""
+
+    def __init__(self, grammar: Grammar, settings: Settings) -> None:
+        super().__init__(grammar.rules)
+        self.grammar, self.settings, self.reading = grammar, settings, Reading(grammar.byte_mode)
+        self.places: dict[int, int] = {}
+        # Each choice's first SPLIT, its alternatives' nodes, and their places if a warning may name them.
+        self.choices: list[tuple[int, list[int], Sequence[int]]] = []
+        # A rule is built once for each use, so an alternative's place may be in both.
+        self.winners: set[int] = set()
+        self.losers: set[int] = set()
+
+    def nfst(self, name: str, last_steps: Sequence[Step] = ()) -> Nfst:
+        """`last_steps` run once the input has been accepted."""
+        end = self.add(READ, self.act(last_steps, self.reserve()), charset.single(END_POINT), ECHOES)
+        try:
+            start = self.build(tree.Call(name, 0), end)
+            self._cut_alternatives()
+            moved = streaming.hoist_constants(self) if len(self.nodes) <= streaming.MOST_NODES else {}
+        except TooManyStates as error:
+            raise error.at(self.grammar.source, self.grammar.places.get(name, 0)) from None
+        nodes, numbers = self.finish(start)
+        _mark_recursion(nodes)
+        lines = _Lines(self.grammar.source)
+        splits = ((moved.get(index, index), at) for index, at in self.places.items())
+        places = {
+            numbers[index]: lines.place(at)
+            for index, at in splits
+            if index in numbers and self.nodes[index].kind == SPLIT
+        }
+        nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
+        return nfst._replace(covers=streaming.find_covers(nfst), source=lines.name, places=places)
+
+    def _cut_alternatives(self) -> None:
+        if not self.choices or len(self.nodes) > streaming.MOST_NODES:
+            self.winners.update(at for _, _, places in self.choices for at in places)
+            return
+        languages = Languages(self.nodes[:], self.reading, streaming.CUTTING_BUDGET)
+        for first, entries, places in self.choices:
+            covered = set(streaming.cut_alternatives(self, languages, first, entries))
+            for index, at in enumerate(places):
+                (self.losers if index in covered else self.winners).add(at)
+
+    def _term(self, term: tree.Term, after: int, muted: bool) -> int:
+        if isinstance(term, tree.Approximate):
+            return self._approximate(term, after, muted)
+        return super()._term(term, after, muted)
+
+    def _choice(self, term: tree.Alt, after: int, muted: bool) -> int:
+        entries = [self._term(item, after, muted) for item in term.items]
+        first = self.choose(entries)
+        if isinstance(term, PlacedAlt):
+            self.places.update((first - index, at) for index, at in enumerate(term.places[:-1]))
+        if len(entries) > 1:
+            is_named = isinstance(term, PlacedAlt) and not term.is_in_regex
+            self.choices.append((first, entries, term.places if is_named else ()))  # type: ignore[attr-defined]
+        return first
+
+    def _repeat(self, term: tree.Repeat, after: int, muted: bool) -> int:
+        before = len(self.nodes)
+        entry = super()._repeat(term, after, muted)
+        if isinstance(term, PlacedRepeat):
+            self._place_splits(before, term.at)
+        return entry
+
+    def _place_splits(self, start: int, at: int) -> None:
+        for index in range(start, len(self.nodes)):
+            if self.nodes[index].kind == SPLIT:
+                self.places.setdefault(index, at)
+
+    def _approximate(self, term: tree.Approximate, after: int, muted: bool) -> int:
+        # The rules that it calls are built at once, so that its nodes lie together.
+        waiting, depth, choices = self._unbuilt, self._depth, self.choices
+        self._unbuilt, self.choices = [], []
+        end = self.add(JUMP, after)
+        entry = self.build(term.body, end, muted)
+        inner = [(index, self.places[index]) for index in range(end, len(self.nodes)) if index in self.places]
+        # With errors, an alternative may take what it could not without.
+        self.winners.update(at for _, _, places in self.choices for at in places)
+        self._unbuilt, self._depth, self.choices = waiting, depth, choices
+        shifts = Errors(self, end, muted, self.reading, self.settings).copies(term.errors)
+        self.places.update((index + shift, at) for shift in shifts for index, at in inner)
+        entry = self.choose([entry + shift for shift in shifts])
+        self._place_splits(end, term.at)
+        return entry
+
+
+class _Lines:
+    def __init__(self, source: Source) -> None:
+        self.name = source.parts[0][1]
+        self.starts = [0, *accumulate(len(line) + 1 for line in source.text.split("\n"))]
+
+    def place(self, at: int) -> tuple[int, int]:
+        line = bisect_right(self.starts, at)
+        return line, at - self.starts[line - 1] + 1
 
 
 def _mark_recursion(nodes: list[Node]) -> None:

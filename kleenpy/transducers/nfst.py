@@ -60,16 +60,16 @@ class Nfst(NamedTuple):
     rest: int = -1  # a node that skips any character and comes back, when none of `attempts` matches
     rest_echoes: bool = True
     attempts: tuple[int, ...] = ()
+    # For a node, sets of nodes that together accept all that it does.
+    covers: Mapping[int, Sequence[tuple[int, ...]]] = {}
+    source: str = ""
+    places: Mapping[int, tuple[int, int]] = {}  # of SPLITs, as a line and a column of `source`
 
 
 class TooManyStates(Exception):
     def at(self, source: Source, offset: int) -> SpecError:
         message = f"this needs an NFST of more than the limit of {limits.NFST_STATES:,} states"
         return source.error(offset, message, "repeat counts multiply when they are nested")
-
-
-class Unbuilt(Exception):
-    pass
 
 
 def successors(node: Node) -> Iterator[int]:
@@ -93,7 +93,7 @@ class Graph:
         self._calls: dict[tuple[str, int, bool], int] = {}
         self._unbuilt: list[tuple[str, int, bool, int]] = []
         self._nullable: dict[int, tuple[tree.Term, bool]] = {}
-        self._factored: dict[int, tuple[tree.Term, Sequence[tree.Term]]] = {}
+        self._factored: dict[int, tuple[tree.Term, tree.Alt]] = {}
 
     def add(
         self, kind: int, after: int, argument: CharSet | int | tuple[Step, ...] = 0, flags: int = 0
@@ -137,10 +137,10 @@ class Graph:
                 for item in reversed(items):
                     after = self._term(item, after, muted)
                 return after
-            case tree.Alt(items):
+            case tree.Alt():
                 if id(term) not in self._factored:
-                    self._factored[id(term)] = term, factor(items)
-                return self.choose([self._term(item, after, muted) for item in self._factored[id(term)][1]])
+                    self._factored[id(term)] = term, factor(term)
+                return self._choice(self._factored[id(term)][1], after, muted)
             case tree.Repeat():
                 return self._repeat(term, after, muted)
             case tree.Group(body, number):
@@ -164,8 +164,6 @@ class Graph:
             case tree.Assign(register, parts):
                 self.most_depth = max(self.most_depth, self._depth + 1)
                 return self.act([(layout.PUSH, 0), *map(self._part, parts), self._pop(register)], after)
-            case tree.Approximate(at=at):
-                raise Unbuilt(at)
             case tree.Redirect(register, body):
                 self._depth += 1
                 self.most_depth = max(self.most_depth, self._depth)
@@ -173,6 +171,9 @@ class Graph:
                 self._depth -= 1
                 return self.act([(layout.PUSH, 0)], inside)
         raise NotImplementedError(f"an NFST cannot hold {type(term).__name__}")
+
+    def _choice(self, term: tree.Alt, after: int, muted: bool) -> int:
+        return self.choose([self._term(item, after, muted) for item in term.items])
 
     def _part(self, part: tree.Recall | tree.Write) -> Step:
         if isinstance(part, tree.Write):
@@ -242,7 +243,7 @@ class Graph:
         start = copy(entry)
         while pending:
             node = self.nodes[index := pending.pop()]
-            self.nodes[copies[index]] = _renumbered(node, [copy(after) for after in successors(node)])
+            self.nodes[copies[index]] = renumbered(node, [copy(after) for after in successors(node)])
         return start
 
     def finish(self, start: int) -> tuple[list[Node], dict[int, int]]:
@@ -265,11 +266,11 @@ class Graph:
         nodes = []
         for index in order:
             node = Node(STOP, 0) if self.nodes[index].kind == JUMP else self.nodes[index]
-            nodes.append(_renumbered(node, [number(after) for after in successors(node)]))
+            nodes.append(renumbered(node, [number(after) for after in successors(node)]))
         return nodes, numbers
 
 
-def _renumbered(node: Node, following: Sequence[int]) -> Node:
+def renumbered(node: Node, following: Sequence[int]) -> Node:
     if node.kind == SPLIT:
         return Node(SPLIT, following[0], following[1], node.flags)
     return Node(node.kind, following[0], node.argument, node.flags) if following else node

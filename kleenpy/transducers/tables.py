@@ -32,6 +32,12 @@ def nfst_table(nfst: Nfst) -> bytes:
                 situations[argument] = sum(holds(argument, *divmod(bit, 4)) << bit for bit in range(16))
             argument = situations[argument]
         nodes.extend((kind, after, argument, flags))  # type: ignore[arg-type]
+    covers = array("i", [layout.END_OF_COVERS])
+    for index, sets in nfst.covers.items():
+        nodes[index * layout.NODE_INTS + layout.FLAGS] |= len(covers) << layout.COVER_SHIFT
+        covers.extend(member for cover in sets for member in (*cover, layout.END_OF_COVER))
+        covers.append(layout.END_OF_COVERS)
+    places = "".join(f"\0{index} {line}:{column}" for index, (line, column) in nfst.places.items())
 
     reading, probes = nfst.reading, choose_probes(nfst)
     alphabet = alphabet_of(list(guards), situations, reading)
@@ -68,6 +74,8 @@ def nfst_table(nfst: Nfst) -> bytes:
         layout.MEMBERS: b"".join(each.guards.to_bytes(member_bytes, "little") for each in alphabet.classes),
         layout.PROBES: probes.tables,
         layout.CASES: cases,
+        layout.COVERS: covers.tobytes(),
+        layout.PLACES: (nfst.source + places).encode("utf-8", "surrogateescape"),
     }
     return table.pack([sections[index] for index in range(layout.SECTION_COUNT)])
 
@@ -80,6 +88,13 @@ def _likely_mode(nfst: Nfst, index: int) -> int:
             return node.flags & ECHOES
         index = node.argument if index == nfst.rest else node.next  # type: ignore[assignment]
     return ECHO
+
+
+def _most_written(step: Step) -> int:
+    kind, value = step
+    if not isinstance(value, bytes):
+        return 1
+    return len(value) if kind == layout.WRITE else layout.SHORT_TEXT
 
 
 class _Actions:
@@ -106,7 +121,7 @@ class _Actions:
                 steps[-1] = kind, steps[-1][1] + value  # type: ignore[operator]
             elif kind != COUNT:
                 steps.append((kind, value))
-        size = sum(len(value) if isinstance(value, bytes) else 1 for _, value in steps)
+        size = sum(map(_most_written, steps))
         self.expansion = max(self.expansion, size)
         self.changes_case |= any(kind in (layout.SET_CASE, layout.SET_NEXT_CASE) for kind, _ in steps)
         tag, text = 0, b""
@@ -114,8 +129,9 @@ class _Actions:
             kind, value = steps[0] if steps else (COUNT, 0)
             if kind == layout.SET_TAG and isinstance(value, int) and not tag:
                 tag, steps = value, steps[1:]
-            elif isinstance(value, bytes) and len(value) <= layout.SHORT_TEXT and not text:
-                text, steps = value, steps[1:]
+            elif kind == layout.WRITE and isinstance(value, bytes) and not text:
+                if len(value) <= layout.SHORT_TEXT:
+                    text, steps = value, steps[1:]
         hits = sum(kind == COUNT for kind, _ in all_steps)
         fields = array("i", (len(text), tag, hits, len(self.steps) // layout.STEP_INTS, len(steps)))
         for kind, value in steps:
@@ -124,6 +140,7 @@ class _Actions:
 
     def _place(self, text: bytes) -> tuple[int, int]:
         if text not in self.offsets:
+            self.texts += bytes(-len(self.texts) % 4)  # a numbering is read as ints
             self.offsets[text] = len(self.texts)
             self.texts += text
         return self.offsets[text], len(text)

@@ -22,7 +22,10 @@ from kleenpy.runtime.kernels.layout import (
     ASSERT,
     CLASS_BYTES,
     CLOSE,
+    COVER_SHIFT,
     ECHOES,
+    END_OF_COVER,
+    END_OF_COVERS,
     FLAGS,
     KIND,
     LOOPS,
@@ -66,6 +69,7 @@ class Thread(Struct):
 class Determinizer(Struct):
     nodes: Ints
     node_count: int
+    covers: Ints
     classes: Bytes
     members: Bytes
     member_bytes: int
@@ -176,6 +180,18 @@ def _explore(work: Determinizer, thread: Words, symbol: int, context: int, ends_
 
 
 @kernel
+def _is_covered(work: Determinizer, node: int) -> bool:
+    """Whether the search under way has seen all of one of the node's covers."""
+    at, is_whole = work.nodes[node * NODE_INTS + FLAGS] >> COVER_SHIFT, True
+    while at and work.covers[at] != END_OF_COVERS:
+        member = work.covers[at]
+        if member == END_OF_COVER and is_whole:
+            return True
+        at, is_whole = at + 1, member == END_OF_COVER or (is_whole and work.seen[member] == work.stamp)
+    return False
+
+
+@kernel
 def _prune(work: Determinizer) -> None:
     """Drop the threads that cannot win whatever comes next, so that output need not wait for it."""
     work.stamp += 1
@@ -184,7 +200,7 @@ def _prune(work: Determinizer) -> None:
         thread = work.threads + index
         if winner >= 0 and thread.group != winner:
             break
-        if seen[thread.node] == stamp:
+        if seen[thread.node] == stamp or (kept > 0 and _is_covered(work, thread.node)):
             continue
         move(work.threads + kept, thread, Thread.item_size)
         kept += 1

@@ -21,8 +21,10 @@ from kleenpy.runtime.kernels.native import Struct
     MEMBERS,  # for each class, a bit for each guard that holds it
     PROBES,  # PROBE_BYTES bytes each; none, or PROBE_COUNT
     CASES,  # CASE_INTS ints each, in code point order
+    COVERS,  # ints: sets of nodes, each ended by END_OF_COVER; a node's last by END_OF_COVERS as well
+    PLACES,  # for messages: a grammar's name, then for each SPLIT a NUL and `NODE LINE:COLUMN`
     SECTION_COUNT,
-) = range(13)
+) = range(15)
 
 
 class Header(Struct):
@@ -57,6 +59,10 @@ MOST_NODES = 1 << 21
 ECHOES = 1  # a READ that copies
 LOOPS = 2  # a path can stay here for any length of input
 ACCEPTS_ALL = 4  # no input can kill a path from here, so no later path can win
+# Above its flags, a node has where in COVERS its covers start, or 0. A *cover* is a set of nodes that
+# together accept all that this one does.
+COVER_SHIFT = 8
+END_OF_COVER, END_OF_COVERS = -1, -2
 
 MUTE, ECHO = range(2)  # a mark is 2 * action + mode
 MARK_BITS = 24  # above them, a mark carries its position
@@ -79,8 +85,13 @@ STEP_INTS = 3
     POP,  # ...and into this register
     RECALL,
     WRITE_POSITION,  # as a word
+    WRITE_INDEX,  # of the character since MEMBER_TAG, by the numbering at this offset and size in TEXTS
+    WRITE_MEMBER,  # the character whose index is the bits since MEMBER_TAG, likewise
     STEP_KIND_COUNT,
-) = range(11)
+) = range(13)
+MEMBER_TAG = 1
+DIGIT_BITS, DIGITS = range(2)  # a numbering's head; see `members.py`
+FIRST_POINT, FIRST_INDEX, RANGE_INTS = range(3)
 SAME_CASE, UPPER, LOWER = range(3)
 CASE_INTS = 5  # a code point, then the offset and size of its upper and lower forms
 

@@ -24,6 +24,7 @@ from kleenpy.runtime.kernels.determinize import (
     copy_without_record,
     step,
 )
+from kleenpy.runtime.kernels.gauge import GAUGED_BYTES, most_held_in
 from kleenpy.runtime.kernels.layout import (
     ACTIONS,
     ASCII_CLASSES,
@@ -31,6 +32,7 @@ from kleenpy.runtime.kernels.layout import (
     CASES,
     CLASS_BYTES,
     CLASSES,
+    COVERS,
     ECHO,
     EDGE,
     END,
@@ -130,6 +132,7 @@ class Machine(Stage):
     walked_bytes: int
     simulated_bytes: int
     most_held: int
+    gauged: int  # the bytes after each of which `most_held` was measured
 
 
 @kernel
@@ -210,10 +213,21 @@ def _skips(machine: Machine) -> bool:
 
 
 @kernel
+def _gauge(machine: Machine, text: Bytes, size: int) -> None:
+    invalid_bytes, gauged = machine.alphabet.invalid_bytes, min(size, GAUGED_BYTES - machine.gauged)
+    classify(machine.alphabet, text, size, machine.block.classes)
+    held = most_held_in(machine.states, machine.paths, machine.block, gauged)
+    machine.most_held, machine.alphabet.invalid_bytes = max(machine.most_held, held), invalid_bytes
+    machine.gauged += gauged
+
+
+@kernel
 def _walk_block(machine: Machine, text: Bytes, size: int, origin: int) -> int:
     """Run whole characters, or END if `text` is null. Returns how much was read."""
     states, block = machine.states, machine.block
     block.row = machine.row
+    if machine.gauged < GAUGED_BYTES and text and machine.row and not machine.paths.alive:
+        _gauge(machine, text, size)
     if text and _skips(machine):
         done = walk_skipping(machine.skipper, states, machine.alphabet, block, text, size)
         machine.skipped_bytes += done
@@ -385,6 +399,7 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
     alphabet.is_bytes, alphabet.ranges = header.is_bytes, section_size(table, RANGE_STARTS) // 4
     work.nodes, work.node_count = Ints(section(table, NODES)), section_size(table, NODES) // (4 * NODE_INTS)
     work.classes, work.members = section(table, CLASSES), section(table, MEMBERS)
+    work.covers = Ints(section(table, COVERS))
     work.member_bytes, work.age_limit = header.member_bytes, AGE_LIMIT
     writer.actions, writer.texts = section(table, ACTIONS), section(table, TEXTS)
     writer.steps, writer.tag_count = Ints(section(table, STEPS)), header.tags

@@ -16,6 +16,7 @@ from kleenpy.runtime.kernels.layout import (
     HITS,
     MARK_BITS,
     MARK_MASK,
+    MEMBER_TAG,
     POP,
     PUSH,
     RECALL,
@@ -30,9 +31,12 @@ from kleenpy.runtime.kernels.layout import (
     TEXT_SIZE,
     UPPER,
     WRITE,
+    WRITE_INDEX,
+    WRITE_MEMBER,
     WRITE_POSITION,
     WRITE_SPAN,
 )
+from kleenpy.runtime.kernels.members import write_index, write_member
 from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import VECTOR, load, move, store
 from kleenpy.runtime.kernels.registers import Registers, cut_output, pop, push, recall
@@ -137,6 +141,15 @@ def _run_steps(writer: Writer, stage: Stage, action: Ints, position: int) -> Non
             recall(writer.registers, output, argument)
         elif kind == WRITE_POSITION:
             append_word(output, position)
+        elif kind == WRITE_INDEX or kind == WRITE_MEMBER:
+            start, numbering = writer.tags[MEMBER_TAG], Ints(writer.texts + argument)
+            writer.tags[MEMBER_TAG] = UNSET
+            if start >= stage.base and position > start:
+                span = stage.input.data + (start - stage.base)
+                if kind == WRITE_INDEX:
+                    write_index(output, numbering, step[2], span, position - start)
+                else:
+                    write_member(output, numbering, step[2], span, position - start)
 
 
 @outlined

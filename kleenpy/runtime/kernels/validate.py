@@ -12,14 +12,19 @@ from kleenpy.runtime.kernels.layout import (
     CASES,
     CLASS_BYTES,
     CLASSES,
+    COVER_SHIFT,
+    COVERS,
     CRLF,
     END,
+    END_OF_COVERS,
     FIRST_STEP,
+    FLAGS,
     HEADER,
     KIND,
     KIND_COUNT,
     LOWER,
     MARK_MASK,
+    MEMBER_TAG,
     MEMBERS,
     MOST_NODES,
     MOST_REACH,
@@ -33,6 +38,7 @@ from kleenpy.runtime.kernels.layout import (
     PROBE_OFFSET,
     PROBES,
     RANGE_CLASSES,
+    RANGE_INTS,
     RANGE_STARTS,
     READ,
     RECALL,
@@ -51,6 +57,8 @@ from kleenpy.runtime.kernels.layout import (
     TEXTS,
     WIDTH,
     WRITE,
+    WRITE_INDEX,
+    WRITE_MEMBER,
     WRITE_SPAN,
     Header,
 )
@@ -71,11 +79,19 @@ def _is_text(table: Words, place: Ints) -> bool:
 def _nodes_are_valid(table: Words, header: Header) -> bool:
     count = section_size(table, NODES) // (4 * NODE_INTS)
     marks = 2 * (section_size(table, ACTIONS) // ACTION_BYTES)
+    covers, cover_ints = Ints(section(table, COVERS)), section_size(table, COVERS) // 4
+    if cover_ints == 0 or covers[cover_ints - 1] != END_OF_COVERS:
+        return False
+    for index in range(cover_ints):
+        if covers[index] < END_OF_COVERS or covers[index] >= count:
+            return False
     for index in range(count):
         node = Ints(section(table, NODES)) + index * NODE_INTS
         kind = node[KIND]
         limit = 8 * header.member_bytes if kind == READ else count if kind == SPLIT else 1 << 16
         if not within(node[ARGUMENT], marks if kind == ACT else limit):
+            return False
+        if not within(node[FLAGS] >> COVER_SHIFT, cover_ints):
             return False
         if not within(kind, KIND_COUNT) or not within(node[NEXT], count):
             return False
@@ -97,6 +113,10 @@ def _actions_are_valid(table: Words, header: Header) -> bool:
         limit = header.tags if kind == SET_TAG else header.tags - 1 if kind == WRITE_SPAN else LOWER + 1
         if kind == POP or kind == RECALL:
             limit = header.registers
+        if kind == WRITE_INDEX or kind == WRITE_MEMBER:
+            if header.tags <= MEMBER_TAG or step[1] % 4 or step[2] < 2 * 4 * RANGE_INTS:
+                return False
+            kind = WRITE
         if not (_is_text(table, step + 1) if kind == WRITE else within(step[1], limit)):
             return False
     for index in range(section_size(table, CASES) // (4 * CASE_INTS)):
