@@ -1,16 +1,20 @@
-"""The message for rejected input: its place, what was there and what might have been."""
+"""Why a machine stopped. For rejected input: its place, what was there and what might have been."""
 
 import ctypes
 from collections.abc import Callable, Iterable, Sequence
 
-from kleenpy.errors import Rejected
+from kleenpy.errors import KleenError, Rejected
 from kleenpy.runtime import image
+from kleenpy.runtime.choices import SAMPLE, name_open_choice
 from kleenpy.runtime.kernels.chain import HISTORY
+from kleenpy.runtime.kernels.determinize import COUNT_SHIFT, KEY, NODE_MASK, SIZE
 from kleenpy.runtime.kernels.layout import END
 from kleenpy.runtime.kernels.machine import Machine
 from kleenpy.runtime.kernels.stage import Stage
+from kleenpy.runtime.kernels.states import PLACE
 
 MOST_LISTED = 8
+REGISTERS_HOLD_IT = "it is in the grammar's registers, which keep it until `!name` writes it"
 _NAMES = {0x09: "a tab", 0x0A: "a newline", 0x0D: "a carriage return", 0x20: "a space"}
 
 
@@ -63,6 +67,26 @@ def machine_rejection(machine: Machine, source: str) -> Rejected:
         (first, end - 1) for first, end, symbol in zip(starts, ends, classes, strict=True) if reads[symbol]
     )
     return no_parse(source, place_of(machine), expected, reads[END])
+
+
+def explain_holding(error: KleenError, machine: Machine, table: bytes) -> None:
+    """Add to the error for --max-buffer what a grammar was holding the text for."""
+    if machine.writer.registers.held > machine.max_buffer // 2:
+        error.hint = REGISTERS_HOLD_IT
+        return
+    states, address = machine.states, machine.parked.data.address
+    if machine.row:
+        place = ctypes.c_int32.from_address((states.rows + machine.row + PLACE).address).value
+        address = (states.words + place).address
+    state = (ctypes.c_int64 * (1 << 32)).from_address(address)
+    threads, at = [], state[KEY] + 1
+    while at < state[SIZE]:
+        threads.append(state[at] & NODE_MASK)
+        at += 1 + (state[at] >> COUNT_SHIFT)
+    held = ctypes.string_at(
+        machine.input.data.address + machine.keep, min(machine.scanned - machine.keep, SAMPLE)
+    )
+    name_open_choice(error, table, threads[0], threads[-1], held, bool(machine.alphabet.is_bytes))
 
 
 def _text(data: bytes) -> str:

@@ -111,7 +111,7 @@ class Graph:
         following = self.nodes[after]
         # The bound keeps a long row of actions, each with its own way in, from being copied over and over.
         if steps and following.kind == ACT and len(following.argument) < 16:  # type: ignore[arg-type]
-            steps, after = (*steps, *following.argument), following.next  # type: ignore[misc, assignment]
+            steps, after = (*steps, *following.argument), following.next  # type: ignore[misc]
         return self.add(ACT, after, tuple(steps)) if steps else after
 
     def choose(self, entries: Sequence[int]) -> int:

@@ -1,19 +1,23 @@
 """The reference engine's NFST: every path is followed in order, one character at a time, in Python."""
 
 import codecs
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from kleenpy.errors import Rejected, buffer_limit
+from kleenpy.errors import LimitError, Rejected, buffer_limit
+from kleenpy.runtime.choices import SAMPLE, name_open_choice
 from kleenpy.runtime.kernels import layout, table
 from kleenpy.runtime.kernels.layout import ACT, ASSERT, CLOSE, ECHOES, EDGE, OPEN, READ, SPLIT
-from kleenpy.runtime.rejection import no_parse
+from kleenpy.runtime.rejection import REGISTERS_HOLD_IT, no_parse
 from kleenpy.symbolic import charset
 from kleenpy.syntax.classes import word_characters
 from kleenpy.transducers.assertions import holds
-from kleenpy.transducers.nfst import COUNT, END_POINT, Nfst, Step
+from kleenpy.transducers.nfst import COUNT, END_POINT, Nfst, Step, successors
 from kleenpy.transducers.stage import Interpreter
-from kleenpy.transducers.tables import simple_case
+from kleenpy.transducers.tables import nfst_table, simple_case
 
 # What a path has done, the latest first: a step, the position, and all that came before.
 History: TypeAlias = "tuple[Step, int, History] | None"
@@ -78,7 +82,8 @@ class Simulation(Interpreter):
 
     def _rejection(self, point: int) -> Rejected:
         guards = {node.argument for node in self.nfst.nodes if node.kind == READ}
-        edges = sorted({0, END_POINT}.union(*guards) - {END_POINT + 1})  # type: ignore[arg-type]
+        flips = {point for guard in guards for point in guard}  # type: ignore[union-attr]
+        edges: list[int] = sorted({0, END_POINT, *flips} - {END_POINT + 1})  # type: ignore[arg-type, type-var]
         expected = [(first, end - 1) for first, end in pairwise(edges) if self._survivors(first, "")]
         before, after = (text.encode(self.codec, "surrogateescape") for text in (self.recent, self.unread))
         return no_parse(
@@ -116,17 +121,52 @@ class Simulation(Interpreter):
         survivors, ahead = self._survivors(point, character), self._side(point)
         if not survivors:
             raise self._rejection(point)
+        if self.nfst.is_grammar:
+            survivors = list(self._uncovered(survivors))
         self.paths, self.behind, self.is_open = survivors, ahead, ahead != EDGE
         self.text.append(character)
         self.line, self.column = (self.line + 1, 1) if character == "\n" else (self.line, self.column + 1)
         self.recent = self.recent[-80:] + character
         if len(self.text) > self.max_buffer:
-            raise buffer_limit(self.max_buffer)
+            raise self._over_limit()
         if len(survivors) == 1:
             self._perform(survivors[0].history)
             self.paths = [survivors[0]._replace(history=None)]
             if not self.tags:
                 self.dropped, self.text = self.dropped + len(self.text), []
+            if sum(map(len, (*self.outputs[1:], *self.registers.values()))) > self.max_buffer:
+                error = buffer_limit(self.max_buffer)
+                error.hint = REGISTERS_HOLD_IT
+                raise error
+
+    def _uncovered(self, paths: list[Path]) -> Iterator[Path]:
+        """The paths that may still win, each taken through the actions that must follow its read."""
+        nodes, position, seen = self.nfst.nodes, self.dropped + len(self.text) + 1, set[int]()
+        for index, history, _ in paths:
+            while nodes[index].kind == ACT and index not in seen:
+                seen.add(index)
+                for step in nodes[index].argument:  # type: ignore[union-attr]
+                    history = step, position, history  # type: ignore[assignment]
+                index = nodes[index].next
+            covers = (*self.nfst.covers.get(index, ()), (index,))
+            if not seen or not any(map(seen.issuperset, covers)):
+                yield Path(index, history)
+            pending = [index]
+            while pending:
+                if (index := pending.pop()) not in seen:
+                    seen.add(index)
+                    pending += successors(nodes[index]) if nodes[index].kind in (SPLIT, ACT) else ()
+
+    def _over_limit(self) -> LimitError:
+        error, held = buffer_limit(self.max_buffer), "".join(self.text[:SAMPLE])
+        if self.nfst.places:
+            best, worst, data = (
+                self.paths[0].node,
+                self.paths[-1].node,
+                held.encode(self.codec, "surrogateescape"),
+            )
+            name_open_choice(error, nfst_table(self.nfst), best, worst, data, self.nfst.reading.is_bytes)
+        return error
 
     def _perform(self, history: History) -> None:
         steps = []
@@ -135,7 +175,7 @@ class Simulation(Interpreter):
             steps.append((*step, position))
         for kind, value, position in reversed(steps):
             if isinstance(value, bytes):
-                self._write(value)
+                self._write(value if kind == layout.WRITE else self._member(kind, value, position))
             elif kind == COUNT:
                 self.substitutions += 1
             elif kind == layout.SET_TAG:
@@ -157,6 +197,18 @@ class Simulation(Interpreter):
                 self._write(table.words([position]))
             elif kind == layout.RECALL:
                 self._write(self.registers.pop(value, b""))
+
+    def _member(self, kind: int, numbering: bytes, position: int) -> bytes:
+        """What WRITE_INDEX or WRITE_MEMBER writes."""
+        span = "".join(self.text[self.tags.pop(layout.MEMBER_TAG) : position - self.dropped])
+        bits, digits, *ranges = array("i", numbering)
+        points, indices = ranges[::2], ranges[1::2]
+        if kind == layout.WRITE_MEMBER:
+            at = bisect_right(indices, index := int(span, 2)) - 1
+            return chr(points[at] + index - indices[at]).encode("utf-8", "surrogateescape")
+        point = ord(span.encode(self.codec, "surrogateescape").decode("utf-8", "surrogateescape"))
+        at = bisect_right(points, point) - 1
+        return format(indices[at] + point - points[at], f"0{digits}{'b' if bits == 1 else 'x'}").encode()
 
     def _write(self, text: bytes) -> None:
         if not self.case and not self.next_case:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.machine import Machine
-from kleenpy.runtime.kernels.stage import REJECTED
+from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, REJECTED
 from kleenpy.runtime.kernels.walk import Block
 from kleenpy.runtime.stages import StageKind, check_opened, connect
 
@@ -29,11 +29,14 @@ class Kind(StageKind):
         return machine
 
     def error(self, stage: Stage, source: str) -> KleenError:
-        if stage.status != REJECTED:
-            return super().error(stage, source)
-        from kleenpy.runtime.rejection import machine_rejection
+        from kleenpy.runtime.rejection import explain_holding, machine_rejection
 
-        return machine_rejection(Machine(stage), source)
+        if stage.status == REJECTED:
+            return machine_rejection(Machine(stage), source)
+        error = super().error(stage, source)
+        if stage.status == BUFFER_LIMIT:
+            explain_holding(error, Machine(stage), self.table)
+        return error
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         return machine_stats([Machine(stage) for stage in stages])

@@ -1,0 +1,137 @@
+"""`kleen parse`: bit-codes and trees against a backtracker, and decoding as their inverse."""
+
+import json
+
+import oracle
+import pytest
+import strategies
+from grammar_runs import ENGINES, through, written_after
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from kleenpy.cli.parse_command import load
+from kleenpy.settings import Settings
+from kleenpy.symbolic import charset
+from kleenpy.syntax import tree
+from kleenpy.syntax.regex import parse_regex
+from kleenpy.syntax.source import Source
+
+
+def spell(term, value):
+    """The bit-code and the text of a parse tree, straight from the definition."""
+    match term:
+        case tree.Group(body):
+            return spell(body, value)
+        case tree.Chars(chars):
+            point = ord(value) + 0xDC00 * ("\x80" <= value <= "\xff" and value != "é")
+            index = charset.size(charset.intersection(chars, (0, point))) if point else 0
+            width = (charset.size(chars) - 1).bit_length()
+            return format(index, f"0{width}b") * bool(width), chr(point)
+        case tree.Alt(items):
+            bits, text = spell(items[value["alt"]], value["value"])
+            return "1" * value["alt"] + "0" * (value["alt"] + 1 < len(items)) + bits, text
+        case tree.Seq(items):
+            parts = [spell(item, each) for item, each in zip(items, value, strict=True)]
+        case tree.Repeat(body, least, most, greedy):
+            more, stop = "01" if greedy else "10"
+            parts = [spell(body, each) for each in value["repeat"]]
+            parts = [(more * (n >= least) + bits, text) for n, (bits, text) in enumerate(parts)]
+            parts.append((stop * (len(parts) != most), ""))
+        case _:
+            parts = []
+    return "".join(bits for bits, _ in parts), "".join(text for _, text in parts)
+
+
+def greedy_groups(term, text):
+    parses = oracle.Backtracker(text, False).parses(term, 0)
+    return next((oracle.spans_of(events) for end, events in parses if end == len(text)), None)
+
+
+@settings(max_examples=100)
+@given(
+    st.builds(
+        str.format,
+        st.sampled_from(["(?:({})|(?s:.))*", "({})(?s:.*)", "(?s:.*?)({})(?s:.*)", "({})"]),
+        strategies.regexes(),
+    ),
+    st.lists(strategies.inputs(6), min_size=3, max_size=3),
+    st.sampled_from(["native", "native", "reference"]),
+)
+def test_tree_and_bits_are_one_parse_that_decodes_to_the_input(regex, texts, engine):
+    term = parse_regex(Source("r", regex))[0].term
+    to_bits, to_tree, to_text = (
+        load(regex, form, Settings(engine=engine)) for form in ("bits", "tree", "decode")
+    )
+    for data in texts:
+        text, bits = oracle.decode(data, False), through(to_bits, data)
+        assert (bits is None) == (greedy_groups(term, text) is None)
+        if bits is not None:
+            assert through(to_text, bits) == data
+            assert spell(term, json.loads(through(to_tree, data).decode())) == (bits.decode()[:-1], text)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("flags", [[], ["--bytes"]])
+def test_every_byte(flags, engine, kleen):
+    data = b"a" + bytes(range(256)) + "é€😀".encode()
+    options = ["parse", "--engine", engine, *flags, "(?s).*"]
+    assert kleen(*options, "--decode", stdin=kleen(*options, stdin=data).out).out == data
+    strings = json.loads(kleen(*options, "--tree", stdin=data).out.decode())["repeat"]
+    assert "".join(strings) == (data if flags else data[:257]).decode("latin-1") + "é€😀" * (not flags)
+
+
+def test_chunks_and_threads_change_nothing():
+    data, regex = "wörd 12 Ж€\n".encode() * 3000, r"(\w+|\W)*"
+    for form in "bits", "tree":
+        whole = through(load(regex, form, Settings(threads=1)), data)
+        assert through(load(regex, form, Settings(threads=2, chunk_size=1001)), data) == whole
+    bits = through(load(regex, "bits", Settings()), data)
+    assert through(load(regex, "decode", Settings(threads=2, chunk_size=4001)), bits) == data
+
+
+@pytest.mark.parametrize(
+    ("regex", "text", "written"),
+    [
+        ("((a|b)(c|d))*", "acb", "00001"),
+        ("(a|b)*|a*", "aa", "00000"),
+        ("a*a*", "aa", "00"),
+        ("^(?:a*a*)$", "aa", "00"),
+        ("[a-e]*", "d", "0011"),
+        ("a*b|(a|b)*", "aa", ""),
+    ],
+)
+def test_bits_stream(regex, text, written):
+    assert written_after(load(regex, "bits", Settings()), text.encode()) == written.encode()
+
+
+@pytest.mark.parametrize(
+    ("args", "text", "output"),
+    [
+        (["a{1,3}?b?"], "aab", "100\n"),
+        (["(a|ab)(c|bc)"], "abc", "01\n"),
+        (["(|a)*"], "aa", "01011\n"),
+        (["a(b|c)*", "--tree"], "ac", '["a",{"repeat":[{"alt":1,"value":"c"}]}]\n'),
+        (["[a-e]", "--decode"], "100\r\n", "e"),
+        ([""], "", "\n"),
+    ],
+)
+def test_examples(args, text, output, kleen):
+    assert kleen("parse", *args, stdin=text.encode()) == (0, output.encode(), "")
+
+
+@pytest.mark.parametrize(
+    ("args", "text", "status", "message"),
+    [
+        (["(ab)*"], "abb", 1, ":1:3: the input is rejected: expected 'a' or the end"),
+        (["[a-e]", "--decode"], "101", 1, ":1:3: the input is rejected: expected '0', but found '1'"),
+        (["a*", "--decode"], "00", 1, "but found the end of the input"),
+        (["a("], "", 2, "<regex>:1:2:"),
+        (["a", "--tree", "--decode"], "", 2, "cannot go together"),
+        (["a*", "missing"], "", 2, "missing"),
+        (["(a{999}){9999}"], "", 2, "1,000,000 states"),
+        (["a*b|a*c", "--max-buffer", "100"], "a" * 500, 2, "--max-buffer"),
+    ],
+)
+def test_errors(args, text, status, message, kleen):
+    result = kleen("parse", *args, stdin=text.encode())
+    assert result.status == status and message in result.err
