@@ -1,3 +1,25 @@
-"""kleen: rewrite text with regexes and grammars, in linear time."""
+"""Rewrite text with regexes and grammars, in linear time.
+
+>>> import kleenpy
+>>> kleenpy.compile("s/[0-9]+/N/g").run("port 8080")
+'port N'
+"""
+
+from kleenpy.errors import KleenError, Rejected, SpecError
 
 __version__ = "0.1.0"
+__all__ = ["KleenError", "Program", "Rejected", "SpecError", "compile"]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kleenpy.api import Program, compile
+else:
+
+    def __getattr__(name):
+        # The command imports this package too, and has no use for these.
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from kleenpy import api
+
+        globals()[name] = value = getattr(api, name)
+        return value

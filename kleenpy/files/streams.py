@@ -103,6 +103,10 @@ class MemoryOutput(Output):
     def write(self, view: bytes | memoryview) -> None:
         self.parts.append(bytes(view))
 
+    def take(self) -> list[bytes]:
+        parts, self.parts = self.parts, []
+        return parts
+
     def getvalue(self) -> bytes:
         return b"".join(self.parts)
 

@@ -21,6 +21,8 @@ from kleenpy.runtime.kernels.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QU
 SLICE = 100 << 10
 HISTORY = 256  # kept before the undecided text, to show in a message
 MOST_DESCRIBED = 1 << 16
+SHORT_OUTPUT = 1 << 16
+MOST_ROUNDS = 256  # then `pump` returns as if its output were full, so that Python can see a signal
 
 # Why `pump` returned.
 DONE, OUTPUT_FULL, STOPPED, SHORT_READ = range(4)
@@ -37,6 +39,7 @@ class Chain(Struct):
     position: int
     remaining: int
     last_byte: int
+    short_output: Bytes  # SHORT_OUTPUT bytes, for `run_short`
     stopped: int  # the stages up to this number have stopped
 
 
@@ -100,7 +103,7 @@ def _last_busy(chain: Chain) -> int:
 @entry
 def pump(chain: Chain, mode: int) -> int:
     """Run the text through. After OUTPUT_FULL, empty the output and call again with the same mode."""
-    while True:
+    for _ in range(MOST_ROUNDS):
         # The busy stage nearest the end goes first, so that text does not pile up between stages.
         first = _last_busy(chain)
         if first < 0:
@@ -123,7 +126,8 @@ def pump(chain: Chain, mode: int) -> int:
         if _last_busy(chain) < 0 and (chain.stopped or not chain.remaining):
             return STOPPED if chain.stopped else DONE
         if chain.output.size >= chain.output_limit:
-            return OUTPUT_FULL
+            break
+    return OUTPUT_FULL
 
 
 @kernel
@@ -143,6 +147,20 @@ def reset_chain(chain: Chain, description: Words) -> None:
         if description:
             invoke(stage.imitate, stage, description.address + WORD)
             description = Words(description.address + description[0])
+
+
+@entry
+def run_short(chain: Chain, text: Bytes, size: int) -> int:
+    """A whole run in one call. Returns the size of `short_output`, or -1 if it takes more than that."""
+    # It may start with a byte-order mark.
+    if size and (text[0] >= 0xEF or text[0] == 0):
+        return -1
+    reset_chain(chain, Words(0))
+    chain.output.size, chain.descriptor, chain.position, chain.remaining = 0, -1, text.address, size
+    if pump(chain, FINISH) != DONE or chain.output.size > SHORT_OUTPUT:
+        return -1
+    move(chain.short_output, chain.output.data, chain.output.size)
+    return chain.output.size
 
 
 @entry
