@@ -145,7 +145,7 @@ def _check_set(chars: Set) -> None:
 def _check_actions(plan: Plan) -> None:
     _require(plan.input in ("bytes", "words") and plan.output in SYMBOL_SIZES and plan.actions)
     _below([plan.history], MOST_HISTORY + 1)
-    _below(plan.initial, WORD + 1)
+    _below([*plan.initial, plan.classes], WORD + 1)
     limits = {"symbol": max(plan.history, 1), "register": len(plan.initial)}
     for index, node in enumerate(plan.nodes):
         _require(len(node.args) == _ARITIES[node.op])

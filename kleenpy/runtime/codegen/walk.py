@@ -77,7 +77,8 @@ class Walk:
         code, builder, plan = self.code, self.builder, self.plan
         packed = [self._packed(cell) for cell in plan.cells]
         cells = constant_data(builder.module, b"".join(packed[cell] for row in plan.rows for cell in row))
-        actions = {cell.action: code.block() for cell in plan.cells if cell.action is not None}
+        named = sorted({cell.action for cell in plan.cells if cell.action is not None})
+        actions = {action: code.block() for action in named}
         code.enter(self.step)
         code.leave_unless(builder.icmp_signed("<", code.at.get(), self.stop.get()), self.top, is_likely=True)
         column = builder.gep(
