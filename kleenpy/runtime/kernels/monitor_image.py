@@ -1,0 +1,5 @@
+"""The image for `kleen monitor`."""
+
+from kleenpy.runtime.kernels.rewriting import monitor
+
+PARTS = (monitor,)

@@ -1,0 +1,1 @@
+"""The kernels of rewriting rules: the filter, and the monitor."""
