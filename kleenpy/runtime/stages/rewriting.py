@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 
 class RulesKind(StageKind):
-    can_guess = False  # --max-steps counts the whole run
+    can_guess = False
+    why_in_sequence = "counts its rewrites over the whole run"
 
     def rules_table(self) -> bytes:
         return self.table

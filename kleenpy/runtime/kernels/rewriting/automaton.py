@@ -21,6 +21,7 @@ MARKER = -1
 # As the size of a right side. No string has room for one, so a verdict needs no test of its own.
 FAIL, SUCCEED = 1 << 40, 1 << 41
 INT = 4
+LARGEST_COUNT = 1 << 28
 
 
 class Header(Struct):
@@ -102,7 +103,7 @@ def _all_between(table: Words, index: int, least: int, stop: int) -> bool:
 @kernel
 def _has_sizes(table: Words, header: Header) -> bool:
     for at in range(Header.item_size // WORD):
-        if not within(Words(header)[at], 1 << 28):
+        if not within(Words(header)[at], LARGEST_COUNT):
             return False
     return (
         header.symbols >= FIRST_CHARACTER + header.characters
@@ -137,7 +138,7 @@ def _has_sound_parts(table: Words, header: Header) -> bool:
             return False
     for index in range(header.rules):
         rule = Rule(section(table, RULES)) + index
-        if not within(rule.before, header.states) or not within(rule.right, rights + 1):
+        if not within(rule.before, LARGEST_COUNT) or not within(rule.right, rights + 1):
             return False
         if rule.size != FAIL and rule.size != SUCCEED and not within(rule.size, rights - rule.right + 1):
             return False
