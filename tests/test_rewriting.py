@@ -163,7 +163,9 @@ def test_bytes_encodings_and_pipelines(kleen, engine):
     wide = codecs.BOM_UTF16_LE + "(é())".encode("utf-16-le")
     assert out("-e", 'srs: ^ "(" -> "" . "()" -> "" .', stdin=wide) == wide[:2] + "é)".encode("utf-16-le")
     assert out("--crlf", "-e", r'srs: "\n\n" -> "\n" .', stdin=b"a\r\n\r\nb") == b"a\nb"
-    assert out("-e", "s/[a-z]//g", "-e", 'srs: "()" -> "" .', "-e", "s/^/>/", stdin=b"(a(b))(\n") == b">(\n"
+    assert (
+        out("-e", "s/[a-z]//g", "-e", 'srs: "()" -> "" .', "-e", "s/[(]/<&/", stdin=b"(a(b))(\n") == b"<(\n"
+    )
 
 
 @pytest.mark.parametrize(
