@@ -89,7 +89,7 @@ def test_text_stays_text(shown, kleen, stage):
     ("args", "message"),
     [
         (("-e", COUNTER, "--stage", "nfst"), "a BEK program has no nfst stage"),
-        (("-e", COUNTER, "--stage", "ksft"), "no ksft stage, since the register `n`"),
+        (("-e", COUNTER, "--stage", "ksft"), "no ksft stage, since it has more than 100 states"),
         (("s/[a-z]+!//", "--stage", "sft"), "no sft stage, since its SST holds more than 16 symbols"),
         (("x;p",), "command loop"),
         (('srs: "ab" -> "" .',), "rewriting rules"),

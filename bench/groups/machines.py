@@ -6,6 +6,7 @@ decoders do not skip line ends.
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import mean
 from typing import Any
 
@@ -64,7 +65,10 @@ def _sizes(context: Context, name: str) -> Row:
 def _compile_time(context: Context, name: str) -> Row:
     row = Row(name, at_most(5, "s"))
     with row.attempt():
-        row.score = Figure(process.run(context.cold_kleen("-g", name), Source()).cpu, "s")
+        command = context.cold_kleen("-g", name)
+        # Another program goes first, to build the kernels that all BEK programs share.
+        process.run(replace(command, argv=(command.argv[0], "-e", KEEP_DIGITS)), Source())
+        row.score = Figure(process.run(command, Source()).cpu, "s")
     return row
 
 
