@@ -1,7 +1,5 @@
 """Every error that a user can cause, with its place. Imports nothing: each run loads it."""
 
-SED_FAILURE = 4  # GNU sed's status for a failed read or write, and for a few faults in a script
-
 
 class KleenError(Exception):
     """The root of kleen's errors.
@@ -39,6 +37,8 @@ class KleenError(Exception):
 
 class SpecError(KleenError):
     """A spec that cannot be compiled."""
+
+    is_sed_failure = False  # GNU sed gives this fault the status of a failed read or write
 
 
 class Rejected(KleenError):

@@ -8,13 +8,13 @@ from kleenpy import __version__, limits, programs
 from kleenpy.cli import locales, sed_options
 from kleenpy.cli.job import Job
 from kleenpy.cli.sed_files import Files
-from kleenpy.errors import SED_FAILURE, KleenError, SpecError, UsageError
+from kleenpy.errors import KleenError, SpecError, UsageError
 from kleenpy.files.descriptors import FileInput, FileOutput
 from kleenpy.files.forms import PLAIN
 from kleenpy.files.streams import read_up_to
 from kleenpy.settings import Settings, Spec
 
-BAD_USAGE, BAD_INPUT = 1, 2
+BAD_USAGE, BAD_INPUT, FAILURE = 1, 2, 4
 # Scripts look for "GNU" in the first line, and take its last word for the version.
 VERSION = f"""\
 sed (kleen {__version__}, compatible with GNU sed) 4.9
@@ -26,8 +26,8 @@ def main(args: list[str]) -> int:
     try:
         return _run(args)
     except KleenError as error:
-        is_usage = isinstance(error, SpecError | UsageError) and error.status != SED_FAILURE
-        error.status = BAD_USAGE if is_usage else SED_FAILURE
+        is_usage = not error.is_sed_failure if isinstance(error, SpecError) else isinstance(error, UsageError)
+        error.status = BAD_USAGE if is_usage else FAILURE
         raise
 
 
@@ -50,7 +50,7 @@ def _run(args: list[str]) -> int:
         files.edit(paths, options["in-place"])
     else:
         files.stream(paths or ["-"])
-    return BAD_INPUT if files.is_any_missing else job.status
+    return BAD_INPUT if files.is_any_missing else job.status & 0xFF
 
 
 def _specs(given: list[tuple[str, str]]) -> list[Spec]:

@@ -27,6 +27,7 @@ class ScriptFiles:
         self.settings = settings
         self.writers: dict[str, FileOutput] = {}
         self.readers: dict[str, int] = {}
+        self.unterminated: set[str] = set()  # for the interpreter: where the last line written lacks its end
         for path in written:
             if path not in self.writers and not self.is_output(path):
                 standard = _STANDARD_OUTPUTS.get(path)
@@ -65,7 +66,7 @@ class ScriptFiles:
     def read_on(self, path: str, size: int = BLOCK) -> bytes:
         """The next block, which is empty only at the end."""
         if path not in self.readers:
-            if (descriptor := _open(path)) is None:
+            if (descriptor := os.dup(STDIN) if path == STANDARD_INPUT else _open(path)) is None:
                 return b""
             self.readers[path] = descriptor
         return _read(self.readers[path], size)
@@ -98,9 +99,9 @@ class ScriptFiles:
 
 def _open(path: str) -> int | None:
     try:
-        return os.dup(STDIN) if path == STANDARD_INPUT else os.open(path, _READ)
+        return os.open(path, _READ)
     except OSError:
-        return None
+        return os.dup(STDIN) if path == STANDARD_INPUT else None
 
 
 def _read(descriptor: int, size: int) -> bytes:

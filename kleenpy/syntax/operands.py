@@ -8,6 +8,7 @@ from kleenpy.syntax.program import Case, Pattern, ReplacementPart, ScriptOptions
 from kleenpy.syntax.source import Source, encode, is_number, to_number
 
 _NUMERIC_ESCAPES = {"d": (DIGITS, 3, 10), "o": ("01234567", 3, 8), "x": (HEX_DIGITS, 2, 16)}
+_ONE_CHARACTER = [Case("u")], [Case("l")]
 
 
 class Reference(NamedTuple):
@@ -119,6 +120,9 @@ class Operand(Cursor):
             if (part := self.operation()) is None:
                 text.append(self.character())
             else:
+                # GNU sed forgets a `\u` that another change of case follows at once.
+                if not self.native and not text and isinstance(part, Case) and parts[-1:] in _ONE_CHARACTER:
+                    parts.pop()
                 parts += [encode("".join(text)), part]
                 text = []
         return [part for part in (*parts, encode("".join(text))) if part != b""]

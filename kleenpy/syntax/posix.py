@@ -179,7 +179,9 @@ class _Posix(RegexReader):
                 sets.append(first if isinstance(first, tuple) else charset.single(first))
         inside = self.text[start : self.at - 1]
         if len(inside) > 2 and inside[0] == inside[-1] == ":" and inside[1:-1].isalpha():
-            raise self.error(at, f"a named class goes inside brackets: `[[{inside}]]`")
+            error = self.error(at, f"a named class goes inside brackets: `[[{inside}]]`")
+            error.is_sed_failure = True
+            raise error
         chars = self.folded(charset.union(*sets))
         return self.all_but(chars) if negate else chars
 

@@ -120,6 +120,7 @@ class Script(NamedTuple):
     facts: Facts
     source: Source
     longest: bool = False  # its regexes are POSIX's, so they take the leftmost-longest match
+    spellings: tuple[str, ...] = ()  # each command as it was written
 
     def may_leave_input(self) -> bool:
         return any(

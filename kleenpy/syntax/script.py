@@ -3,7 +3,6 @@
 Blocks and labels become indices in one flat list, so `/a/{p;b};d` is `{`, `p`, `b`, `d`.
 """
 
-from kleenpy.errors import SED_FAILURE
 from kleenpy.syntax.addresses import BLANKS, AddressReader
 from kleenpy.syntax.cursor import NamesBytes
 from kleenpy.syntax.operands import Operand, Reference, resolve
@@ -35,9 +34,11 @@ class _Parser(AddressReader):
 
     def script(self) -> Script:
         self.take_while(_SPACES + ";")
-        while self.at < self.end:
+        spellings = []
+        while (start := self.at) < self.end:
             if command := self.command():
                 self.commands.append(command)
+                spellings.append(self.text[start : self.at].rstrip())
             self.take_while(_SPACES + ";")
         if self.blocks:
             raise self.error(self.commands[self.blocks[-1]].at, "this `{` is never closed")
@@ -46,7 +47,15 @@ class _Parser(AddressReader):
         self.link_groups()
         # GNU sed 4.9 takes any comment that starts with `n`; a line script's `#note` is only a comment.
         quiet = self.text[:3] in ("#n", "#n\n") if self.native else self.text.startswith("#n")
-        return Script(tuple(self.commands), self.byte_mode, quiet, self.facts, self.source, not self.native)
+        return Script(
+            tuple(self.commands),
+            self.byte_mode,
+            quiet,
+            self.facts,
+            self.source,
+            not self.native,
+            tuple(spellings),
+        )
 
     def command(self) -> Command | None:
         first, last = self.addresses()
@@ -222,7 +231,7 @@ class _Parser(AddressReader):
         for index, (label, at) in self.branches.items():
             if label and label not in self.labels:
                 error = self.error(at, f"there is no label `{label}` to branch to")
-                error.status = error.status if self.native else SED_FAILURE
+                error.is_sed_failure = True
                 raise error
             target = self.labels[label] if label else len(self.commands)
             self.commands[index] = self.commands[index]._replace(target=target)

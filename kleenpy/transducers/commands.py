@@ -13,7 +13,7 @@ from kleenpy.syntax import program
 from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
 from kleenpy.transducers.last_regex import has_empty_regex, patterns_of
 from kleenpy.transducers.nfst import Reading
-from kleenpy.transducers.search import search_nfst, transliteration_nfst
+from kleenpy.transducers.search import head_nfst, search_nfst, transliteration_nfst
 from kleenpy.transducers.stage import CompiledStage, Interpreter
 from kleenpy.transducers.substitute import substitute_nfst
 from kleenpy.transducers.tables import nfst_table
@@ -35,7 +35,11 @@ class LoopStage(CompiledStage):
         commands = self.script.commands
         written = [each.path for each in commands if each.name in "wW"]
         written += [each.substitute.path for each in commands if each.substitute and each.substitute.path]
-        self.files = self.files or ScriptFiles(written, settings)
+        is_first, self.files = self.files is None, self.files or ScriptFiles(written, settings)
+        if settings.traces:
+            from kleenpy.transducers.interpreter.tracing import TracingInterpreter
+
+            return TracingInterpreter(self.script, self.reading, settings, self.files, is_first)
         return ScriptInterpreter(self.script, self.reading, settings, self.files)
 
 
@@ -44,6 +48,10 @@ class _Writer:
         self.script, self.reading, self.settings = script, reading, settings
         self.patterns = patterns_of(script) if any(map(has_empty_regex, script.commands)) else {}
         self.pattern_numbers = {place: number for number, place in enumerate(self.patterns)}
+        self.goes_back = any(
+            command.name == "D" or (command.name in "btT" and command.target <= index)
+            for index, command in enumerate(script.commands)
+        )
         self.texts = bytearray()
         self.variants = array("i")
         self.regexes: list[bytes] = []
@@ -63,6 +71,7 @@ class _Writer:
                 terminator=-1 if reading.terminator is None else reading.terminator,
                 has_crlf=reading.has_crlf,
                 is_quiet=self.script.quiet or self.settings.quiet,
+                is_sed=self.script.longest,
                 drops_unpaired=self.settings.drops_unpaired,
                 numbers_records=counts or "=" in names,
                 reads_on=not names.isdisjoint("nN"),
@@ -111,6 +120,7 @@ class _Writer:
             "flags": flags,
             "number": number,
             "pattern": pattern,
+            "head": self._head(substitute.pattern) if substitute else layout.NO_REGEX,
             "file": self.files.setdefault(role + os.fsencode(path), len(self.files))
             if path
             else layout.NO_FILE,
@@ -153,6 +163,17 @@ class _Writer:
         else:
             number = self._add(SEARCH, nfst_table(search_nfst(pattern, self.reading, self.script.source)))
         return number, self.pattern_numbers.get(pattern.at, 0)
+
+    def _head(self, pattern: Pattern | None) -> int:
+        """With this, a loop that eats a long pattern space from the front takes linear time."""
+        if (
+            self.goes_back
+            and pattern
+            and not pattern.facts.backrefs
+            and (nfst := head_nfst(pattern, self.reading))
+        ):
+            return self._add(SEARCH, nfst_table(nfst))
+        return layout.NO_REGEX
 
     def _add(self, kind: bytes, table: bytes) -> int:
         self.regexes += kind, table

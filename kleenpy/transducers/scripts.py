@@ -33,7 +33,7 @@ def script_stage(script: Script, settings: Settings) -> CompiledStage:
 def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
     """An NFST for each command, if the script does no more than they would, one after another."""
     reading, commands = reading_of(script, settings), script.commands
-    if script.quiet or settings.quiet or script.facts.backrefs or not commands:
+    if script.quiet or settings.quiet or settings.traces or script.facts.backrefs or not commands:
         return None
     if not all(_streams(command, reading, command is commands[-1]) for command in commands):
         return None

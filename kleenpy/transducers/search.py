@@ -28,6 +28,15 @@ def search_nfst(pattern: Pattern, reading: Reading, source: Source) -> Nfst:
     return Nfst(nodes, 0, reading, False, rest=0, attempts=(nodes[0].next,))
 
 
+def head_nfst(pattern: Pattern, reading: Reading) -> Nfst | None:
+    """For a pattern that starts with `^`: follows it as far as it goes, and then rejects."""
+    graph = Graph()
+    attempt = graph.build(pattern.term, graph.reserve())
+    if graph.nodes[attempt].kind != ASSERT or graph.nodes[attempt].argument != tree.TEXT_START:
+        return None
+    return Nfst(graph.finish(attempt)[0], 0, reading._replace(newline=pattern.newline), False, attempts=(0,))
+
+
 def transliteration_nfst(mapping: Sequence[tuple[int, int]], reading: Reading) -> Nfst:
     graph, codec = Graph(), "latin-1" if reading.is_bytes else "utf-8"
     loop = graph.reserve()

@@ -36,6 +36,7 @@ def _selects(script: Script, address: Address) -> bool:
 @kernel
 def _in_range(script: Script, first: Address, last: Address, state: Words) -> bool:
     line = script.records
+    ended = CLOSED if first.kind == LINE else WAITING
     if state[STATE] != ACTIVE:
         # A line that `n` or `d` hid from this command still starts its range, late.
         if first.kind == LINE:
@@ -47,21 +48,21 @@ def _in_range(script: Script, first: Address, last: Address, state: Words) -> bo
         if last.kind == MATCHING:
             return True
         if last.kind == LINE and line > last.number:
-            state[STATE] = CLOSED
+            state[STATE] = ended
             return first.kind != LINE or line == first.number
         if last.kind == FOLLOWING:
             state[LAST_LINE] = line + last.number
         elif last.kind == MULTIPLE:
-            state[LAST_LINE] = line + -line % last.number if last.number > 0 else line
+            state[LAST_LINE] = line + last.number - line % last.number if last.number > 0 else line
     if last.kind == LINE:
-        state[STATE] = CLOSED if line >= last.number else ACTIVE
+        state[STATE] = ended if line >= last.number else ACTIVE
         return line <= last.number
     if (
         line >= state[LAST_LINE]
         if last.kind == FOLLOWING or last.kind == MULTIPLE
         else _selects(script, last)
     ):
-        state[STATE] = CLOSED if first.kind == LINE else WAITING
+        state[STATE] = ended
     return True
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import LF
 from kleenpy.runtime.kernels.buffer import Buffer, append_byte, reserve
 from kleenpy.runtime.kernels.native import Bytes, kernel
 
@@ -25,7 +24,7 @@ def append_number(buffer: Buffer, number: int) -> None:
 
 
 @kernel
-def append_listing(buffer: Buffer, text: Bytes, size: int, width: int) -> None:
+def append_listing(buffer: Buffer, text: Bytes, size: int, width: int, line_end: int) -> None:
     """Every byte made visible, in lines of at most `width` (if that is not 0), and a `$`."""
     column = 0
     for at in range(size):
@@ -36,7 +35,7 @@ def append_listing(buffer: Buffer, text: Bytes, size: int, width: int) -> None:
         length = 2 if letter else 1 if byte >= 0x20 and byte < 0x7F else 4
         if width and column + length >= width:
             append_byte(buffer, ord("\\"))
-            append_byte(buffer, LF)
+            append_byte(buffer, line_end)
             column = 0
         column += length
         append_byte(buffer, byte if length == 1 else ord("\\"))

@@ -23,6 +23,7 @@ class Regex(Struct):
     text: Bytes
     size: int
     clear_until: int  # a position in the loop's input: no match starts between the current record and it
+    stopped_at: int  # after a machine's `test`: it read nothing from this index on
     scratch: Buffer = inline()
 
 

@@ -141,7 +141,7 @@ def _run_rare(script: Script, command: Command, following: int) -> int:
         append_number(spare, script.records)
         _write_spare(script)
     elif name == ord("l"):
-        append_listing(spare, pattern.data, pattern.size, command.number)
+        append_listing(spare, pattern.data, pattern.size, command.number, separator(script))
         _write_spare(script)
     elif name == ord("F"):
         append(spare, script.name.data, script.name.size)
@@ -192,12 +192,13 @@ def _run(script: Script, command: Command, at: int, mode: int) -> int:
         copy_space(pattern, hold)
     elif name == ord("H"):
         join_space(script, hold, pattern.data, pattern.size)
+        hold.is_terminated = pattern.is_terminated
     elif name == ord("g"):
         copy_space(hold, pattern)
         script.is_as_read = 0
     elif name == ord("G"):
         join_space(script, pattern, hold.data, hold.size)
-        script.is_as_read = 0
+        pattern.is_terminated, script.is_as_read = hold.is_terminated, 0
     elif name == ord("x"):
         script.pattern, script.hold, script.is_as_read = hold, pattern, 0
     elif name == ord("y"):
@@ -294,6 +295,9 @@ def advance_script(script: Script, mode: int) -> int:
 def reset_script(script: Script, unused: int) -> int:
     reset_loop(script, script.regex_count)
     reset_ranges(script)
+    for index in range(script.file_count):
+        if (script.files + index).is_output:
+            (script.files + index).owes_terminator = 0
     script.pattern, script.hold, script.spare = script.spaces, script.spaces + 1, script.spaces + 2
     clear_space(script.pattern)
     clear_space(script.hold)
@@ -318,6 +322,8 @@ def describe_script(script: Script, description: Buffer) -> int:
         counts = state[STATE] == ACTIVE and (kind == FOLLOWING or kind == MULTIPLE)
         append_word(description, state[STATE] | (state[LAST_LINE] - script.records << 2 if counts else 0))
     _describe_text(description, script.hold)
+    for index in range(script.file_count):
+        append_word(description, (script.files + index).owes_terminator)
     append_word(
         description, script.hold.is_terminated | script.sink.owes_terminator << 1 | script.last_pattern << 2
     )

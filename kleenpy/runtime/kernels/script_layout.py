@@ -22,6 +22,7 @@ class ScriptHeader(Struct):
     terminator: int
     has_crlf: int
     is_quiet: int
+    is_sed: int
     drops_unpaired: int
     numbers_records: int
     reads_on: int  # it has `n` or `N`
@@ -34,7 +35,7 @@ class ScriptHeader(Struct):
 ALWAYS, LINE, STEP, LAST, MATCHING, FOLLOWING, MULTIPLE, NEVER, ADDRESS_KINDS = range(9)
 # A regex below 0 is the empty one: -1 - regex is where its variants start.
 NEGATED, PRINTS, PRINTS_FIRST, EVALUATES = 1, 2, 4, 8
-NO_FILE = -1
+NO_FILE = NO_REGEX = -1
 
 
 class Address(Struct):
@@ -56,6 +57,7 @@ class Command(Struct):
     flags: int
     number: int  # a target, a status, a width, or the regex of `s` or `Y`
     pattern: int
+    head: int  # for an `s` that starts with `^`: a test that fails once no match can reach further
     file: int
     text: int
     text_size: int
@@ -99,6 +101,8 @@ def is_valid_script(table: Words, size: int, regexes: int, files: int) -> bool:
         if command.text < 0 or not within(command.text_size, texts - command.text + 1):
             return False
         if not within(command.file + 1, files + 1) or (name == ord("y") and command.text_size != 128):
+            return False
+        if not within(command.head + 1, regexes + 1):
             return False
         if name == ord("s") or name == ord("Y"):
             if not _is_regex(table, command.number, command.pattern, regexes):

@@ -20,6 +20,7 @@ from kleenpy.runtime.kernels.regex import Regex
 from kleenpy.runtime.kernels.script_layout import (
     EVALUATES,
     NO_FILE,
+    NO_REGEX,
     PRINTS,
     PRINTS_FIRST,
     Command,
@@ -31,6 +32,7 @@ from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
 # What a script may ask of Python, with a file's or a command's number above the low bits.
 WRITE_FILES, READ_FILE, RUN_TEXT, RUN_PATTERN = range(4)
 REQUEST_BITS = 2
+LONG_SPACE = 1 << 10
 # Why a script has FAILED, if not because a regex ran out of steps.
 NO_PREVIOUS_REGEX, HOST_FAILED = 1, 2
 
@@ -151,7 +153,12 @@ def print_first_line(script: Script, sink: Sink) -> None:
 @inlined
 def sink_of(script: Script, command: Command) -> Sink:
     file = script.files + command.file
-    return script.sink if file.is_output else Sink(file)
+    if file.is_output:
+        # GNU sed keeps apart what each of the two owes, so it may run their last lines together.
+        if not script.header.is_sed:
+            return script.sink
+        file.buffer = script.output
+    return Sink(file)
 
 
 @inlined
@@ -188,12 +195,35 @@ def rewrite(script: Script, regex: Regex, is_counted: bool) -> int:
     return count
 
 
+@kernel
+def _rewrite_head(script: Script, regex: Regex, head: Regex) -> int:
+    """As `rewrite`, but reading and moving only as much as the `head` regex reads."""
+    old, new = script.pattern, script.spare
+    call_regex(script, head.test, head, old.data, old.size, 0)
+    size = min(head.stopped_at, old.size)
+    clear_space(new)
+    count = call_regex(script, regex.rewrite, regex, old.data, size, new.address)
+    if count:
+        if new.size <= size + old.dropped:
+            drop_front(old, size - new.size)
+            move(old.data, new.data, new.size)
+        else:
+            append(new, old.data + size, old.size - size)
+            script.pattern, script.spare, new.is_terminated = new, old, old.is_terminated
+        script.is_as_read = 0
+        check_size(script)
+    return count
+
+
 @inlined
 def substitute(script: Script, command: Command) -> None:
     regex = _regex(script, command.number, command.pattern)
     if not regex or (script.is_as_read and cannot_match(script, regex)):
         return
-    count = rewrite(script, regex, True)
+    if command.head != NO_REGEX and script.pattern.size > LONG_SPACE:
+        count = _rewrite_head(script, regex, script.regexes + command.head)
+    else:
+        count = rewrite(script, regex, True)
     if count:
         script.substitutions += count
         script.has_replaced = 1

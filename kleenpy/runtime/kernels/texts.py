@@ -57,10 +57,11 @@ def test_text(regex: Regex, unused: int) -> int:
         following = table[row + symbol]
         row, at = following if following else build_transition(states, row, symbol), at + width
     machine.walked += at
+    regex.stopped_at = at
     if row or (machine.start_row and not states.is_full):
         return 1 if row < 0 else 0
     # The table is full: the whole machine knows what to do about that.
-    regex.scratch.size = 0
+    regex.scratch.size, regex.stopped_at = 0, size
     count = rewrite_text(regex, regex.scratch)
     return 0 if count == -REJECTED else min(count, 1)
 

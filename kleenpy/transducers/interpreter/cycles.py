@@ -14,6 +14,7 @@ from kleenpy.transducers.interpreter.regexes import Regexes
 from kleenpy.transducers.nfst import Reading
 from kleenpy.transducers.stage import Interpreter
 
+CYCLE_START, CYCLE_END = -1, -2
 _ESCAPES = {ord(byte): "\\" + letter for byte, letter in zip("\a\b\t\n\v\f\r\\", "abtnvfr\\", strict=True)}
 
 
@@ -24,8 +25,13 @@ class ScriptInterpreter(Interpreter):
         self.codec = "latin-1" if reading.is_bytes else "utf-8"
         self.reader = Reader(reading, settings.max_buffer)
         self.written = bytearray()
-        self.output = Writer(self.reader, self.written.extend)
-        self.writers = {path: Writer(self.reader, partial(files.write, path)) for path in files.writers}
+        self.output = Writer(self.reader, self.written.extend, "", set())
+        self.writers = {
+            path: Writer(self.reader, partial(files.write, path), path, files.unterminated)
+            for path in files.writers
+        }
+        if script.longest:  # GNU sed keeps apart what each of the two owes
+            self.writers.setdefault("/dev/stdout", Writer(self.reader, self.written.extend, "", set()))
         self.unread_lines = {command.path: bytearray() for command in self.commands if command.name == "R"}
         for path in self.unread_lines:
             files.rewind(path)
@@ -53,11 +59,16 @@ class ScriptInterpreter(Interpreter):
         else:
             self.name = b"-" if name == STDIN_NAME else os.fsencode(name)
 
+    def observe(self, event: int) -> None:
+        """Called with each command's index before it is tried, and at the two ends of a cycle."""
+
     def _cycles(self) -> Waits[None]:
         while self.exit_status is None and (record := (yield from self.reader.take())):
             self.pattern, self.has_replaced = record, False
+            self.observe(CYCLE_START)
             prints = yield from self._cycle()
             if self.exit_status is None:
+                self.observe(CYCLE_END)
                 self._end_cycle(prints)
 
     def _end_cycle(self, prints: bool) -> None:
@@ -73,6 +84,7 @@ class ScriptInterpreter(Interpreter):
         while at < len(self.commands):
             command, selector, at = self.commands[at], self.selectors[at], at + 1
             name = command.name
+            self.observe(at - 1)
             if (yield from selector.selects()) == command.negated:
                 at = command.target if name == "{" else at
             elif name in "btT":
@@ -126,11 +138,11 @@ class ScriptInterpreter(Interpreter):
             case "g":
                 self.pattern = self.hold
             case "G":
-                self._set(text + separator + self.hold.text)
+                self.pattern = self.hold._replace(text=text + separator + self.hold.text)
             case "h":
                 self.hold = self.pattern
             case "H":
-                self.hold = self.hold._replace(text=self.hold.text + separator + text)
+                self.hold = self.pattern._replace(text=self.hold.text + separator + text)
             case "x":
                 self.pattern, self.hold = self.hold, self.pattern
             case "e" if not command.text:
@@ -153,7 +165,7 @@ class ScriptInterpreter(Interpreter):
                 output.record(self.name)
             case "l":
                 width = self.settings.line_length if command.number is None else command.number
-                output.record(_listing(text, width))
+                output.record((b"\\" + self.reader.separator).join(listing(text, width)) + b"$")
             case "e" if command.text:
                 output.raw(self.files.run_shell(command.text))
             case "a":
@@ -197,11 +209,11 @@ class ScriptInterpreter(Interpreter):
         return line
 
 
-def _listing(text: bytes, width: int) -> bytes:
+def listing(text: bytes, width: int) -> list[bytes]:
     lines = [""]
     for byte in text:
         shown = _ESCAPES.get(byte) or (chr(byte) if 0x20 <= byte < 0x7F else f"\\{byte:03o}")
         if width and len(lines[-1]) + len(shown) >= width:
             lines.append("")
         lines[-1] += shown
-    return "\\\n".join(lines).encode() + b"$"
+    return [line.encode() for line in lines]

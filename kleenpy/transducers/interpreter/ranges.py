@@ -48,7 +48,7 @@ class Selector:
                 case Following(lines):
                     self.last_line = line + lines
                 case Multiple(of):
-                    self.last_line = line + -line % of
+                    self.last_line = line + of - line % of
         if isinstance(last, Line):
             self.is_active = line < last.number
             return line <= last.number

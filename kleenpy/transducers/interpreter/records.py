@@ -59,13 +59,13 @@ class Reader:
 class Writer:
     """A record that lacks its terminator gets one only if more is written."""
 
-    def __init__(self, reader: Reader, send: Callable[[bytes], object]) -> None:
-        self.reader, self.send = reader, send
-        self.owes_terminator = False
+    def __init__(self, reader: Reader, send: Callable[[bytes], object], path: str, owing: set[str]) -> None:
+        """`owing` holds the path while a terminator is owed there."""
+        self.reader, self.send, self.path, self.owing = reader, send, path, owing
 
     def raw(self, data: bytes) -> None:
-        self.send(self.reader.ending * self.owes_terminator + data)
-        self.owes_terminator = False
+        self.send(self.reader.ending * (self.path in self.owing) + data)
+        self.owing.discard(self.path)
 
     def text(self, text: bytes) -> None:
         """Its lines take the current record's ending."""
@@ -73,4 +73,5 @@ class Writer:
 
     def record(self, text: bytes, is_terminated: bool = True) -> None:
         self.text(text + self.reader.separator * is_terminated)
-        self.owes_terminator = not is_terminated and self.reader.reading.terminator is not None
+        if not is_terminated and self.reader.reading.terminator is not None:
+            self.owing.add(self.path)
