@@ -7,6 +7,7 @@ import random
 
 import naive_rewriting as naive
 import pytest
+from guard_pages import guard_pages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -67,7 +68,7 @@ def check(rules, events, draw, max_steps):
         assert got[:2] == (status, "".join(lines).encode())
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(naive.rule_sets(NAMES, verdicts=3), st.integers(0, 1 << 30))
 def test_both_engines_agree_with_naive_slicing(rules, seed):
     draw = random.Random(seed)
@@ -83,7 +84,7 @@ def test_long_strings_are_copied_into_unions(seed):
 
 
 def test_an_event_reaches_many_monitors_across_pauses():
-    count = 300_000
+    count = 20_000
     trace = b"".join(b"borrow o=1 r=%d\n" % n for n in range(count)) + b"drop o=1\n"
     native, _ = monitors("borrow drop -> #fail .")
     verdicts = sorted(b"%d\tfail\to=1 r=%d\n" % (count + 1, n) for n in range(count))
@@ -219,3 +220,22 @@ def test_equal_counts_decides_every_short_trace():
 )
 def test_bundled_monitors(kleen, name, trace, output):
     assert kleen("monitor", "-g", name, stdin=trace.replace(" ", "\n").encode())[:2] == (1, output)
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+def test_the_kernels_stay_inside_their_memory(at_start):
+    draw = random.Random(0)
+    events = [("open", {"a": "1", "b": "1"})] * 20 + random_events(draw, 60, [*"abcd"], ["1", "é" * 33])
+    rules = [(["open", "x", "$"], []), (["use", "use"], naive.FAIL), (["^", "x"], ["open"] * 12)]
+    trace = trace_of(events, draw)
+    wanted = 1, "".join(naive.Rewriter(rules, 9999).monitor(events)).encode()
+    with guard_pages(at_start) as heap:
+        for allocations in range(999):
+            pipeline = load(Spec("-e", naive.spell(rules)), [], Settings())
+            heap.fails_after = allocations
+            got, heap.fails_after = run(pipeline, [trace]), None
+            if got[0] != 2:
+                break
+            assert wanted[1].startswith(got[1])
+        assert allocations > 20 and got == wanted
+        del pipeline

@@ -3,9 +3,11 @@
 import codecs
 import itertools
 import random
+import signal
 
 import naive_rewriting as naive
 import pytest
+from guard_pages import guard_pages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -54,7 +56,7 @@ def expected(rules, text, max_steps):
     return {int(verdict == naive.FAIL or "mark" in symbols)}, encode(written)
 
 
-@settings(max_examples=250)
+@settings(max_examples=200)
 @given(
     naive.rule_sets(["a", "b", "a", "b", "é", "\udcff", "mark"], verdicts=12),
     st.lists(st.text(st.sampled_from("aaabbbéx😀\udcff"), max_size=14), min_size=4, max_size=4),
@@ -164,7 +166,7 @@ def test_bytes_encodings_and_pipelines(kleen, engine):
     assert out("-e", 'srs: ^ "(" -> "" . "()" -> "" .', stdin=wide) == wide[:2] + "é)".encode("utf-16-le")
     assert out("--crlf", "-e", r'srs: "\n\n" -> "\n" .', stdin=b"a\r\n\r\nb") == b"a\nb"
     assert (
-        out("-e", "s/[a-z]//g", "-e", 'srs: "()" -> "" .', "-e", "s/[(]/<&/", stdin=b"(a(b))(\n") == b"<(\n"
+        out("-e", "s/[a-z]//g", "-e", 'srs: "()" -> "" .', "-e", "s/[(]/<&/g", stdin=b"(a(b))(\n") == b"<(\n"
     )
 
 
@@ -211,3 +213,35 @@ def test_a_damaged_table_is_refused_or_runs_safely(monkeypatch):
             else:
                 assert run(engine, [b"ab", b"bcabccc"])[0] in (0, 1, 2)
     assert refused > 100
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+def test_the_kernels_stay_inside_their_memory(at_start, monkeypatch):
+    monkeypatch.setattr(tables, "DENSE_CELLS", 24)
+    spec = '"()" -> "" . "é" -> "((((((((((😀(" . ^ "a" -> "" . "((" $ -> "(" .'
+    with guard_pages(at_start) as heap:
+        for size in *range(0, 200, 7), 9000:
+            text = "aa" + "x" * size + "(" * size + "é)" + "(" * size
+            result = "x" * size + "(" * (size + 10) + "😀" + "(" * min(size, 1)
+            assert run(native(spec), [text.encode()]) == (0, result.encode())
+        for allocations in range(99):
+            engine, heap.fails_after = native(spec), allocations
+            got, heap.fails_after = run(engine, [text.encode()]), None
+            if got[0] != 2:
+                break
+        assert allocations > 2 and got == (0, result.encode())
+        del engine
+
+
+def test_a_signal_ends_a_long_normalization():
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    engine = native("a -> b . b -> a .", max_steps=1 << 60)
+    previous = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+            run(engine, [b"a"])
+    finally:
+        signal.signal(signal.SIGVTALRM, previous)

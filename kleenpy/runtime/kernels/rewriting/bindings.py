@@ -18,22 +18,29 @@ UNION, SHARED, SHARED_KEYS = range(3)
 
 
 @inlined
+def _copy_words(to: Bytes, source: Bytes, size: int) -> None:
+    at = 0
+    while at < size:
+        move(to + at, source + at, 2 * WORD)
+        at += 2 * WORD
+
+
+@inlined
 def append_short(buffer: Buffer, source: Bytes, size: int) -> None:
     """Faster than `append` for a few words. The source needs padding."""
     if reserve(buffer, size):
-        for at in range(0, size, WORD):
-            move(buffer.data + buffer.size + at, source + at, WORD)
+        _copy_words(buffer.data + buffer.size, source, size)
         buffer.size += size
 
 
 @inlined
 def append_pair(buffer: Buffer, key: Bytes, key_size: int, value_size: int) -> None:
     """The value follows the key."""
-    if reserve(buffer, PAIR_HEAD):
+    if reserve(buffer, PAIR_HEAD + key_size + value_size):
         head = Ints(buffer.data + buffer.size)
+        buffer.size += PAIR_HEAD + key_size + value_size
         head[0], head[1] = key_size, value_size
-        buffer.size += PAIR_HEAD
-        append_short(buffer, key, key_size + value_size)
+        _copy_words(Bytes(head) + PAIR_HEAD, key, key_size + value_size)
 
 
 @kernel

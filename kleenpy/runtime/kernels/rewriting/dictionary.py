@@ -42,7 +42,7 @@ def allocate(arena: Arena, size: int) -> Pointer:
     size = (size + WORD - 1) & -WORD
     if arena.used + size > arena.size:
         block_size = max(min(2 * arena.size + FIRST_BLOCK, LARGEST_BLOCK), size + WORD)
-        block = Words(calloc(block_size + WORD, 1))
+        block = Words(calloc(block_size + 2 * WORD, 1))
         if not block:
             arena.failed = 1
             return Pointer(0)
@@ -69,28 +69,35 @@ def clear_dictionary(dictionary: Dictionary) -> None:
 
 
 @inlined
-def _word(text: Bytes, at: int, size: int) -> int:
-    return Words(text + at)[0] & first_bits(8 * (size - at))
+def _last_word(text: Bytes, size: int) -> int:
+    return Words(text)[0] & first_bits(8 * size)
+
+
+@inlined
+def _mix(word: int) -> int:
+    word *= MIXER
+    return word ^ word >> 32 & 0xFFFFFFFF
 
 
 @inlined
 def hash_of(text: Bytes, size: int) -> int:
-    mixed = size
-    for at in range(0, size, WORD):
-        mixed = (mixed ^ _word(text, at, size)) * MIXER
-        mixed ^= mixed >> 32 & 0xFFFFFFFF
-    mixed *= MIXER
-    return mixed ^ mixed >> 32 & 0xFFFFFFFF
+    mixed, at = size, 0
+    while at + WORD < size:
+        mixed = _mix(mixed ^ Words(text + at)[0])
+        at += WORD
+    return _mix(_mix(mixed ^ _last_word(text + at, size - at))) if size else 0
 
 
 @inlined
 def _has_text(dictionary: Dictionary, record: Record, text: Bytes, size: int) -> bool:
     if record.size != size:
         return False
-    for at in range(0, size, WORD):
-        if Words(Bytes(record) + dictionary.record_size + at)[0] != _word(text, at, size):
+    own, at = Bytes(record) + dictionary.record_size, 0
+    while at + WORD < size:
+        if Words(own + at)[0] != Words(text + at)[0]:
             return False
-    return True
+        at += WORD
+    return not size or Words(own + at)[0] == _last_word(text + at, size - at)
 
 
 @inlined

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer
 from kleenpy.runtime.kernels.native import Bytes, Struct, Words, inline, inlined, kernel
-from kleenpy.runtime.kernels.primitives import VECTOR, equal, first_bits, load, lowest_bit, splat
+from kleenpy.runtime.kernels.primitives import below, equal, first_bits, load, lowest_bit, splat
 from kleenpy.runtime.kernels.rewriting.automaton import OTHER
 from kleenpy.runtime.kernels.rewriting.bindings import append_pair, append_short
 from kleenpy.runtime.kernels.rewriting.dictionary import Dictionary, Record, find, hash_of
@@ -16,14 +16,12 @@ from kleenpy.runtime.kernels.rewriting.json_text import (
     AN_EVENT,
     CLOSE_BRACE,
     COMMA,
-    CR,
     EQUALS,
     LF,
     MINUS,
     OPEN_BRACE,
     QUOTE,
     SPACE,
-    TAB,
     THE_END,
     fault,
     is_blank,
@@ -69,11 +67,12 @@ def _word_end(line: Bytes, at: int, stop: int) -> int:
     """The next blank, newline or `stop`."""
     while True:
         block = load(line + at)
-        blanks = equal(block, splat(SPACE)) | equal(block, splat(TAB)) | equal(block, splat(CR))
-        ends = blanks | equal(block, splat(LF)) | equal(block, splat(stop))
+        ends = below(block, splat(SPACE + 1)) | equal(block, splat(stop))
+        at += lowest_bit(ends)
         if ends:
-            return at + lowest_bit(ends)
-        at += VECTOR
+            if line[at] == stop or line[at] == LF or is_blank(line[at]):
+                return at
+            at += 1
 
 
 @inlined

@@ -54,7 +54,7 @@ from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, FINISH, OUT_OF_M
 from kleenpy.runtime.kernels.table import has_sections, section, section_size, within
 
 BATCH = 32
-VISITS = 1 << 18  # of monitors and domains, in one `advance`
+VISITS = 1 << 12  # of monitors and domains, in one `advance`
 
 
 class Event(Struct):

@@ -27,7 +27,7 @@ from kleenpy.runtime.kernels.table import section
 
 # The default for --max-steps.
 FREE_STEPS, STEPS_PER_SYMBOL = 1_000_000_000, 100
-WORK = 1 << 22  # the symbols that one `advance` may rewrite
+WORK = 1 << 17  # the symbols that one `advance` may rewrite
 SMALL = 8  # a tape with no more cells than this does not own them
 
 # Why `normalize` returned. After the first three it may be called again.
@@ -93,7 +93,7 @@ def cells_needed(rewriter: Rewriter, tape: Tape) -> int:
 def resize(tape: Tape, capacity: int, unread: int) -> bool:
     """To more cells than it has, and more than SMALL."""
     is_owned = tape.capacity > SMALL
-    cells = Ints(realloc(tape.cells if is_owned else Ints(0), capacity * INT))
+    cells = Ints(realloc(tape.cells, capacity * INT) if is_owned else calloc(capacity, INT))
     if not cells:
         return False
     if not is_owned:

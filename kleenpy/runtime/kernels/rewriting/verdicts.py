@@ -11,7 +11,7 @@ from kleenpy.runtime.kernels.rewriting.json_text import LF, TAB, ZERO
 
 FAIL_WORD, FAIL_SIZE = int.from_bytes(b"\tfail", "little"), len("\tfail")
 SUCCEED_WORD, SUCCEED_SIZE = int.from_bytes(b"\tsucceed", "little"), len("\tsucceed")
-MOST_DIGITS = 19
+LONGEST_FRAME = len(f"{1 << 63}\tsucceed\t\n")
 
 
 class Verdicts(Struct):
@@ -32,15 +32,14 @@ def add_verdict(verdicts: Verdicts, verdict: int, binding: Bytes, size: int) -> 
 
 @kernel
 def _append_head(output: Buffer, line: int, is_failure: bool) -> None:
-    if reserve(output, MOST_DIGITS + SUCCEED_SIZE):
-        digits, rest = 1, line // 10
-        while rest:
-            digits, rest = digits + 1, rest // 10
-        for at in range(digits - 1, -1, -1):
-            output.data[output.size + at] = ZERO + line % 10
-            line //= 10
-        Words(output.data + output.size + digits)[0] = FAIL_WORD if is_failure else SUCCEED_WORD
-        output.size += digits + (FAIL_SIZE if is_failure else SUCCEED_SIZE)
+    digits, rest = 1, line // 10
+    while rest:
+        digits, rest = digits + 1, rest // 10
+    for at in range(digits - 1, -1, -1):
+        output.data[output.size + at] = ZERO + line % 10
+        line //= 10
+    Words(output.data + output.size + digits)[0] = FAIL_WORD if is_failure else SUCCEED_WORD
+    output.size += digits + (FAIL_SIZE if is_failure else SUCCEED_SIZE)
 
 
 @outlined
@@ -48,6 +47,8 @@ def print_verdicts(verdicts: Verdicts, line: int, output: Buffer) -> None:
     sort_items(verdicts.items, verdicts.text.data)
     for index in range(item_count(verdicts.items)):
         item = Item(verdicts.items.data) + index
+        if not reserve(output, LONGEST_FRAME + item.size):
+            break
         _append_head(output, line, item.rank == FAIL)
         append_byte(output, TAB)
         append(output, verdicts.text.data + item.start, item.size)
