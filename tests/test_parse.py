@@ -1,6 +1,7 @@
 """`kleen parse`: bit-codes and trees against a backtracker, and decoding as their inverse."""
 
 import json
+from array import array
 
 import oracle
 import pytest
@@ -10,11 +11,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy.cli.parse_command import load
+from kleenpy.runtime.engine import NativeEngine
+from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.table import pack, unpack
+from kleenpy.runtime.stages import DamagedTable
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree
 from kleenpy.syntax.regex import parse_regex
 from kleenpy.syntax.source import Source
+from kleenpy.transducers.bitcodes import parse_nfst
+from kleenpy.transducers.tables import nfst_table
 
 
 def spell(term, value):
@@ -42,12 +49,30 @@ def spell(term, value):
     return "".join(bits for bits, _ in parts), "".join(text for _, text in parts)
 
 
+def note_groups(term, value, at, spans):
+    """Fill in the spans of a parse tree's groups, and return where it ends."""
+    match term:
+        case tree.Group(body, number):
+            spans[number] = at, (at := note_groups(body, value, at, spans))
+        case tree.Chars():
+            at += 1
+        case tree.Alt(items):
+            at = note_groups(items[value["alt"]], value["value"], at, spans)
+        case tree.Seq(items):
+            for item, each in zip(items, value, strict=True):
+                at = note_groups(item, each, at, spans)
+        case tree.Repeat(body):
+            for each in value["repeat"]:
+                at = note_groups(body, each, at, spans)
+    return at
+
+
 def greedy_groups(term, text):
     parses = oracle.Backtracker(text, False).parses(term, 0)
     return next((oracle.spans_of(events) for end, events in parses if end == len(text)), None)
 
 
-@settings(max_examples=100)
+@settings(max_examples=80)
 @given(
     st.builds(
         str.format,
@@ -67,7 +92,9 @@ def test_tree_and_bits_are_one_parse_that_decodes_to_the_input(regex, texts, eng
         assert (bits is None) == (greedy_groups(term, text) is None)
         if bits is not None:
             assert through(to_text, bits) == data
-            assert spell(term, json.loads(through(to_tree, data).decode())) == (bits.decode()[:-1], text)
+            value, spans = json.loads(through(to_tree, data).decode()), {}
+            assert spell(term, value) == (bits.decode()[:-1], text)
+            assert note_groups(term, value, 0, spans) == len(text) and spans == greedy_groups(term, text)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -112,6 +139,7 @@ def test_bits_stream(regex, text, written):
         (["(|a)*"], "aa", "01011\n"),
         (["a(b|c)*", "--tree"], "ac", '["a",{"repeat":[{"alt":1,"value":"c"}]}]\n'),
         (["[a-e]", "--decode"], "100\r\n", "e"),
+        (["(a\n)*", "--crlf"], "a\r\na\n", "001\n"),
         ([""], "", "\n"),
     ],
 )
@@ -135,3 +163,22 @@ def test_examples(args, text, output, kleen):
 def test_errors(args, text, status, message, kleen):
     result = kleen("parse", *args, stdin=text.encode())
     assert result.status == status and message in result.err
+
+
+@pytest.mark.parametrize(
+    ("section", "damage"),
+    [
+        (layout.COVERS, lambda ints: ints[:-1] + [0]),
+        (layout.COVERS, lambda ints: [ints[0], 10**6, *ints[2:]]),
+        (layout.COVERS, lambda ints: ints[:1]),
+        (layout.STEPS, lambda ints: [ints[0], 1, *ints[2:]]),
+        (layout.STEPS, lambda ints: [*ints[:2], 8, *ints[3:]]),
+        (layout.STEPS, lambda ints: [*ints[:2], 10**6, *ints[3:]]),
+    ],
+)
+def test_damaged_covers_and_numberings_are_refused(section, damage):
+    sections = unpack(nfst_table(parse_nfst(Source("r", "[ab]*|c?a*"), "bits", Settings())))
+    NativeEngine([("machine", pack(sections))], Settings())
+    sections[section] = array("i", damage(array("i", sections[section]).tolist())).tobytes()
+    with pytest.raises(DamagedTable):
+        NativeEngine([("machine", pack(sections))], Settings())

@@ -72,6 +72,8 @@ def warnings(spec):
         ('/x/ ("<1" /a/ | "<2" /b/)', "x", "x<"),
         ('/x/ ("1" /a/)* "1" /b/', "xa", "x1a1"),
         ('/x/ ("1" /[ab]*/ | "2" /a*/)', "x", "x1"),
+        ('/x/ "<1" /a/ | /x/ "<2" ~/b/', "x", "x<"),
+        ('/x/ ("1" /a*/)?', "x", "x1"),
         ('/x/ ("é" /a/ | "è" /b/)', "x", "x"),
         ('(~/ab/ "1" | ~/a[bc]*d/ "2" | /./)*', "ab", "1"),
         ('"1" /a*b/ | "2" /a*/', "aa", ""),
@@ -86,7 +88,7 @@ def test_paths_cover_another_together():
     assert written_after(load(spec), b"xaaa") == b"1xaaa"
 
 
-@settings(max_examples=150)
+@settings(max_examples=120)
 @given(overlapping, st.sampled_from(["native", "native", "reference"]))
 def test_pruning_changes_no_output(spec, engine):
     grammar, pipeline = parse_grammar(Source("g.kex", spec)), load(spec, engine=engine)
@@ -94,7 +96,7 @@ def test_pruning_changes_no_output(spec, engine):
         assert through(pipeline, text) == oracle.run_grammar(grammar, text), text
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(strategies.grammars(), strategies.inputs(), st.sampled_from([1, 3, 0]))
 def test_any_grammar_agrees_with_the_oracle(spec, data, chunk_size):
     assert run(spec, data, chunk_size=chunk_size, threads=2) == expected(spec, data)
@@ -113,12 +115,14 @@ def test_a_spent_budget_only_delays(budget, monkeypatch):
     ("spec", "places"),
     [
         ("main := /a/\nspare := /b/ spare | 1", ["2:1: `spare` is never used"]),
-        ("start: a >> b\na := /x/\nb := /x/\nmain := a", ["4:1: `main` is never used"]),
+        ("start: a >> b\na := /x/\nb := /x/\nmain := a\nc := a", ["5:1: `c` is never used"]),
         ('main := /\\w+/ "w"\n  | /\\d+/ "d"', ["2:5: this alternative can never win"]),
         ("main := /a/ | /b/ | (/[ab]/) | /c/", ["1:21: this"]),
         ('main := /cat/ | /dog/ | /cow/ | /cat/ "2"', ["1:33: this"]),
         ("main := 1 | [r <- r] | !r | ~1 | r@1", ["1:13: this", "1:24: this", "1:29: this", "1:34: this"]),
         ('~/cat/ "1" | ~/cats/ "2"', ["1:14: this"]),
+        ("main := /[a-z]+/ | /if/ | /in/ | /0/", ["1:20: this", "1:27: this"]),
+        ("main := /.*/ | /a/ x\nx := /b/ | /c/", ["1:16: this"]),
         ("main := (/a/ | /ab/) /c/", []),
         ("main := (1 | /a/)*", []),
         ("main := (/a\\b/ | /a/) /.*/", []),

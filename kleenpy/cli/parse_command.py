@@ -13,15 +13,18 @@ from kleenpy.files import forms
 from kleenpy.programs import Pipeline
 from kleenpy.reference import ReferenceEngine
 from kleenpy.runtime.engine import NativeEngine
-from kleenpy.settings import Settings
+from kleenpy.settings import Settings, Spec
 from kleenpy.syntax.source import Source
+from kleenpy.traits import Traits
 from kleenpy.transducers.bitcodes import parse_nfst
 from kleenpy.transducers.stage import MachineStage
+
+_CRLF_AS_LF = [Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True)
 
 
 class _ParseCommand(ProgramCommand):
     table = (
-        *(option for option in options.FILTER if option.key in ("bytes", "encoding", "separate")),
+        *(option for option in options.FILTER if option.key in ("bytes", "crlf", "encoding", "separate")),
         *(option for option in options.RUNNING if option.key != "max_steps"),
     )
 
@@ -52,12 +55,14 @@ def load(regex: str, form: str, settings: Settings) -> Pipeline:
     pipeline = Pipeline()
     with compiler.deep_recursion():
         stage = MachineStage(parse_nfst(Source("<regex>", regex), form, settings))
+        stages = [*(compiler.compile_stages(*_CRLF_AS_LF, Traits()) if settings.crlf else ()), stage]
+    pipeline.hidden = len(stages) - 1
     # A bit-code is text, whatever it stands for.
     pipeline.reads_bytes = stage.nfst.reading.is_bytes and form != "decode"
     if settings.engine == "reference":
-        pipeline.engine = ReferenceEngine([stage], settings, b"", 0)
+        pipeline.engine = ReferenceEngine(stages, settings, b"", pipeline.hidden)
     else:
-        pipeline.engine = NativeEngine([stage.table()], settings)
+        pipeline.engine = NativeEngine([each.table() for each in stages], settings, b"", pipeline.hidden)
     return pipeline
 
 

@@ -67,7 +67,7 @@ class _Table:
         """How many of the symbols some path from the node can read."""
         count, pending = 0, [start]
         for symbol in symbols:
-            seen, survivors = set(), []
+            seen, survivors = set(), list[int]()
             while pending:
                 if (index := pending.pop()) not in seen:
                     seen.add(index)

@@ -30,11 +30,11 @@ def check_grammar(grammar: Grammar) -> None:
 
 
 def unused_rules(grammar: Grammar) -> list[str]:
-    """The rules that no other rule calls, and that no run starts at."""
+    """The rules that no other rule calls, and that no run starts at, with or without a `start:` line."""
     used = {
         call.name for name, term in grammar.rules.items() for call, _ in _calls(term) if call.name != name
     }
-    return [name for name in grammar.rules if name not in used and name not in grammar.pipeline]
+    return [name for name in grammar.rules if name not in used and name not in ("main", *grammar.pipeline)]
 
 
 def _suggest(name: str, grammar: Grammar) -> str:

@@ -12,7 +12,6 @@ from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.syntax import tree
-from kleenpy.syntax.kleenex_places import placed_regex
 from kleenpy.syntax.program import Grammar
 from kleenpy.syntax.regex import parse_regex
 from kleenpy.syntax.source import Source
@@ -28,9 +27,9 @@ def parse_nfst(source: Source, form: str, settings: Settings) -> Nfst:
     """`form` is `bits`, `tree` or `decode`."""
     pattern, is_bytes = parse_regex(source, settings.bytes)
     term = {"bits": _Encoder, "tree": _Tree, "decode": _Decoder}[form](is_bytes).whole(pattern.term)
-    grammar = Grammar(("main",), {"main": placed_regex(term, 0)}, {}, is_bytes, False, source)
+    grammar = Grammar(("main",), {"main": term}, {}, is_bytes, False, source)
     nfst = _Graph(grammar, settings).nfst("main", [] if form == "decode" else [(layout.WRITE, b"\n")])
-    return nfst._replace(tags=layout.MEMBER_TAG + 1)
+    return nfst._replace(tags=layout.MEMBER_TAG + 1, places={})
 
 
 class _Computed(tree.Redirect):

@@ -18,7 +18,7 @@ Head = tuple[CharSet, bool]
 
 def factor(choice: tree.Alt) -> tree.Alt:
     """Alternatives keep their places. Several that are made one have the place of the first."""
-    if len(choice.items) < FEWEST:
+    if len(choice.items) < FEWEST and not _start_alike(choice):
         return choice
     result: list[tuple[tree.Term, int]] = []
     run: dict[Head, list[tuple[tree.Term, tree.Term, int]]] = {}
@@ -54,6 +54,14 @@ def factor(choice: tree.Alt) -> tree.Alt:
         run.setdefault(head, []).append((item, rest, at))
     close_run()
     return joined(result)
+
+
+def _start_alike(choice: tree.Alt) -> bool:
+    """In a grammar even two are worth joining then: text that both write next need not wait."""
+    if not isinstance(choice, PlacedAlt) or len(choice.items) < 2:
+        return False
+    heads = {parts and parts[0] for parts in (_behead(item, False) for item in choice.items)}
+    return len(heads) == 1 and None not in heads
 
 
 def _behead(term: tree.Term, muted: bool) -> tuple[Head, tree.Term] | None:

@@ -68,7 +68,7 @@ class GrammarGraph(Graph):
         end = self.add(READ, self.act(last_steps, self.reserve()), charset.single(END_POINT), ECHOES)
         try:
             start = self.build(tree.Call(name, 0), end)
-            self._cut_alternatives()
+            self._cut_alternatives(start)
             moved = streaming.hoist_constants(self) if len(self.nodes) <= streaming.MOST_NODES else {}
         except TooManyStates as error:
             raise error.at(self.grammar.source, self.grammar.places.get(name, 0)) from None
@@ -84,15 +84,29 @@ class GrammarGraph(Graph):
         nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
         return nfst._replace(covers=streaming.find_covers(nfst), source=lines.name, places=places)
 
-    def _cut_alternatives(self) -> None:
+    def _cut_alternatives(self, start: int) -> None:
         if not self.choices or len(self.nodes) > streaming.MOST_NODES:
             self.winners.update(at for _, _, places in self.choices for at in places)
             return
         languages = Languages(self.nodes[:], self.reading, streaming.CUTTING_BUDGET)
-        for first, entries, places in self.choices:
-            covered = set(streaming.cut_alternatives(self, languages, first, entries))
-            for index, at in enumerate(places):
-                (self.losers if index in covered else self.winners).add(at)
+        # The choices that a warning may name get the budget first, and outer ones come before inner ones.
+        choices = sorted(reversed(self.choices), key=lambda choice: not choice[2])
+        cuts = [set(streaming.cut_alternatives(self, languages, *choice[:2])) for choice in choices]
+        reached = self._reached(start) if any(cuts) else range(len(self.nodes))
+        for (first, _, places), covered in zip(choices, cuts, strict=True):
+            if first in reached:
+                for index, at in enumerate(places):
+                    (self.losers if index in covered else self.winners).add(at)
+            elif places and places[0] in self.losers:
+                self.losers.update(places)  # alternatives that `factor` joined, and that were cut as one
+
+    def _reached(self, start: int) -> set[int]:
+        reached, pending = set(), [start]
+        while pending:
+            if (index := pending.pop()) not in reached:
+                reached.add(index)
+                pending += successors(self.nodes[index])
+        return reached
 
     def _term(self, term: tree.Term, after: int, muted: bool) -> int:
         if isinstance(term, tree.Approximate):
@@ -113,13 +127,17 @@ class GrammarGraph(Graph):
         before = len(self.nodes)
         entry = super()._repeat(term, after, muted)
         if isinstance(term, PlacedRepeat):
-            self._place_splits(before, term.at)
+            splits = self._place_splits(before, term.at)
+            if term.most is not None:
+                self.choices += ((split, list(successors(self.nodes[split])), ()) for split in splits)
         return entry
 
-    def _place_splits(self, start: int, at: int) -> None:
-        for index in range(start, len(self.nodes)):
-            if self.nodes[index].kind == SPLIT:
-                self.places.setdefault(index, at)
+    def _place_splits(self, start: int, at: int) -> list[int]:
+        """Give the place to the SPLITs from `start` on that have none, and list them."""
+        fresh = (index for index in range(start, len(self.nodes)) if index not in self.places)
+        splits = [index for index in fresh if self.nodes[index].kind == SPLIT]
+        self.places.update(dict.fromkeys(splits, at))
+        return splits
 
     def _approximate(self, term: tree.Approximate, after: int, muted: bool) -> int:
         # The rules that it calls are built at once, so that its nodes lie together.

@@ -21,12 +21,14 @@ Pair = tuple[int, frozenset[int]]
 class Closure(NamedTuple):
     reads: list[int]  # best first
     passed: set[int]
+    minterms: int  # of all the reads
 
 
 class Languages:
     def __init__(self, nodes: Sequence[Node], reading: Reading, budget: int) -> None:
         self.nodes, self.budget = nodes, budget
         self._minterms = _minterms_by_guard(nodes, reading)
+        self._has_assertions = any(node.kind == ASSERT for node in nodes)
         self._closures: dict[tuple[int, bool], Closure] = {}
         self._moves: dict[frozenset[int], tuple[set[int], list[tuple[int, frozenset[int]]]]] = {}
         self._known: dict[Pair, bool] = {}
@@ -34,8 +36,9 @@ class Languages:
 
     def closure(self, start: int, is_sure: bool) -> Closure:
         """Where the node leads without reading: for sure, or if every assertion holds."""
+        is_sure &= self._has_assertions
         if (start, is_sure) not in self._closures:
-            reads, passed, pending = [], set(), [start]
+            reads, passed, pending, minterms = [], set(), [start], 0
             while pending:
                 if (index := pending.pop()) in passed:
                     continue
@@ -43,14 +46,15 @@ class Languages:
                 kind, after, argument, _ = self.nodes[index]
                 if kind == READ:
                     reads.append(index)
+                    minterms |= self._minterms[id(argument)]
                 elif kind == SPLIT:
                     pending += argument, after  # type: ignore[arg-type]
                 elif kind in (ACT, JUMP) or (kind == ASSERT and not is_sure):
                     pending.append(after)
                 elif kind == ASSERT and argument == TEXT_END:
                     pending += self._end_after(after)
-            self.budget -= len(passed)
-            self._closures[start, is_sure] = Closure(reads, passed)
+            self.budget -= 3 + len(passed)
+            self._closures[start, is_sure] = Closure(reads, passed, minterms)
         return self._closures[start, is_sure]
 
     def _end_after(self, index: int) -> list[int]:
@@ -117,6 +121,12 @@ class Languages:
     def _following(self, node: int, others: frozenset[int]) -> list[Pair] | None:
         """The pairs one character on; None if the node reads one that the others do not."""
         if others not in self._moves:
+            unread = self.closure(node, False).minterms
+            for other in others:
+                unread &= ~self.closure(other, True).minterms
+            self.budget -= 2 + len(others)
+            if unread:
+                return None
             reads = {read for other in sorted(others) for read in self.closure(other, True).reads}
             blocks = self.partition(sorted(reads))
             self._moves[others] = reads, [(block, frozenset(threads)) for block, threads in blocks]

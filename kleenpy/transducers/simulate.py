@@ -83,7 +83,7 @@ class Simulation(Interpreter):
     def _rejection(self, point: int) -> Rejected:
         guards = {node.argument for node in self.nfst.nodes if node.kind == READ}
         flips = {point for guard in guards for point in guard}  # type: ignore[union-attr]
-        edges: list[int] = sorted({0, END_POINT, *flips} - {END_POINT + 1})  # type: ignore[arg-type, type-var]
+        edges: list[int] = sorted({0, END_POINT, *flips} - {END_POINT + 1})  # type: ignore[arg-type]
         expected = [(first, end - 1) for first, end in pairwise(edges) if self._survivors(first, "")]
         before, after = (text.encode(self.codec, "surrogateescape") for text in (self.recent, self.unread))
         return no_parse(

@@ -13,9 +13,9 @@ from kleenpy.runtime.kernels.layout import ACT, SPLIT, WRITE
 from kleenpy.transducers.inclusion import Languages
 from kleenpy.transducers.nfst import JUMP, Graph, Nfst, Node, Step
 
-# Budgets, in steps of a third of a microsecond or so. Past them, output is the same but may come later.
+# Budgets, in steps of about half a microsecond. Past them, output is the same but may come later.
 CUTTING_BUDGET = 60_000
-COVER_BUDGET = 120_000
+COVER_BUDGET = 100_000
 MOST_NODES = 50_000
 MOST_COVERS = 16  # of one node
 MOST_HOISTED_STEPS = 16
@@ -23,11 +23,17 @@ MOST_HOISTED_STEPS = 16
 
 def cut_alternatives(graph: Graph, languages: Languages, first: int, entries: Sequence[int]) -> list[int]:
     """Cut the alternatives that cannot win out of the choice whose first SPLIT is `first`, and list them."""
-    covered = []
+    covered, read_before = [], 0
     for index in range(1, len(entries)):
         # A path that comes back here without reading is dropped, and so covers nothing.
-        if languages.budget <= 0 or first in languages.closure(entries[index - 1], False).passed:
+        if (
+            languages.budget <= 0
+            or first in (previous := languages.closure(entries[index - 1], False)).passed
+        ):
             break
+        read_before |= previous.minterms
+        if languages.closure(entries[index], False).minterms & ~read_before:
+            continue
         if languages.is_covered(entries[index], entries[:index]):
             covered.append(index)
     # `Graph.choose` makes the last SPLIT first. The last alternative has none of its own.
