@@ -212,9 +212,10 @@ def records(text, script, options):
 
 def run_script(script, options, data, quiet=False):
     """What a script of `s` commands with no addresses writes."""
-    output, pattern, owed = [], EMPTY_PATTERN, ""
+    output, pattern, owed, ending = [], EMPTY_PATTERN, "", "\n"
     for text, terminator in records(decode(data, script.byte_mode), script, options):
-        printed = []
+        # The lines that a script makes end as this one does, or else as the last one that had an ending.
+        printed, ending = [], terminator if terminator.endswith("\n") else ending
         for command in script.commands:
             if command.name != "s" or command.first is not None or command.negated:
                 raise NotImplementedError("the oracle runs only `s` commands with no address")
@@ -222,9 +223,9 @@ def run_script(script, options, data, quiet=False):
             text, replaced = substitute(command.substitute, pattern, text, script.byte_mode, script.longest)
             printed += [text] * (replaced and command.substitute.print)
         for line in printed + [text] * (not quiet and not script.quiet):
-            output += owed, line, terminator
+            output += owed, line.replace("\n", ending), terminator
             # A missing final terminator stays missing unless output follows.
-            owed = "" if terminator or options.whole else "\0" if options.null_data else "\n"
+            owed = "" if terminator or options.whole else "\0" if options.null_data else ending
     return encode("".join(output), script.byte_mode)
 
 

@@ -42,12 +42,12 @@ def allocate(size: int) -> tuple[mmap.mmap, int]:
 
 class Runner:
     def __init__(self, kinds: Sequence[StageKind], max_buffer: int) -> None:
+        # Each with the entry that frees it, since none can be looked up while Python shuts down.
+        self._owned: list[tuple[Callable[[int], int], Struct]] = []
         self.core = image.load("core")
         self.max_buffer = max_buffer
         self._kept: list[object] = []
         self._shared: dict[type, Struct] = {}
-        self._opened: list[Stage] = []
-        self._buffers: list[Buffer] = []
         self.output = self.new_buffer()
         self.stages = [kind.open(self) for kind in kinds]
         self.chain = self.new(Chain)
@@ -56,11 +56,8 @@ class Runner:
         self.chain.output_limit = OUTPUT_LIMIT
 
     def __del__(self) -> None:
-        if "core" in self.__dict__:
-            for stage in reversed(self._opened):
-                self.core.dispose_stage(stage)
-            for buffer in self._buffers:
-                self.core.release(buffer)
+        for dispose, struct in reversed(self._owned):
+            dispose(struct.address)
 
     def new(self, kind: type[AnyPointer], count: int = 1) -> AnyPointer:
         """Zeroed structs that last as long as the runner."""
@@ -72,20 +69,23 @@ class Runner:
         return kind(ctypes.addressof(self.keep((ctypes.c_int64 * (size // 8 + 1))())))
 
     def new_buffer(self) -> Buffer:
-        self._buffers.append(self.new(Buffer))
-        return self._buffers[-1]
+        return self._own(self.new(Buffer))
+
+    def _own(self, buffer: Buffer) -> Buffer:
+        self._owned.append((self.core.release, buffer))
+        return buffer
 
     def new_stage(self, kind: type[AnyStage]) -> AnyStage:
         """The stage is disposed of with the runner, so its `dispose` must cope with one half opened."""
         stage = self.new(kind)
         stage.max_buffer = self.max_buffer
-        self._opened.append(stage)
+        self._owned.append((self.core.dispose_stage, stage))
         return stage
 
     def shared(self, kind: type[Block]) -> Block:
         if kind not in self._shared:
             self._shared[kind] = block = self.new(kind)
-            self._buffers.append(block.marks)
+            self._own(block.marks)
         return kind(self._shared[kind])
 
     def keep(self, value: Kept) -> Kept:
@@ -102,7 +102,7 @@ class Runner:
             Words(self.address_of(words(stage.address for stage in stages))),
             len(stages),
         )
-        self._buffers.append(chain.description)
+        self._own(chain.description)
         for stage, following in zip(stages, stages[1:], strict=False):
             stage.output = following.input
 
