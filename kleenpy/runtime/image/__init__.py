@@ -106,8 +106,16 @@ def warm() -> None:
 
 
 def image_data(name: str, cpu_level: str, loader: str) -> bytes:
-    key = f"{name} ".encode() + key_of(cpu_level, loader)
-    return cache.fetch("image", key, lambda: _build(name, cpu_level, loader))
+    """Looked for by the files' times, which is quick, and then by their text, which survives a reinstall."""
+
+    def by_source() -> bytes:
+        from kleenpy.runtime.image.sources import source_of
+
+        key = f"{cpu_level} {loader} ".encode() + _cpu_identity() + source_of(module)
+        return cache.fetch("image", key, lambda: _build(module, cpu_level, loader))
+
+    module = f"kleenpy.runtime.kernels.{name}{ENDING}"
+    return cache.fetch("image", f"{name} ".encode() + key_of(cpu_level, loader), by_source)
 
 
 def key_of(cpu_level: str, loader: str) -> bytes:
@@ -139,7 +147,7 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
 
     from kleenpy.runtime.image import build
 
-    module = import_module(f"kleenpy.runtime.kernels.{name}{ENDING}")
+    module = import_module(name)
     arities = {key: entry.__code__.co_argcount for key, entry in build.entries_of(module).items()}
     return from_object(build.compile_object(module, cpu_level), arities, loader)
 
