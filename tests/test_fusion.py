@@ -42,10 +42,11 @@ def outcome(stages, data):
 
 
 def test_a_kleenex_stage_and_a_bek_stage_fuse_into_one_machine(kleen):
-    [one] = placed(PETS, UPPER)
+    squeeze = '~/ +/ "_" | ~/cat/ "dog"'
+    [one] = placed(squeeze, UPPER)
     assert isinstance(one.stage, SymbolicStage) and one.stage.compiled[0].ksft
-    result = kleen("--stats", "-e", PETS, "-e", UPPER, stdin=b"a cat\r\n\xff\xc3 dodog \xc3\xa9 ca")
-    assert result.out == b"A DOG\r\n\xff\xc3 DOCAT \xc3\xa9 CA"
+    result = kleen("--stats", "-e", squeeze, "-e", UPPER, stdin=b"a  cat\r\n\xff\xc3 cacat \xc3\xa9 ca")
+    assert result.out == b"A_DOG\r\n\xff\xc3_CADOG_\xc3\xa9_CA"
     assert "fusion: one machine for stages 1 to 2" in result.err and "stage 2 " not in result.err
 
 
@@ -53,14 +54,14 @@ def test_a_kleenex_stage_and_a_bek_stage_fuse_into_one_machine(kleen):
     "programs",
     [
         (UPPER, "rot13"),
-        ("rot13", UPPER, PETS),
+        ("rot13", UPPER, "rot13"),
         ("smileyfy", "unsmileyfy"),
         (NO_Q, UPPER),
-        ("hex-encode", NO_Q),
+        ("url-encode", step("case (c == ' '): raise NeverHappens; case (c >= 'a'): yield(c - 32);")),
+        ('~/</ "&lt;"', "hex-encode"),
     ],
 )
-def test_what_fuses(programs, monkeypatch):
-    monkeypatch.setattr(fusing, "has_vector_loop", lambda sft: False)
+def test_what_fuses(programs):
     assert [(each.first, each.last) for each in placed(*programs)] == [(1, len(programs))]
 
 
@@ -71,12 +72,14 @@ def test_what_fuses(programs, monkeypatch):
         (("/a/d", UPPER), "not a single transducer"),
         ((PETS, "rot13"), "two grammars"),
         (('~/é/ "e"', UPPER), "warn of input"),
-        ((COUNTER, UPPER), "it keeps registers"),
-        ((UPPER, COUNTER), "that keeps registers"),
+        ((COUNTER, UPPER), "keeps its registers"),
+        ((UPPER, COUNTER), "keeps its registers"),
         (("main := /[a-z]*/", UPPER), "what the grammar expected"),
         ((UPPER, "main := /[A-Z]*/"), "its own place"),
         ((UPPER, NO_Q), "its own place"),
         ((UPPER, "unsmileyfy"), "its own place"),
+        ((PETS, "unsmileyfy"), "its own place"),
+        ((PETS, UPPER), "no faster"),
         ((NO_Q, PETS), "before a rejection"),
         (("base64-encode", UPPER), "vector loop"),
         ((PETS, "base64-encode"), "vector loop"),
@@ -84,7 +87,8 @@ def test_what_fuses(programs, monkeypatch):
         (('~/[a-z]+!/ "x"', UPPER), "holds more than 16 symbols"),
     ],
 )
-def test_what_streams_says_why(programs, reason):
+def test_what_streams_says_why(programs, reason, monkeypatch):
+    monkeypatch.setattr(budgets, "STATES", 100)
     first, _ = placed(*programs)
     assert reason in first.why_apart
 
@@ -116,8 +120,8 @@ def test_a_script_and_grammars_explore_nothing():
 @pytest.fixture
 def eager(monkeypatch):
     """Fuses whatever is safe, however slow."""
-    monkeypatch.setattr(fusing, "has_vector_loop", lambda sft: False)
-    monkeypatch.setattr(fusing, "is_faster", lambda both, parts: True)
+    monkeypatch.setattr(fusing, "has_vector_loop", lambda stages: False)
+    monkeypatch.setattr(fusing, "cost", lambda stages, as_sst=False: 1)
     for name, value in (
         ("STATES", 60),
         ("REASONING_STEPS", 4000),

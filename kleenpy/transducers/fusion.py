@@ -13,6 +13,9 @@ from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.transducers.nfst import COUNT
 from kleenpy.transducers.stage import CompiledStage, MachineStage
 
+_LOSES_LOOP = "a vector loop would be lost"
+_OWN_PLACE = "a rejection there must name its own place"
+
 
 class Streams(Exception):
     """Its text says why two stages are not fused, in words that `--stats` can show."""
@@ -41,7 +44,9 @@ def fuse(stages: Sequence[CompiledStage], warns_of_encoding: bool) -> list[Compi
             previous.stage = join(previous.stage, stage, warns_of_encoding and number == 2)
             previous.last = number
         except (Streams, OverBudget) as reason:
-            previous.why_apart = str(reason) if isinstance(reason, Streams) else f"in fusing them, {reason}"
+            previous.why_apart = (
+                str(reason) if isinstance(reason, Streams) else f"there is no k-SFT: {reason}"
+            )
             placed.append(PlacedStage(stage, number))
     return [*placed]
 
@@ -63,28 +68,30 @@ def join(first: CompiledStage, second: CompiledStage, warns_of_encoding: bool = 
     from kleenpy.transducers.sft import fusing
     from kleenpy.transducers.sft.stage import SymbolicStage
 
-    left = fusing.explored(first, "bytes")
-    if left.sft is None or left.ksft is None:
-        raise Streams(f"it keeps registers: {left.obstacle}")
-    reasons = fusing.rejections(left.sft)
-    if reasons and isinstance(first, MachineStage):
-        raise Streams("a rejection must say what the grammar expected")
-    if (reasons or left.sft.input != "bytes") and isinstance(second, MachineStage):
+    # A BEK program is compiled in any case, so what it rules out is known before a grammar is explored.
+    own = [stage.compiled[0] for stage in pair if isinstance(stage, SymbolicStage)]
+    for stages in own:
+        if stages.ksft is None:
+            raise Streams(f"one of them keeps its registers: {stages.obstacle}")
+        if fusing.loops_on_groups(stages):
+            raise Streams(_LOSES_LOOP)
+    if isinstance(second, MachineStage) and (own[0].st.input != "bytes" or fusing.rejections(own[0])):
         raise Streams("the output before a rejection could differ")
-    if fusing.loops_on_groups(left.sft):
-        raise Streams("a vector loop would be lost")
-    right = fusing.explored(second, left.sft.output)
-    if right.sft is None or right.ksft is None:
-        raise Streams(f"that keeps registers: {right.obstacle}")
-    if fusing.loops_on_groups(right.sft):
-        raise Streams("a vector loop would be lost")
-    both = fusing.fused(left.ksft, right.ksft)
-    assert both.sft
-    if not fusing.rejections(both.sft) <= reasons:
-        raise Streams("a rejection there must name its own place")
-    own = [sft for stage, sft in ((first, left.sft), (second, right.sft)) if isinstance(stage, SymbolicStage)]
-    if any(map(fusing.has_vector_loop, own)) and not fusing.has_vector_loop(both.sft):
-        raise Streams("a vector loop would be lost")
-    if not fusing.is_faster(both.sft, (left.sft, right.sft)):
+    if isinstance(first, MachineStage) and own[0].st.input != "bytes":
+        raise Streams(_OWN_PLACE)
+
+    left = fusing.explored(first, "bytes")
+    if isinstance(first, MachineStage) and fusing.rejections(left):
+        raise Streams("a rejection must say what the grammar expected")
+    right = fusing.explored(second, left.st.output)
+    both = fusing.fused(left, right)
+    if not fusing.rejections(both) <= fusing.rejections(left):
+        raise Streams(_OWN_PLACE)
+    if any(map(fusing.has_vector_loop, own)) and not fusing.has_vector_loop(both):
+        raise Streams(_LOSES_LOOP)
+    apart = fusing.cost(left, isinstance(first, MachineStage)) + fusing.cost(
+        right, isinstance(second, MachineStage)
+    )
+    if fusing.cost(both) >= apart:
         raise Streams("one machine would be no faster")
     return SymbolicStage(both.st, both)

@@ -1,10 +1,10 @@
 """What the decision to fuse needs to know of machines: their explored forms, rejections and speed."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from kleenpy.symbolic import budgets, charset
 from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.symbolic.charset import CharSet
 from kleenpy.transducers.sft.bounded import bounded_machine
 from kleenpy.transducers.sft.control import lift_control
 from kleenpy.transducers.sft.explore import explore
@@ -16,10 +16,14 @@ from kleenpy.transducers.sft.stage import SymbolicStage
 from kleenpy.transducers.sft.stages import Stages, compile_machine
 from kleenpy.transducers.stage import CompiledStage, MachineStage
 
-# Speed is estimated for printable ASCII, in units of what a table walk takes for one symbol.
+# Speed is estimated for printable ASCII, one character in seven a space. A cost is the time for a symbol,
+# where walking a k-SFT's table takes 1.
 _TYPICAL = charset.union(charset.of("\n"), (0x20, 0x7F))
+_EXTRA_SPACES = 15
+_ONE_STATE_COST = 0.5  # No step waits for the one before it.
+_DENSE_SST_COST = 2
 _VECTOR_COST = 0.1
-_COST_OF_LEAVING = 8  # a vector loop, for a symbol that it does not take
+_COST_OF_LEAVING = 8  # A vector loop, at a symbol that it does not take.
 _LATER = "a later stage rejects it"
 
 
@@ -30,11 +34,16 @@ def explored(stage: CompiledStage, alphabet: str) -> Stages:
     assert isinstance(stage, MachineStage)
     if len(stage.nfst.nodes) > budgets.FUSED_NFST_STATES:
         raise OverBudget(f"the grammar's NFST has more than {budgets.FUSED_NFST_STATES:,} states")
-    return compile_machine(bounded_machine(stage.nfst, alphabet, budgets.FUSED_SST_STEPS))
+    stages = compile_machine(bounded_machine(stage.nfst, alphabet, budgets.FUSED_SST_STEPS))
+    if stages.ksft is None:
+        raise OverBudget(stages.obstacle)
+    return stages
 
 
-def fused(first: Transducer, second: Transducer) -> Stages:
-    """Of two k-SFTs. The second's rejections get a reason that the first never gives, to tell them apart."""
+def fused(left: Stages, right: Stages) -> Stages:
+    """The second's rejections get a reason that the first never gives, to tell them apart."""
+    first, second = left.ksft, right.ksft
+    assert first and second
     if first.transitions * second.transitions > budgets.FUSED_PAIRS:
         raise OverBudget(f"there are more than {budgets.FUSED_PAIRS:,} pairs of transitions")
     states = (s.map(lambda rule: replace(rule, rejects=rule.rejects and _LATER)) for s in second.states)
@@ -44,39 +53,49 @@ def fused(first: Transducer, second: Transducer) -> Stages:
     return Stages(st, sft, to_ksft(sft))
 
 
-def rejections(machine: Transducer) -> set[str]:
+def rejections(stages: Stages) -> set[str]:
     """Each reason that some input is rejected for: every rule of an explored machine can be taken."""
-    return {rule.rejects for state in machine.states for rule in state if rule.rejects}
+    return {rule.rejects for state in _sft(stages).states for rule in state if rule.rejects}
 
 
-def _main_loop(sft: Transducer) -> tuple[float, int]:
-    """Of the start's loops, the one that takes most typical text: its share, and the symbols it reads."""
-    rules = sft.states[0].rules
+def _sft(stages: Stages) -> Transducer:
+    assert stages.sft
+    return stages.sft
+
+
+def _weight(chars: CharSet) -> int:
+    return charset.size(chars) + _EXTRA_SPACES * charset.contains(chars, ord(" "))
+
+
+def _main_loop(stages: Stages) -> tuple[float, int]:
+    """The cost of the start's loop that takes most of typical text, and the symbols that it reads."""
+    rules = _sft(stages).states[0].rules
     refused = (box[0] for rule in rules if rule.rejects and rule.reads == 1 for box in rule.boxes)
     typical = charset.difference(_TYPICAL, charset.union(*refused))
     loops = (
-        (min(charset.size(charset.intersection(chars, typical)) for chars in box), rule.reads)
+        (min(_weight(charset.intersection(chars, typical)) for chars in box), rule.reads)
         for rule in rules
         if rule.target == 0
         for box in rule.boxes
     )
-    size, reads = max(loops, default=(0, 1))
-    return size / max(charset.size(typical), 1), reads
+    taken, reads = max(loops, default=(0, 1))
+    return _VECTOR_COST + _COST_OF_LEAVING * (1 - taken / max(_weight(typical), 1)), reads
 
 
-def _cost(sft: Transducer) -> float:
-    return min(1, _VECTOR_COST + _COST_OF_LEAVING * (1 - _main_loop(sft)[0]))
+def _walk_cost(stages: Stages) -> float:
+    assert stages.ksft
+    return _ONE_STATE_COST if len(stages.ksft.states) == 1 else 1
 
 
-def loops_on_groups(sft: Transducer) -> bool:
-    """As base64 does. A neighbour's guards would cut such a loop into very many boxes."""
-    return _main_loop(sft)[1] > 1 and has_vector_loop(sft)
+def cost(stages: Stages, as_sst: bool = False) -> float:
+    return min(_main_loop(stages)[0], _DENSE_SST_COST if as_sst else _walk_cost(stages))
 
 
-def is_faster(both: Transducer, parts: Sequence[Transducer]) -> bool:
-    return _cost(both) < sum(map(_cost, parts))
-
-
-def has_vector_loop(sft: Transducer) -> bool:
+def has_vector_loop(stages: Stages) -> bool:
     """One that typical text stays in for long enough to beat the table."""
-    return _cost(sft) < 1
+    return _main_loop(stages)[0] < _walk_cost(stages)
+
+
+def loops_on_groups(stages: Stages) -> bool:
+    """As base64 does. A neighbour's guards would cut such a loop into very many boxes."""
+    return _main_loop(stages)[1] > 1 and has_vector_loop(stages)
