@@ -35,7 +35,7 @@ SAMPLE_BYTES = 1 << 20
 def run(context: Context) -> Iterator[Table]:
     rows = [_sizes(context, name) for name in CODECS if context.wants(name)]
     yield Table("Machines: states and transitions at each stage", "sft transitions", rows)
-    rows = [_compile_time(context, name) for name in CODECS if context.wants(name)]
+    rows = list(_compile_times(context, [name for name in CODECS if context.wants(name)]))
     yield Table("Machines: compiling, with an empty program cache", "CPU time", rows)
     rows = [_minimized(context, *each) for each in _pipelines(context) if context.wants(each[0])]
     if len(shares := [row.score.value for row in rows if row.score]) > 1:
@@ -62,14 +62,18 @@ def _sizes(context: Context, name: str) -> Row:
     return row
 
 
-def _compile_time(context: Context, name: str) -> Row:
-    row = Row(name, at_most(5, "s"))
-    with row.attempt():
-        command = context.cold_kleen("-g", name)
-        # Another program goes first, to build the kernels that all BEK programs share.
-        process.run(replace(command, argv=(command.argv[0], "-e", KEEP_DIGITS)), Source())
-        row.score = Figure(process.run(command, Source()).cpu, "s")
-    return row
+def _compile_times(context: Context, names: list[str]) -> Iterator[Row]:
+    if not names:
+        return
+    # Another program goes first, to build the kernels that all BEK programs share.
+    cold = context.cold_kleen("-e", KEEP_DIGITS)
+    for name in names:
+        row = Row(name, at_most(5, "s"))
+        with row.attempt():
+            if name == names[0]:
+                process.run(cold, Source())
+            row.score = Figure(process.run(replace(cold, argv=(cold.argv[0], "-g", name)), Source()).cpu, "s")
+        yield row
 
 
 def _pipelines(context: Context) -> Iterator[tuple[str, str, tuple[str, ...]]]:
