@@ -14,7 +14,7 @@ GNU_SED = shutil.which("sed", path=os.defpath)
 
 def has_gnu_sed():
     shown = GNU_SED and subprocess.run([GNU_SED, "--version"], capture_output=True).stdout
-    return bool(shown) and shown.startswith(b"sed (GNU sed) 4.9")
+    return bool(shown) and shown.splitlines()[0].endswith(b"sed (GNU sed) 4.9")
 
 
 def by_gnu(args, *streams):

@@ -89,7 +89,7 @@ class Generator:
         text = self.address() if count else ""
         if count == 2:
             last = self.pick("+0", "+1", "+2", "~2", "~3") if self.chance(0.3) else self.address()
-            text = ("0" if last.startswith("/") and self.chance(0.2) else text) + "," + last
+            text = ("0" if last.startswith("/") and last != "//" and self.chance(0.2) else text) + "," + last
         return text + "!" * self.chance(0.15 if count else 0.01)
 
     def substitute(self):

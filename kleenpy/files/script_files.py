@@ -27,7 +27,7 @@ class ScriptFiles:
         self.settings = settings
         self.writers: dict[str, FileOutput] = {}
         self.readers: dict[str, int] = {}
-        self.unterminated: set[str] = set()  # for the interpreter: where the last line written lacks its end
+        self.owed: dict[str, bytes] = {}  # for the interpreter: the line ends that it left out
         for path in written:
             if path not in self.writers and not self.is_output(path):
                 standard = _STANDARD_OUTPUTS.get(path)

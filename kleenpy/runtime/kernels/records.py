@@ -20,7 +20,7 @@ class Sink(Struct):
     """Where records are written."""
 
     buffer: Buffer
-    owes_terminator: int  # the last record had none, and gets one only if more follows
+    owes_terminator: int  # its size, if the last record had none: it gets one only if more follows
 
 
 class Loop(Stage):
@@ -37,7 +37,7 @@ class Loop(Stage):
     record_start: int  # indices in the input, until the stage returns
     record_end: int
     is_terminated: int
-    is_crlf: int
+    is_crlf: int  # the stream's last record, if it has no terminator, goes by the one before
     unskipped: int  # records to go before skipping is tried again
     backoff: int
 
@@ -72,12 +72,9 @@ def take_record(loop: Loop, mode: int) -> int:
         return NO if mode == FINISH else NOT_YET
     loop.scanned, loop.records = min(end + 1, size), loop.records + 1
     loop.is_terminated = end < size and loop.base + end + 1 != loop.joint
-    if loop.has_crlf:
-        if loop.is_terminated:
-            loop.is_crlf = end > start and text[end - 1] == CR
-            end -= loop.is_crlf
-        else:
-            loop.is_crlf = start >= 2 and text[start - 2] == CR
+    if loop.has_crlf and end < size:
+        loop.is_crlf = loop.is_terminated != 0 and end > start and text[end - 1] == CR
+        end -= loop.is_crlf
     loop.record_start, loop.record_end = start, end
     return YES
 
@@ -85,7 +82,9 @@ def take_record(loop: Loop, mode: int) -> int:
 @inlined
 def settle_debt(loop: Loop, sink: Sink) -> None:
     if sink.owes_terminator:
-        write_terminator(loop, sink)
+        if sink.owes_terminator > 1:
+            append_byte(sink.buffer, CR)
+        append_byte(sink.buffer, loop.terminator)
         sink.owes_terminator = 0
 
 
@@ -124,7 +123,7 @@ def write_record(loop: Loop, sink: Sink, text: Bytes, size: int, is_terminated: 
     if is_terminated:
         write_terminator(loop, sink)
     else:
-        sink.owes_terminator = loop.terminator >= 0
+        sink.owes_terminator = 1 + loop.is_crlf if loop.terminator >= 0 else 0
 
 
 @kernel
@@ -145,6 +144,7 @@ def skip_records(loop: Loop, copies: bool) -> None:
         loop.unskipped, loop.backoff = loop.backoff >> 3, min(loop.backoff + 1, MOST_BACKOFF)
         return
     loop.scanned, loop.backoff = stop, 0
+    loop.is_crlf = loop.has_crlf != 0 and stop - start >= 2 and loop.input.data[stop - 2] == CR
     loop.records += count_byte(loop.input.data + start, stop - start, loop.terminator)
     if copies:
         settle_debt(loop, loop.sink)

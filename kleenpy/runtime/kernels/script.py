@@ -324,16 +324,14 @@ def describe_script(script: Script, description: Buffer) -> int:
     _describe_text(description, script.hold)
     for index in range(script.file_count):
         append_word(description, (script.files + index).owes_terminator)
-    append_word(
-        description, script.hold.is_terminated | script.sink.owes_terminator << 1 | script.last_pattern << 2
-    )
+    endings = script.hold.is_terminated | script.is_crlf << 1 | script.sink.owes_terminator << 2
+    append_word(description, endings | script.last_pattern << 4)
     append_word(description, script.records if script.header.numbers_records else 0)
     append_word(description, script.at)
     if script.at != BETWEEN_CYCLES:
         _describe_text(description, script.pattern)
         _describe_text(description, script.appended)
-        flags = script.pattern.is_terminated | script.has_replaced << 1 | script.is_crlf << 2
-        append_word(description, flags | script.phase << 3)
+        append_word(description, script.pattern.is_terminated | script.has_replaced << 1 | script.phase << 2)
     return 1
 
 

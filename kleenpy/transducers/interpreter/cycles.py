@@ -25,13 +25,12 @@ class ScriptInterpreter(Interpreter):
         self.codec = "latin-1" if reading.is_bytes else "utf-8"
         self.reader = Reader(reading, settings.max_buffer)
         self.written = bytearray()
-        self.output = Writer(self.reader, self.written.extend, "", set())
+        self.output = Writer(self.reader, self.written.extend, "", {})
         self.writers = {
-            path: Writer(self.reader, partial(files.write, path), path, files.unterminated)
-            for path in files.writers
+            path: Writer(self.reader, partial(files.write, path), path, files.owed) for path in files.writers
         }
         if script.longest:  # GNU sed keeps apart what each of the two owes
-            self.writers.setdefault("/dev/stdout", Writer(self.reader, self.written.extend, "", set()))
+            self.writers.setdefault("/dev/stdout", Writer(self.reader, self.written.extend, "", {}))
         self.unread_lines = {command.path: bytearray() for command in self.commands if command.name == "R"}
         for path in self.unread_lines:
             files.rewind(path)

@@ -24,11 +24,7 @@ class Reader:
         self.has_ended = False
         self.joint = -1  # the index in `unread` of a terminator that the input itself lacked
         self.number = 0
-        self.is_crlf = False  # a record with no ending counts as having that of the one before
-
-    @property
-    def ending(self) -> bytes:
-        return b"\r\n" if self.is_crlf else self.separator
+        self.is_crlf = False  # the stream's last record, if it has no terminator, goes by the one before
 
     def is_at_end(self) -> Waits[bool]:
         while not self.unread and not self.has_ended:
@@ -51,21 +47,23 @@ class Reader:
         del self.unread[: searched + 1]
         self.joint -= searched + 1
         self.number += 1
-        if self.reading.has_crlf and is_terminated:
-            self.is_crlf, text = text.endswith(b"\r"), text.removesuffix(b"\r")
+        if self.reading.has_crlf and end >= 0:
+            self.is_crlf = is_terminated and text.endswith(b"\r")
+            text = text[:-1] if self.is_crlf else text
         return Space(text, is_terminated)
 
 
 class Writer:
     """A record that lacks its terminator gets one only if more is written."""
 
-    def __init__(self, reader: Reader, send: Callable[[bytes], object], path: str, owing: set[str]) -> None:
-        """`owing` holds the path while a terminator is owed there."""
-        self.reader, self.send, self.path, self.owing = reader, send, path, owing
+    def __init__(
+        self, reader: Reader, send: Callable[[bytes], object], path: str, owed: dict[str, bytes]
+    ) -> None:
+        """`owed` has, by path, the terminators that were left out."""
+        self.reader, self.send, self.path, self.owed = reader, send, path, owed
 
     def raw(self, data: bytes) -> None:
-        self.send(self.reader.ending * (self.path in self.owing) + data)
-        self.owing.discard(self.path)
+        self.send(self.owed.pop(self.path, b"") + data)
 
     def text(self, text: bytes) -> None:
         """Its lines take the current record's ending."""
@@ -74,4 +72,4 @@ class Writer:
     def record(self, text: bytes, is_terminated: bool = True) -> None:
         self.text(text + self.reader.separator * is_terminated)
         if not is_terminated and self.reader.reading.terminator is not None:
-            self.owing.add(self.path)
+            self.owed[self.path] = b"\r\n" if self.reader.is_crlf else self.reader.separator
