@@ -7,6 +7,7 @@ import oracle
 import pytest
 import strategies
 from grammar_runs import ENGINES, through, written_after
+from guard_pages import guard_pages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -182,3 +183,14 @@ def test_damaged_covers_and_numberings_are_refused(section, damage):
     sections[section] = array("i", damage(array("i", sections[section]).tolist())).tobytes()
     with pytest.raises(DamagedTable):
         NativeEngine([("machine", pack(sections))], Settings())
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+def test_the_kernels_stay_inside_their_memory(at_start):
+    regex = r"(?s)\w*\w*.*"
+    with guard_pages(at_start):
+        to_bits, to_text = (load(regex, form, Settings(threads=1)) for form in ("bits", "decode"))
+        for size in *range(0, 70, 3), 5000:
+            data = b"a" * size + "é€😀\U0010ffff".encode() + b"\xf0\x9f"
+            assert through(to_text, through(to_bits, data)) == data
+        del to_bits, to_text
