@@ -26,7 +26,9 @@ _HELP = {
     "bundled": "bundled rules, in place of RULES: see `kleen list`",
     "stats": "report the events, monitors and rewrites",
     "max_steps": "the most rewrites to make",
-    **dict.fromkeys(("encoding", "max_buffer", "chunk_size", "threads", "engine"), ""),
+    "threads": "accepted; a monitor runs on one thread",
+    "chunk_size": "the most to read at once",
+    **dict.fromkeys(("encoding", "max_buffer", "engine"), ""),  # as for a filter
 }
 
 
