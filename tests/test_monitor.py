@@ -189,6 +189,7 @@ def test_files_params_and_stats(kleen, tmp_path):
     ("args", "message"),
     [
         ((), "no rules"),
+        (("-e", "// nothing"), "every trace would pass"),
         (("-g", "has-next", "a", "b"), "one trace"),
         (("-g", "hex-encode"), "takes rewriting rules"),
         (("-",), "both be standard input"),

@@ -195,7 +195,7 @@ def test_faults_in_rules(spec, column, message):
 
 
 def test_names_comments_and_the_header():
-    (rule,) = parse_rules(Source("-e", '/* . */ srs : // ->\nsrs lock-it "é"->x.')).rules
+    (rule,) = parse_rules(Source("-e", '/* . */ srs : // ->\rsrs lock-it "é"->x.')).rules
     assert (rule.left, rule.right) == (("srs", "lock-it", "é"), ("x",))
 
 

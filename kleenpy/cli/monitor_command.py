@@ -86,7 +86,11 @@ def _compile(rules: Spec, params: list[str]) -> "CompiledStage":
     from kleenpy.syntax.srs import parse_rules
     from kleenpy.transducers.rewriting import MonitorStage
 
-    return MonitorStage(parse_rules(Source(rules.name, rules.text)), params)
+    source = Source(rules.name, rules.text)
+    parsed = parse_rules(source)
+    if not parsed.rules:
+        raise source.error(0, "there are no rules, so every trace would pass")
+    return MonitorStage(parsed, params)
 
 
 def _rules_and_trace(arguments: Arguments) -> tuple[Spec, str]:

@@ -29,7 +29,7 @@ ANCHOR: /[$^]/
 KEYWORD: /#\w+/
 
 %ignore /\s+/
-%ignore /\/\/[^\n]*/
+%ignore /\/\/[^\r\n]*/
 %ignore /\/\*.*?\*\//s
 """
 
