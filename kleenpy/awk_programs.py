@@ -1,0 +1,86 @@
+"""From an awk program to a pipeline that can run, once. The values of `-v` are no part of what is cached."""
+
+from __future__ import annotations
+
+from kleenpy import cache
+from kleenpy.errors import FileError
+from kleenpy.programs import Pipeline
+from kleenpy.runtime.engine import NativeEngine
+from kleenpy.runtime.kernels.awk.layout import Awk
+from kleenpy.runtime.kernels.stage import QUIT, RUNNING
+from kleenpy.runtime.outcome import Outcome
+from kleenpy.runtime.stages import DamagedTable
+from kleenpy.runtime.stages.awk import Invocation, Kind
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from kleenpy.files.streams import Input, Output
+    from kleenpy.runtime.runner import Runner
+
+
+def load(invocation: Invocation) -> Pipeline:
+    key = b"awk " + ascii([spec.text for spec in invocation.specs]).encode()
+    pipeline = Pipeline()
+    if table := cache.load("program", key):
+        try:
+            pipeline.engine = AwkEngine(table, invocation)
+            return pipeline
+        except (DamagedTable, ValueError, IndexError):
+            pass
+    from kleenpy.transducers.awk.program import awk_table
+
+    table = awk_table(invocation.source())
+    cache.store("program", key, table)
+    pipeline.engine = AwkEngine(table, invocation)
+    return pipeline
+
+
+class AwkEngine(NativeEngine):
+    """Writes BEGIN's output before the scan. After it, END runs on the runner that read the last record."""
+
+    def __init__(self, table: bytes, invocation: Invocation) -> None:
+        super().__init__([("awk", table)], invocation, b"\n")
+        assert isinstance(self.kinds[0], Kind)
+        self.kind, self.runner = self.kinds[0], self.runners[0]
+        self.last_input: Input | None = None
+        self.last_read: str | None = None
+        self.unreadable: FileError | None = None
+
+    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
+        outcome = Outcome()
+        begun = self._end_part(output)
+        if self.kind.header.reads_input and self.runner.stages[0].status == RUNNING:
+            outcome = super().run(self._until_unreadable(inputs), output)
+        if self.unreadable and not outcome.quit:
+            raise self.unreadable
+        awk = Awk(self.runner.stages[0])
+        if self.last_input and not outcome.quit and self.last_input.name != self.last_read:
+            self.kind.begin_input(awk, self.last_input.name, False)  # the scan does not see an empty one
+        awk.status = RUNNING
+        self.kind.run_part(self.runner, awk, self.kind.header.end)
+        outcome.bytes_out += begun + self._end_part(output)
+        outcome.status = awk.exit_status
+        return outcome
+
+    def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
+        self.runner, self.last_read = runner, name
+        super().conclude(runner, name, outcome)
+
+    def _until_unreadable(self, inputs: Iterable[Input]) -> Iterator[Input]:
+        """As in GNU awk, a file that cannot be opened ends the run, after all the records before it."""
+        try:
+            for source in inputs:
+                self.last_input = source
+                yield source
+        except FileError as error:
+            self.unreadable = error
+
+    def _end_part(self, output: Output) -> int:
+        """Write what BEGIN or END printed, and return its size."""
+        size, stage = self.runner.output.size, self.runner.stages[0]
+        self.runner.drain(output.write)
+        if stage.status not in (RUNNING, QUIT):
+            raise self.kind.error(stage, "")
+        return size

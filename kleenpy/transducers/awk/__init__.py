@@ -1,0 +1,1 @@
+"""Compiles awk programs for the machine in `runtime/kernels/awk`."""

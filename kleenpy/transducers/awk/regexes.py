@@ -1,0 +1,42 @@
+"""The machines that awk's instructions call: tests, markers of matches, and changes of case."""
+
+from kleenpy.runtime.kernels.awk import layout
+from kleenpy.runtime.kernels.table import pack
+from kleenpy.runtime.regexes import REWRITE, SEARCH
+from kleenpy.symbolic import charset
+from kleenpy.syntax import tree
+from kleenpy.syntax.awk_regex import parse_regex
+from kleenpy.syntax.program import Case, Facts, Pattern, ReplacementPart, Script, Substitute
+from kleenpy.syntax.source import Source
+from kleenpy.transducers.nfst import Reading
+from kleenpy.transducers.search import search_nfst
+from kleenpy.transducers.substitute import substitute_nfst
+from kleenpy.transducers.tables import nfst_table
+
+_READING = Reading(terminator=10)
+_INVALID = 0xDC00
+
+
+def regex_table(source: Source, start: int, end: int, use: int) -> bytes:
+    """For `open_regexes`: the regex that is written between these offsets."""
+    pattern = parse_regex(source, start, end)
+    if use == layout.TESTS:
+        return pack([SEARCH, nfst_table(search_nfst(pattern, _READING, source))])
+    replacement: tuple[ReplacementPart, ...]
+    if use in (layout.MAKES_UPPER, layout.MAKES_LOWER):
+        replacement = Case("U" if use == layout.MAKES_UPPER else "L"), 0
+    else:
+        _check_marks(pattern, source)
+        replacement = bytes([layout.MARK]), 0, bytes([layout.MARK])
+    command = Substitute(pattern, replacement, every=use != layout.MARKS_FIRST)
+    script = Script((), False, False, Facts(), source, longest=True)
+    return pack([REWRITE, nfst_table(substitute_nfst(command, pattern, _READING, script))])
+
+
+def _check_marks(pattern: Pattern, source: Source) -> None:
+    for term in tree.subterms(pattern.term):
+        if isinstance(term, tree.Chars):
+            has_mark = charset.contains(term.chars, _INVALID + layout.MARK)
+            if has_mark != charset.contains(term.chars, _INVALID + layout.STAND_IN):
+                message = r"a regex that tells the byte \300 from \301 is not supported in FS, sub or gsub"
+                raise source.error(pattern.at, message)
