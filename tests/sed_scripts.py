@@ -63,6 +63,9 @@ class Generator:
         if self.has_regex and self.chance(0.05):
             return "", 0
         self.has_regex, groups, items = True, 0, []
+        if self.chance(0.2):
+            items.append(self.pick("a", "b", "ab", "aa", "aba", " ", r"\n", r"a\nb", "^", "$", "^$", "^a$"))
+            return items[0], 0
         if self.chance(0.4):
             items.append(self.choice(self.pick(0, 0, 1, 2)))
         else:

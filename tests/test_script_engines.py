@@ -1,6 +1,7 @@
 """The native command loop against the interpreter, on generated scripts and on long inputs."""
 
 import itertools
+import re
 from random import Random
 
 import pytest
@@ -109,6 +110,19 @@ def test_eating_a_long_pattern_space(script):
     with guard_pages():
         found = run(load(script), text)
     assert found == run(load(script, engine="reference"), text)
+
+
+@pytest.mark.parametrize("size", [1, 2, 63, 64, 65])
+def test_literals_at_every_offset(size):
+    wanted = (b"ab" * size)[: size - 1] + b"c"
+    lines = [b"a" * at + wanted * (at % 3) + wanted[:-1] * (at % 2) for at in range(140)]
+    for regex in wanted, b"^" + wanted, wanted + b"$":
+        expected = [re.sub(regex, rb"<\g<0>>", line) + b"\n" for line in lines if re.search(regex, line)]
+        with guard_pages():
+            found = run(
+                load(f"/{regex.decode()}/s//<&>/gp", quiet=True, chunk_size=200), b"\n".join([*lines, b""])
+            )
+        assert found[0] == b"".join(expected)
 
 
 def test_an_anchored_s_reads_only_the_head_of_a_long_space():

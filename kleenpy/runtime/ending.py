@@ -16,4 +16,6 @@ def ending_of(pipeline: Pipeline, outcome: Outcome) -> tuple[int, bool | None]:
     (stage,), last_byte = runners[-1].stages, runners[-1].chain.last_byte
     if hasattr(stage, "sink"):
         return stage.input.size - stage.scanned, bool(stage.sink.owes_terminator)
+    if pipeline.engine.settings.dialect == "kleen":  # its one machine may be several programs, fused
+        return 0, None
     return 0, outcome.bytes_in > 0 and chr(last_byte) != pipeline.terminator

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels.literal import Literal
 from kleenpy.runtime.kernels.regex import Regex
 from kleenpy.runtime.kernels.table import unpack
-from kleenpy.runtime.stages import DamagedTable, machine
+from kleenpy.runtime.stages import DamagedTable, check_opened
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Settings
 
-SEARCH, REWRITE, BACKTRACK = b"search", b"rewrite", b"backtrack"
+SEARCH, REWRITE, BACKTRACK, LITERAL = b"search", b"rewrite", b"backtrack", b"literal"
 
 
 def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Regex, int]:
@@ -25,6 +25,8 @@ def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Rege
     regexes = runner.new(Regex, len(parts) // 2)
 
     def open_machine(regex: Regex, own_table: bytes, is_search: bool = True) -> None:
+        from kleenpy.runtime.stages import machine
+
         addresses = runner.core.addresses
         regex.matcher = matcher = machine.Kind(own_table, settings).open(runner)
         regex.test, regex.rewrite = addresses["test_text"], addresses["rewrite_text"]
@@ -32,7 +34,9 @@ def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Rege
             regex.look_ahead = addresses["look_ahead_in_text"]
 
     for index, (kind, own_table) in enumerate(zip(parts[::2], parts[1::2], strict=True)):
-        if kind == BACKTRACK:
+        if kind == LITERAL:
+            _open_literal(runner, regexes + index, own_table)
+        elif kind == BACKTRACK:
             from kleenpy.runtime.backtracking import open_backtracker
 
             open_backtracker(runner, regexes + index, own_table, open_machine)
@@ -43,7 +47,18 @@ def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Rege
     return regexes, len(parts) // 2
 
 
+def _open_literal(runner: Runner, regex: Regex, table: bytes) -> None:
+    kernels = image.load("script")
+    regex.matcher = literal = runner.new_stage(Literal)
+    check_opened(kernels.open_literal(literal, runner.address_of(table), len(table)))
+    regex.test, regex.rewrite = kernels.addresses["test_literal"], kernels.addresses["rewrite_literal"]
+    if literal.size:
+        regex.look_ahead = kernels.addresses["look_ahead_literal"]
+
+
 def loop_stats(loops: Sequence[Loop], count: int) -> list[tuple[str, str]]:
+    from kleenpy.runtime.kernels.machine import Machine
+
     test = image.load("core").addresses["test_text"]
     machines = [
         [Machine(regex.matcher) for loop in loops if (regex := loop.regexes + index).test == test]

@@ -14,7 +14,7 @@ from kleenpy.syntax.program import (
     ScriptOptions,
     Step,
 )
-from kleenpy.syntax.source import Source, to_number
+from kleenpy.syntax.source import Source, encode, to_number
 
 BLANKS = " \t"
 
@@ -46,7 +46,7 @@ class AddressReader(Cursor):
         delimiter = self.peek()
         if delimiter in ("", "\n"):
             raise self.error(self.at, f"unterminated {what}: expected a delimiter, such as `/`")
-        if not delimiter.isascii() and not self.native:
+        if len(encode(delimiter)) > 1 and not self.native:
             raise self.error(self.at, "the delimiter must be a single byte")
         return self.next()
 

@@ -7,11 +7,12 @@ from kleenpy.files.script_files import ScriptFiles
 from kleenpy.runtime.kernels import script_layout as layout
 from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.table import pack, record
-from kleenpy.runtime.regexes import BACKTRACK, REWRITE, SEARCH
+from kleenpy.runtime.regexes import BACKTRACK, LITERAL, REWRITE, SEARCH
 from kleenpy.settings import Settings
 from kleenpy.syntax import program
 from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
 from kleenpy.transducers.last_regex import has_empty_regex, patterns_of
+from kleenpy.transducers.literals import literal_table
 from kleenpy.transducers.nfst import Reading
 from kleenpy.transducers.search import head_nfst, search_nfst, transliteration_nfst
 from kleenpy.transducers.stage import CompiledStage, Interpreter
@@ -150,7 +151,9 @@ class _Writer:
             variants = [self._regex(each, substitute)[0] if each else -1 for each in self.patterns.values()]
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
-        if pattern.facts.backrefs:
+        if table := literal_table(pattern, substitute, self.reading.is_bytes):
+            number = self._add(LITERAL, table)
+        elif pattern.facts.backrefs:
             from kleenpy.transducers.backtrack import backtrack_table
 
             number = self._add(

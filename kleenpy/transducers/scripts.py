@@ -11,6 +11,8 @@ from kleenpy.transducers.stage import CompiledStage, Interpreter, MachineStage
 from kleenpy.transducers.substitute import substitute_nfst
 from kleenpy.transducers.tables import nfst_table
 
+_LONG_SCRIPT = 16
+
 
 def reading_of(script: Script, settings: Settings) -> Reading:
     terminator = None if settings.whole else 0 if settings.null_data else 10
@@ -20,7 +22,9 @@ def reading_of(script: Script, settings: Settings) -> Reading:
 
 def script_stage(script: Script, settings: Settings) -> CompiledStage:
     script = resolve_empty_regexes(script)
-    nfsts = streaming_nfsts(script, settings)
+    # sed's users expect a line to be held, and the loop starts a long script sooner.
+    is_long = script.longest and len(script.commands) > _LONG_SCRIPT
+    nfsts = None if is_long else streaming_nfsts(script, settings)
     if nfsts is None:
         from kleenpy.transducers.commands import LoopStage
 

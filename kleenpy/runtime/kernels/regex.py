@@ -1,7 +1,8 @@
 """A regex as the command loop sees it: three entries of the form `(regex, int) -> int`, on `text`.
 
     test(0)           whether it matches
-    rewrite(buffer)   append the text as its `s` command leaves it, and return the substitutions made
+    rewrite(buffer)   append the text as its `s` command leaves it, and return the substitutions made;
+                      a literal appends nothing if there are none
     look_ahead(at)    the first index from `at` where a match might start; null if it cannot tell
 
 The first two return a stage's status, negated, if they fail. The text has a vector of padding after it.
