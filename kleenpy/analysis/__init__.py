@@ -1,0 +1,1 @@
+"""Proofs about programs: equivalence and its kin, preimages, and uniform generation."""

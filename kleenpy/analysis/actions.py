@@ -1,0 +1,125 @@
+"""An NFST's steps, run on unknown symbols: registers, the spans of groups, and changes of case."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from kleenpy.analysis import effort
+from kleenpy.analysis.closure import Read
+from kleenpy.analysis.model import Items, Move, State, constants
+from kleenpy.analysis.splitting import Splitter
+from kleenpy.runtime.kernels import layout
+from kleenpy.symbolic import charset, terms
+from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.symbolic.charset import CharSet
+from kleenpy.symbolic.regions import Box
+from kleenpy.symbolic.terms import Term
+from kleenpy.transducers.nfst import COUNT, Nfst
+from kleenpy.transducers.tables import simple_case
+
+# The outputs being redirected, the registers, the groups' spans, the open groups, and the two cases.
+EMPTY_MEMORY: State = ((), (), (), (), layout.SAME_CASE, layout.SAME_CASE)
+_LAST_CASED = 0x1F000
+
+
+def reorders(name: str) -> str:
+    return f"{name} reorders or repeats text, and no bound was found on how much it holds back"
+
+
+@cache
+def _case_shifts(case: int, is_bytes: bool) -> list[tuple[CharSet, int]]:
+    """A partition of the characters, each part with what the change of case adds to it."""
+    moved: dict[int, list[tuple[int, int]]] = {}
+    for point in range(0x80 if is_bytes else _LAST_CASED):
+        if shift := ord(simple_case(chr(point), case)) - point:
+            moved.setdefault(shift, []).append((point, point))
+    shifts = [(charset.from_ranges(points), shift) for shift, points in moved.items()]
+    return [(charset.complement(charset.union(*(chars for chars, _ in shifts))), 0), *shifts]
+
+
+def shifted(
+    splitter: Splitter, item: Term, shifts: list[tuple[CharSet, int]], box: Box
+) -> Iterator[tuple[Term, Box]]:
+    for chars, shift in shifts:
+        for part in splitter.within(item, chars, box):
+            yield terms.binary("+" if shift > 0 else "-", item, terms.constant(abs(shift))), part
+
+
+class Actions:
+    def __init__(self, splitter: Splitter, nfst: Nfst, name: str) -> None:
+        self.splitter, self.is_bytes, self.name = splitter, nfst.reading.is_bytes, name
+        self.doubt = reorders(name) if nfst.tags > 1 or nfst.registers else ""
+
+    def run(self, memory: State, read: Read, item: Term | None, box: Box) -> list[Move]:
+        """Take the steps before a read, and then read the item, if this is not the end."""
+        echo = (item,) if item and read.echoes else ()
+        if not read.steps and memory == EMPTY_MEMORY:
+            return [(memory, echo, box)]
+        run = _Run(memory)
+        for kind, value in read.steps:
+            if isinstance(value, bytes):
+                run.write(constants(value, self.is_bytes))
+            elif kind != COUNT:
+                run.perform(kind, value)
+        run.write(echo)
+        for tag in run.open if item else ():
+            run.spans[tag] += (item,)  # type: ignore[assignment]
+        held = [*run.redirected, *run.registers.values(), *run.spans.values()]
+        if sum(not term.is_constant for text in held for term in text) > effort.HELD_SYMBOLS:
+            raise OverBudget(reorders(self.name))
+        ways: list[tuple[Items, Box]] = [((), box)]
+        for term, case in run.written:
+            shifts = _case_shifts(case, self.is_bytes) if case else [(terms.WORDS, 0)]
+            ways = [
+                ((*out, new), part)
+                for out, b in ways
+                for new, part in shifted(self.splitter, term, shifts, b)
+            ]
+            self.splitter.spend(4 * len(ways))
+        return [(run.memory(), written, part) for written, part in ways]
+
+
+class _Run:
+    def __init__(self, memory: State) -> None:
+        redirected, registers, spans, opened, self.case, self.next_case = memory
+        self.redirected: list[Items] = list(redirected)
+        self.registers: dict[int, Items] = dict(registers)
+        self.spans: dict[int, Items] = dict(spans)
+        self.open: set[int] = set(opened)
+        self.written: list[tuple[Term, int]] = []
+
+    def memory(self) -> State:
+        registers = tuple(sorted(entry for entry in self.registers.items() if entry[1]))
+        groups = tuple(sorted(self.spans.items())), tuple(sorted(self.open))
+        return tuple(self.redirected), registers, *groups, self.case, self.next_case
+
+    def write(self, text: Items) -> None:
+        if self.redirected:
+            self.redirected[-1] += text
+            return
+        for term in text:
+            self.written.append((term, self.next_case or self.case))
+            self.next_case = layout.SAME_CASE
+
+    def perform(self, kind: int, value: int) -> None:
+        match kind:
+            case layout.SET_TAG if value % 2:
+                self.spans[value] = ()
+                self.open.add(value)
+            case layout.SET_TAG:
+                self.open.discard(value - 1)
+            case layout.WRITE_SPAN:
+                self.write(self.spans.get(value, ()))
+            case layout.CLEAR_TAGS:
+                self.spans, self.open = {}, set()
+            case layout.SET_CASE:
+                self.case = value
+            case layout.SET_NEXT_CASE:
+                self.next_case = value
+            case layout.PUSH:
+                self.redirected.append(())
+            case layout.POP:
+                self.registers[value] = self.redirected.pop()
+            case layout.RECALL:
+                self.write(self.registers.pop(value, ()))
+            case _:
+                raise OverBudget("the analyses have no model of one of the program's actions")

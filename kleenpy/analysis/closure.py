@@ -1,0 +1,82 @@
+"""An NFST's alphabet as minterms, and the reads that its nodes lead to."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.layout import ACT, ASSERT, EDGE, READ, SPLIT
+from kleenpy.symbolic import charset
+from kleenpy.symbolic.algebra import Ranges, minterms
+from kleenpy.symbolic.charset import CharSet
+from kleenpy.syntax.classes import word_characters
+from kleenpy.transducers.assertions import ABOUT_WORDS, holds
+from kleenpy.transducers.nfst import END_POINT, Nfst, Step
+
+
+class Read(NamedTuple):
+    """A set of minterms is a bit mask, whose bit 0 is the end of the text."""
+
+    letters: int
+    next: int
+    steps: tuple[Step, ...]  # on the way to it
+    echoes: bool
+
+
+AT_END = 1
+
+
+class Closure:
+    def __init__(self, nfst: Nfst) -> None:
+        self.nodes: Any = nfst.nodes
+        asserted = {node.argument for node in self.nodes if node.kind == ASSERT}
+        words = word_characters(nfst.reading.is_bytes) if asserted & ABOUT_WORDS else ()
+        newline = charset.single(nfst.reading.newline) if asserted else ()
+        guards = list({words, newline, *(node.argument for node in self.nodes if node.kind == READ)})
+        parts = minterms(Ranges(nfst.reading.alphabet), guards)
+        self.minterms = [(), *(chars for chars, _ in parts)]
+        masks = {guard: AT_END * charset.contains(guard, END_POINT) for guard in guards}
+        for letter, (_, holding) in enumerate(parts, 1):
+            for index in holding:
+                masks[guards[index]] |= 1 << letter
+        self.letters = [masks[node.argument] if node.kind == READ else 0 for node in self.nodes]
+        others = (1 << len(self.minterms)) - 1 & ~(AT_END | masks[words] | masks[newline])
+        sides = [(layout.WORD_CHARACTER, masks[words]), (layout.NEWLINE, masks[newline])]
+        # What an assertion sees of each character. Without assertions, all are as the text's start is.
+        self.sides = [side for side in [*sides, (layout.OTHER if asserted else EDGE, others)] if side[1]]
+        self._sets: dict[int, CharSet] = {}
+
+    def chars(self, letters: int) -> CharSet:
+        if letters not in self._sets:
+            self._sets[letters] = charset.union(*(c for i, c in enumerate(self.minterms) if letters >> i & 1))
+        return self._sets[letters]
+
+    def reads(self, starts: Iterable[int], behind: int, ahead: int, seen: set[int]) -> list[Read]:
+        """Best first. A path ends at a node that is `seen` already, as a better one has been there."""
+        found = []
+        pending: list[tuple[int, tuple[Step, ...]]] = [(start, ()) for start in starts]
+        while pending:
+            index, steps = pending.pop()
+            if index in seen:
+                continue
+            seen.add(index)
+            kind, after, argument, flags = self.nodes[index]
+            if kind == READ:
+                found.append(Read(self.letters[index], after, steps, bool(flags & layout.ECHOES)))
+            elif kind == SPLIT:
+                pending += (argument, steps), (after, steps)
+            elif kind == ACT:
+                pending.append((after, steps + argument))
+            elif kind == ASSERT and holds(argument, behind, ahead):
+                pending.append((after, steps))
+        return found
+
+    def accepts_all(self, nodes: Iterable[int]) -> bool:
+        return any(self.nodes[index].flags & layout.ACCEPTS_ALL for index in nodes)
+
+
+def partition(letters: int, reads: Iterable[Read]) -> list[int]:
+    """The letters, in sets that these reads do not tell apart."""
+    parts = [letters]
+    for mask in {read.letters for read in reads}:
+        parts = [half for part in parts for half in (part & mask, part & ~mask) if half]
+    return sorted(parts)

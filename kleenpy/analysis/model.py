@@ -1,0 +1,128 @@
+"""The one model of a program: a transducer that runs on unknown symbols, and may guess.
+
+A model reads items: terms over the input's symbols, then END. Its state is a nest of tuples, in
+which the terms are what it remembers of the input. A wrong guess has no move sooner or later, so each
+input has one way to the end. A model that rejects the input writes REJECT, and else it writes END last.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from kleenpy.analysis.splitting import Splitter
+from kleenpy.symbolic import charset, terms
+from kleenpy.symbolic.regions import Box
+from kleenpy.symbolic.terms import Term
+
+# Marks among the items. No item reads a register, so these are unlike any symbol.
+END, REJECT, LINE_END, CRLF_END = map(terms.register, range(4))
+
+State: TypeAlias = Any
+Items: TypeAlias = tuple[Term, ...]
+Move: TypeAlias = tuple[State, Items, Box]
+
+
+class Model:
+    """Its items are bytes, or characters among which U+DC80 to U+DCFF stand for single bytes."""
+
+    start: State = 0
+    reads_bytes = False
+    writes_bytes = False
+    doubt = ""  # why it may have no finite number of states
+
+    def __init__(self, splitter: Splitter) -> None:
+        self.splitter = splitter
+        self._moves: dict[tuple[State, Term, Box], list[Move]] = {}
+
+    def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:
+        """Each next state, with what is written on the way and the part of the box where that is so."""
+        raise NotImplementedError
+
+    def acceptor(self) -> "Model | None":
+        """A model that rejects the same inputs, whatever it writes. None if it rejects none."""
+        return None
+
+    def moves(self, state: State, item: Term, box: Box) -> list[Move]:
+        key = state, item, box
+        moves = self._moves.get(key)
+        if moves is None:
+            moves = self._moves[key] = list(self.step(state, item, box))
+        return moves
+
+    def feed(self, state: State, items: Items, box: Box) -> list[Move]:
+        if len(items) == 1:
+            return self.moves(state, items[0], box)
+        ways: list[Move] = [(state, (), box)]
+        for item in items:
+            ways = [
+                (after, written + more, part)
+                for before, written, whole in ways
+                for after, more, part in self.moves(before, item, whole)
+            ]
+            self.splitter.spend(len(ways))
+        return ways
+
+
+class Chain(Model):
+    """A pipeline. Its state has no place for the models after one that has rejected."""
+
+    def __init__(self, splitter: Splitter, models: Sequence[Model], reads_bytes: bool) -> None:
+        super().__init__(splitter)
+        self.models = models
+        self.start = tuple(model.start for model in models)
+        self.reads_bytes = reads_bytes
+        self.writes_bytes = models[-1].writes_bytes if models else reads_bytes
+        self.doubt = next((model.doubt for model in models if model.doubt), "")
+
+    def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:
+        ways: list[Move] = [((), (item,), box)]
+        rejections: list[Move] = []
+        for model, own in zip(self.models, state, strict=False):
+            fed, ways = ways, []
+            for states, items, whole in fed:
+                for after, written, part in model.feed(own, items, whole):
+                    if REJECT in written:
+                        rejections.append(((*states, after), (REJECT,), part))
+                    else:
+                        ways.append(((*states, after), written, part))
+        return ways + rejections
+
+    def acceptor(self) -> Model | None:
+        for index in reversed(range(len(self.models))):
+            if last := self.models[index].acceptor():
+                return Chain(self.splitter, [*self.models[:index], last], self.reads_bytes)
+        return None
+
+
+def remembered(state: State) -> Iterator[Term]:
+    """The terms in a state that read unknown symbols."""
+    for part in state:
+        if type(part) is tuple:
+            yield from remembered(part)
+        elif type(part) is Term and part.symbols:
+            yield part
+
+
+def renamed(state: State, box: Box) -> tuple[State, tuple[int, ...]]:
+    """The state with its symbols numbered as they first appear, and the old number of each.
+
+    A symbol that has only one value becomes that value.
+    """
+    order = [index for term in remembered(state) for index in terms.indices(term.symbols)]
+    if not order:
+        return state, ()
+    fixed = {terms.symbol(i): terms.constant(box[i][0]) for i in order if box[i] == charset.single(box[i][0])}
+    if fixed:
+        return renamed(_substituted(state, terms.Substitution(fixed)), box)
+    kept = tuple(dict.fromkeys(order))
+    moved = {terms.symbol(old): terms.symbol(new) for new, old in enumerate(kept) if old != new}
+    return _substituted(state, terms.Substitution(moved)) if moved else state, kept
+
+
+def _substituted(state: State, substitution: terms.Substitution) -> State:
+    if type(state) is tuple:
+        return tuple([_substituted(part, substitution) for part in state])
+    return substitution(state) if type(state) is Term else state
+
+
+def constants(data: bytes, as_bytes: bool) -> Items:
+    return tuple(map(terms.constant, data if as_bytes else map(ord, data.decode("utf-8", "surrogateescape"))))

@@ -1,0 +1,133 @@
+"""Case splits on unknown symbols. `box[i]` is the set that `symbol(i)` is known to be in.
+
+Every answer is exact. Sets and intervals settle most, a table or a grid of values the next, z3 the rest.
+"""
+
+from math import prod
+from typing import TYPE_CHECKING
+
+from kleenpy.analysis import effort
+from kleenpy.analysis.effort import Effort
+from kleenpy.symbolic import budgets, charset, terms
+from kleenpy.symbolic.charset import CharSet
+from kleenpy.symbolic.monadic import Decomposer
+from kleenpy.symbolic.regions import Box, box_term, lone_symbol, narrowed
+from kleenpy.symbolic.terms import Term
+
+if TYPE_CHECKING:
+    from kleenpy.analysis.grid import Grid
+
+_POINTS_A_STEP = 1 << 13
+
+
+class Splitter(Decomposer):
+    def __init__(self, work: Effort) -> None:
+        super().__init__()
+        self.effort = work
+        self.allowance = budgets.ANALYSIS_ALLOWANCE
+        self._splits: dict[tuple[Term, Box], list[tuple[Box, int]]] = {}
+        self._zeros: dict[tuple[Term, Box], Box | None] = {}
+
+    def spend(self, steps: int = 1) -> None:
+        """Reasoning is cheaper than a step of the search, and has no budget but the search's."""
+        self.steps_taken += steps
+        self.effort.spend(self.steps_taken // 16 - (self.steps_taken - steps) // 16)
+
+    def within(self, term: Term, chars: CharSet, box: Box) -> list[Box]:
+        """The parts of the box where the term is in the set."""
+        if term.is_constant:
+            return [box] if charset.contains(chars, term.value) else []
+        if term.op == "symbol":
+            common = charset.intersection(box[term.value], chars)
+            return [narrowed(box, term.value, common)] if common else []
+        return [part for part, holds in self.cases(terms.member(term, chars), box) if holds]
+
+    def cases(self, term: Term, box: Box) -> list[tuple[Box, int]]:
+        """Boxes that partition this one, each with the value that the term has throughout it."""
+        term = self.simplify(term, box)
+        if term.is_constant:
+            return [(box, term.value)]
+        if term.op == "in" and term.args[0].op == "symbol":
+            sides = (terms.outside(term.chars), term.chars)
+            return [
+                (part, holds) for holds in (1, 0) for part in self.within(term.args[0], sides[holds], box)
+            ]
+        key = term, _read_by(term, box)
+        if key not in self._splits:
+            self._splits[key] = self._cases(term, box)
+        return [(_placed(part, term, box), value) for part, value in self._splits[key]]
+
+    def _cases(self, term: Term, box: Box) -> list[tuple[Box, int]]:
+        index = lone_symbol(term)
+        if index is not None and charset.size(box[index]) <= budgets.TABULATED:
+            points: dict[int, list[tuple[int, int]]] = {}
+            for point, value in zip(charset.members(box[index]), self.table(term, box[index]), strict=True):
+                points.setdefault(value, []).append((point, point))
+            return [((charset.from_ranges(at),), value) for value, at in points.items()]
+        if grid := self._grid(term, box):
+            return grid.boxes()
+        return [(_read_by(term, part), value) for part, value in self.split(term, box)]
+
+    def refutation(self, predicate: Term, box: Box) -> Box | None:
+        """The box with the predicate's symbols fixed so that it fails, or None if it always holds."""
+        predicate = self.simplify(predicate, box)
+        if predicate.is_constant:
+            return None if predicate.value else box
+        key = predicate, _read_by(predicate, box)
+        if key not in self._zeros:
+            self._zeros[key] = self._zero(predicate, box)
+        point = self._zeros[key]
+        return None if point is None else _placed(point, predicate, box)
+
+    def _zero(self, predicate: Term, box: Box) -> Box | None:
+        symbols = terms.indices(predicate.symbols)
+        plain = [readable(chars) for chars in box]
+        tries = [plain]
+        for index in symbols:
+            if others := charset.difference(box[index], charset.single(plain[index])):
+                tries.append([*plain[:index], readable(others), *plain[index + 1 :]])
+        for values in tries:
+            if not terms.evaluate([predicate], values)[0]:
+                return tuple(charset.single(values[index]) for index in symbols)
+        if grid := self._grid(predicate, box):
+            return grid.zero()
+        model = self.solve(terms.binary("&&", box_term(box), terms.negation(predicate)))
+        return None if model is None else tuple(charset.single(model[terms.symbol(i)]) for i in symbols)
+
+    def _grid(self, term: Term, box: Box) -> "Grid | None":
+        points = prod(map(charset.size, _read_by(term, box)))
+        if points > effort.GRID_POINTS:
+            return None
+        from kleenpy.analysis.grid import Grid
+
+        self.effort.spend(4 + points // _POINTS_A_STEP)
+        return Grid(term, box)
+
+
+def _read_by(term: Term, box: Box) -> Box:
+    return tuple(box[index] for index in terms.indices(term.symbols))
+
+
+def _placed(part: Box, term: Term, box: Box) -> Box:
+    sets = list(box)
+    for index, chars in zip(terms.indices(term.symbols), part, strict=True):
+        sets[index] = chars
+    return tuple(sets)
+
+
+_PREFERRED = [
+    *(charset.from_ranges([(ord(first), ord(last))]) for first, last in ("az", "09", "AZ", " ~", "\n\n")),
+    (0xC0, 0xD800),
+    (0, 0xD800, 0xE000, charset.END),
+    charset.single(0xDCFF),
+    charset.ANY,
+]
+
+
+def plainness(chars: CharSet) -> int:
+    """How well the set's best member can be shown to a person, 0 being best."""
+    return next(rank for rank, best in enumerate(_PREFERRED) if charset.intersection(best, chars))
+
+
+def readable(chars: CharSet) -> int:
+    return charset.intersection(_PREFERRED[plainness(chars)], chars)[0]

@@ -1,0 +1,128 @@
+"""What an analysis is about: a program or a regex, both as a model and as something that really runs."""
+
+from collections.abc import Iterable
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple
+
+from kleenpy import compiler, programs
+from kleenpy.analysis.cycles import has_effects
+from kleenpy.analysis.effort import Undecided
+from kleenpy.analysis.greedy import Greedy
+from kleenpy.analysis.lines import script_model
+from kleenpy.analysis.matching import Matcher, search_nfst
+from kleenpy.analysis.model import Chain, Model
+from kleenpy.analysis.splitting import Splitter
+from kleenpy.analysis.utf8 import piped
+from kleenpy.errors import Rejected
+from kleenpy.files.streams import MemoryInput, MemoryOutput
+from kleenpy.settings import Settings, Spec
+from kleenpy.syntax.program import Grammar, Script
+from kleenpy.syntax.regex import parse_regex
+from kleenpy.syntax.source import Source
+from kleenpy.traits import Traits
+from kleenpy.transducers.simulate import Simulation
+
+
+class Result(NamedTuple):
+    """`output` is None if the input was rejected. `status` is that of a script's `q` or `Q`."""
+
+    output: bytes | None
+    status: int = 0
+    reason: str = ""
+
+    def agrees_with(self, other: "Result") -> bool:
+        return (self.output, self.status) == (other.output, other.status)
+
+
+class Subject:
+    """`name` is what a reason calls it."""
+
+    name: str
+    text: str
+    may_run = True
+
+    def model(self, splitter: Splitter) -> Model:
+        """Raises `Undecided` if it has none."""
+        raise NotImplementedError
+
+    def run(self, data: bytes) -> Result:
+        raise NotImplementedError
+
+
+def run_all(subjects: Iterable[Subject], data: bytes) -> Result:
+    """Each on the whole output of the one before."""
+    result = Result(data)
+    for subject in subjects:
+        if result.output is not None:
+            result = subject.run(result.output)
+    return result
+
+
+class Regex(Subject):
+    """It accepts the texts that it matches anywhere in, or if it is not `wanted` the rest."""
+
+    def __init__(self, spec: Spec, settings: Settings, name: str, wanted: bool = True) -> None:
+        self.name, self.text, self.wanted = name, spec.text, wanted
+        source = Source(spec.name, spec.text)
+        self.nfst = search_nfst(*parse_regex(source, settings.bytes), source)
+        self.max_buffer = settings.max_buffer
+
+    def model(self, splitter: Splitter) -> Model:
+        return Matcher(splitter, self.nfst, self.wanted)
+
+    def run(self, data: bytes) -> Result:
+        try:
+            Simulation(self.nfst, self.max_buffer).feed(data, True)
+        except Rejected:
+            return Result(None if self.wanted else b"")
+        return Result(b"" if self.wanted else None)
+
+
+class Program(Subject):
+    def __init__(self, spec: Spec, settings: Settings, name: str) -> None:
+        self.name, self.text, self.spec, self.settings = name, spec.text, spec, copy(settings)
+        [self.parsed] = compiler.parse([spec], settings)
+        if isinstance(self.parsed, Script):
+            self.may_run = not has_effects(self.parsed)
+        elif not isinstance(self.parsed, Grammar) and self.parsed.language == "bek":
+            from kleenpy.syntax.bek import parse_bek
+
+            alphabets = settings.input_alphabet or None, settings.output_alphabet or None
+            self.bek = parse_bek(self.parsed.source, *alphabets)
+            self.settings.engine = "reference"  # For a few short runs, exploring it would cost more.
+
+    def model(self, splitter: Splitter) -> Model:
+        parsed, settings = self.parsed, self.settings
+        if isinstance(parsed, Script):
+            return script_model(splitter, parsed, settings, self.name)
+        models: list[Model] = []
+        if settings.crlf:
+            unix = Program(Spec("--crlf", r"s/\r\n/\n/g"), Settings(whole=True, bytes=True), self.name)
+            models.append(unix.model(splitter))
+        if isinstance(parsed, Grammar):
+            from kleenpy.transducers.grammar import grammar_stages
+
+            stages = grammar_stages(parsed, settings, Traits())
+            models += [Greedy(splitter, stage.nfst, self.name) for stage in stages]
+        elif parsed.language == "bek":
+            from kleenpy.analysis.registers import Registers
+            from kleenpy.transducers.sft.stages import program_machines
+
+            steps = [Registers(splitter, step, self.name) for step in program_machines(self.bek)]
+            models.append(Chain(splitter, steps, steps[0].reads_bytes))
+        else:
+            raise Undecided(f"{self.name} rewrites its own output, as no transducer can")
+        return piped(splitter, models, models[0].reads_bytes)
+
+    @cached_property
+    def pipeline(self) -> programs.Pipeline:
+        return programs.load([self.spec], self.settings)
+
+    def run(self, data: bytes) -> Result:
+        output = MemoryOutput()
+        try:
+            status = self.pipeline.run([MemoryInput(data)], output).status
+        except Rejected as rejection:
+            return Result(None, reason=rejection.message)
+        return Result(output.getvalue(), status)
