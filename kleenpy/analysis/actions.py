@@ -1,16 +1,15 @@
 """An NFST's steps, run on unknown symbols: registers, the spans of groups, and changes of case."""
 
-from collections.abc import Iterator
 from functools import cache
 
 from kleenpy.analysis import effort
 from kleenpy.analysis.closure import Read
+from kleenpy.analysis.mapping import Mapping
 from kleenpy.analysis.model import Items, Move, State, constants
+from kleenpy.analysis.replacing import without_retracted
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.runtime.kernels import layout
-from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term
 from kleenpy.transducers.nfst import COUNT, Nfst
@@ -26,27 +25,15 @@ def reorders(name: str) -> str:
 
 
 @cache
-def _case_shifts(case: int, is_bytes: bool) -> list[tuple[CharSet, int]]:
-    """A partition of the characters, each part with what the change of case adds to it."""
-    moved: dict[int, list[tuple[int, int]]] = {}
-    for point in range(0x80 if is_bytes else _LAST_CASED):
-        if shift := ord(simple_case(chr(point), case)) - point:
-            moved.setdefault(shift, []).append((point, point))
-    shifts = [(charset.from_ranges(points), shift) for shift, points in moved.items()]
-    return [(charset.complement(charset.union(*(chars for chars, _ in shifts))), 0), *shifts]
-
-
-def shifted(
-    splitter: Splitter, item: Term, shifts: list[tuple[CharSet, int]], box: Box
-) -> Iterator[tuple[Term, Box]]:
-    for chars, shift in shifts:
-        for part in splitter.within(item, chars, box):
-            yield terms.binary("+" if shift > 0 else "-", item, terms.constant(abs(shift))), part
+def _case_changes(case: int, is_bytes: bool) -> list[tuple[int, int]]:
+    pairs = ((old, ord(simple_case(chr(old), case))) for old in range(0x80 if is_bytes else _LAST_CASED))
+    return [(old, new) for old, new in pairs if old != new]
 
 
 class Actions:
     def __init__(self, splitter: Splitter, nfst: Nfst, name: str) -> None:
         self.splitter, self.is_bytes, self.name = splitter, nfst.reading.is_bytes, name
+        self.cases: dict[int, Mapping] = {}
         self.doubt = reorders(name) if nfst.tags > 1 or nfst.registers else ""
 
     def run(self, memory: State, read: Read, item: Term | None, box: Box) -> list[Move]:
@@ -55,7 +42,7 @@ class Actions:
         if not read.steps and memory == EMPTY_MEMORY:
             return [(memory, echo, box)]
         run = _Run(memory)
-        for kind, value in read.steps:
+        for kind, value in without_retracted(read.steps):
             if isinstance(value, bytes):
                 run.write(constants(value, self.is_bytes))
             elif kind != COUNT:
@@ -68,11 +55,12 @@ class Actions:
             raise OverBudget(reorders(self.name))
         ways: list[tuple[Items, Box]] = [((), box)]
         for term, case in run.written:
-            shifts = _case_shifts(case, self.is_bytes) if case else [(terms.WORDS, 0)]
+            if case not in self.cases:
+                self.cases[case] = Mapping(self.splitter, _case_changes(case, self.is_bytes) if case else [])
             ways = [
-                ((*out, new), part)
-                for out, b in ways
-                for new, part in shifted(self.splitter, term, shifts, b)
+                (out + new, part)
+                for out, whole in ways
+                for _, new, part in self.cases[case].step(0, term, whole)
             ]
             self.splitter.spend(4 * len(ways))
         return [(run.memory(), written, part) for written, part in ways]

@@ -22,6 +22,7 @@ PIPELINES = {
     "inverse": ((0,), (0, 1)),
     "idempotent": ((0,), (0, 0)),
 }
+_PLAINER_PLACES = 4
 
 
 class Counterexample(NamedTuple):
@@ -88,7 +89,21 @@ def _find(
         return Witness(data, is_shortest=not data)
     if witness and not refutes(witness.data):
         raise Undecided(f"running {witness.data!r} does not bear out the analysis, which is a bug in kleen")
-    return witness
+    return witness and witness._replace(data=_plainer(witness.data, refutes))
+
+
+def _plainer(data: bytes, refutes: Callable[[bytes], bool]) -> bytes:
+    """With its first few invisible characters made plain, where it is then a witness still."""
+    text = data.decode("utf-8", "surrogateescape")
+    for at in [at for at, character in enumerate(text) if not character.isprintable()][:_PLAINER_PLACES]:
+        tries = (text[:at] + plain + text[at + 1 :] for plain in "a0 <")
+        if text[at] != "\n":
+            text = next((new for new in tries if refutes(_encoded(new))), text)
+    return _encoded(text)
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
 
 
 class _Copier(Model):

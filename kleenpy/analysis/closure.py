@@ -23,6 +23,8 @@ class Read(NamedTuple):
 
 
 AT_END = 1
+_ACTIONS_PASSED = 4
+_CHANGES_CASE = (layout.SET_CASE, layout.SET_NEXT_CASE)
 
 
 class Closure:
@@ -43,7 +45,34 @@ class Closure:
         sides = [(layout.WORD_CHARACTER, masks[words]), (layout.NEWLINE, masks[newline])]
         # What an assertion sees of each character. Without assertions, all are as the text's start is.
         self.sides = [side for side in [*sides, (layout.OTHER if asserted else EDGE, others)] if side[1]]
+        self.past_actions = [self._past_actions(index) for index in range(len(self.nodes))]
         self._sets: dict[int, CharSet] = {}
+        self.sees_characters = bool(words) or not self._is_blind(
+            charset.difference(charset.TEXT, charset.ASCII)
+        )
+
+    def _past_actions(self, index: int) -> int:
+        """A later node that accepts the same texts. Many reads differ only in what they go on to write."""
+        for _ in range(_ACTIONS_PASSED):
+            if self.nodes[index].kind != ACT:
+                break
+            index = self.nodes[index].next
+        return index
+
+    def _is_blind(self, wide: CharSet) -> bool:
+        """Whether a path that reads one character beyond ASCII must read any more just so, and no other way."""
+        letters = [1 << i for i, chars in enumerate(self.minterms) if charset.intersection(chars, wide)]
+        if len(letters) != 1:
+            return False
+        for node, own in zip(self.nodes, self.letters, strict=True):
+            if node.kind == ACT and any(kind in _CHANGES_CASE for kind, _ in node.argument):
+                return False
+            if own & letters[0]:
+                reads = self.reads([node.next], layout.OTHER, layout.OTHER, set())
+                again = [read[1:] for read in reads if read.letters & letters[0]]
+                if again != [(node.next, (), bool(node.flags & layout.ECHOES))]:
+                    return False
+        return True
 
     def chars(self, letters: int) -> CharSet:
         if letters not in self._sets:
@@ -77,6 +106,6 @@ class Closure:
 def partition(letters: int, reads: Iterable[Read]) -> list[int]:
     """The letters, in sets that these reads do not tell apart."""
     parts = [letters]
-    for mask in {read.letters for read in reads}:
+    for mask in {read.letters for read in reads} - {0}:
         parts = [half for part in parts for half in (part & mask, part & ~mask) if half]
     return sorted(parts)

@@ -111,6 +111,18 @@ class Cycles:
         opened = (isinstance(c.first, program.Line) and not c.first.number for c in self.commands)
         self.start = Carry(0, tuple(0 if is_open else _WAITING for is_open in opened))
 
+    def operations(self) -> Iterator[Operation]:
+        """Every edit and test that a cycle may hold."""
+        for index, command in enumerate(self.commands):
+            fields = [
+                field for field in (FIRST, LAST) if isinstance(getattr(command, field), program.Matching)
+            ]
+            if command.substitute and (command.substitute.print or self.asks_if_replaced):
+                fields.append(MATCH)
+            yield from (Operation(field, index, guess) for field in fields for guess in (True, False))
+            if command.name in "syz":
+                yield Operation(EDIT, index)
+
     def after(self, carry: Carry) -> Iterator[Cycle]:
         line = carry.line + 1 - self.period * (carry.line == self.horizon + self.period)
         ranges = tuple(state - (state > 0) for state in carry.ranges)

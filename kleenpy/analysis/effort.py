@@ -2,7 +2,7 @@
 
 STEPS = 3_000_000
 DOUBTFUL_STEPS = 60_000  # Where a program may have no finite model, so that more would seldom help.
-HELD_SYMBOLS = 128  # Held back by a program that reorders text.
+HELD_SYMBOLS = 64  # Held back by a program that reorders text.
 GRID_POINTS = 1 << 22  # A term is evaluated at every point of a box that has no more than these.
 BOXES = 4096  # That one guard may cut its symbols into.
 PROBES = 4000

@@ -36,7 +36,7 @@ class Greedy(Model):
         super().__init__(splitter)
         self.reads_bytes = self.writes_bytes = nfst.reading.is_bytes
         self.closure, self.actions = Closure(nfst), Actions(splitter, nfst, name)
-        self.doubt = self.actions.doubt
+        self.doubt, self.sees_characters = self.actions.doubt, self.closure.sees_characters
         self.domain = Matcher(splitter, nfst) if nfst.is_grammar else None
         self.pairs = [_Pair(nfst.start, frozenset(), EDGE)]
         self.numbers = {self.pairs[0]: 0}
@@ -81,6 +81,7 @@ class Greedy(Model):
         if number in self._edges:
             return self._edges[number]
         node, better, behind = self.pairs[number]
+        past = self.closure.past_actions
         edges: dict[tuple[Read, int], int] = {}
         for ahead, letters in self.closure.sides:
             seen: set[int] = set()
@@ -88,12 +89,12 @@ class Greedy(Model):
             own = [] if self.closure.accepts_all(seen) else self.closure.reads([node], behind, ahead, seen)
             self.splitter.spend(16 + len(seen))
             for part in partition(letters, rivals + own) if own else ():
-                reached = {read.next for read in rivals if read.letters & part}
+                reached = {past[read.next] for read in rivals if read.letters & part}
                 for read in own:
-                    if read.letters & part and read.next not in reached:
+                    if read.letters & part and past[read.next] not in reached:
                         edge = read, self._number(_Pair(read.next, frozenset(reached), ahead))
                         edges[edge] = edges.get(edge, 0) | part
-                        reached.add(read.next)
+                        reached.add(past[read.next])
         self._edges[number] = edges
         return edges
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from kleenpy.analysis import effort
-from kleenpy.analysis.actions import reorders, shifted
+from kleenpy.analysis.actions import reorders
 from kleenpy.analysis.cycles import EDIT, PRINT, Carry, Cycle, Cycles, Operation
 from kleenpy.analysis.greedy import Greedy
+from kleenpy.analysis.mapping import Mapping
 from kleenpy.analysis.matching import Matcher, search_nfst
 from kleenpy.analysis.model import (
     CRLF_END,
@@ -20,6 +21,7 @@ from kleenpy.analysis.model import (
     State,
     constants,
 )
+from kleenpy.analysis.replacing import replacing_nfst
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import Joiner
 from kleenpy.settings import Settings
@@ -31,7 +33,6 @@ from kleenpy.syntax.program import Script
 from kleenpy.transducers.last_regex import resolve_empty_regexes
 from kleenpy.transducers.nfst import Reading
 from kleenpy.transducers.scripts import reading_of
-from kleenpy.transducers.substitute import substitute_nfst
 
 _CR, _LF = terms.constant(13), terms.constant(10)
 _BETWEEN = -1
@@ -46,6 +47,8 @@ def script_model(splitter: Splitter, script: Script, settings: Settings, name: s
 
 class _Terminators(Model):
     """Turns each record's terminator into a mark. Its state says whether it holds a CR."""
+
+    sees_characters = False
 
     def __init__(self, splitter: Splitter, reading: Reading) -> None:
         super().__init__(splitter)
@@ -67,22 +70,11 @@ class _Terminators(Model):
             yield from ((after, items, part) for part in self.splitter.within(item, chars, box))
 
 
-class _Mapping(Model):
-    """`y`, or with no mapping `z`."""
-
-    def __init__(self, splitter: Splitter, mapping: Iterable[tuple[int, int]] | None) -> None:
-        super().__init__(splitter)
-        moved: dict[int, list[tuple[int, int]]] = {}
-        for old, new in mapping or ():
-            moved.setdefault(new - old, []).append((old, old))
-        self.shifts = [(charset.from_ranges(points), shift) for shift, points in moved.items()]
-        self.shifts.append((charset.complement(charset.union(*(chars for chars, _ in self.shifts))), 0))
-        self.erases = mapping is None
+class _Eraser(Model):
+    sees_characters = False
 
     def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:
-        if item is END or self.erases:
-            return [(state, (END,) * (item is END), box)]
-        return [(state, (new,), part) for new, part in shifted(self.splitter, item, self.shifts, box)]
+        return [(state, (END,) * (item is END), box)]
 
 
 class _Print(Model):
@@ -114,7 +106,8 @@ class _Records(Model):
         self._carry_numbers = {cycles.start: 0}
         self._plan_numbers: dict[tuple[Cycle, bool | None], int] = {}
         self._choices: dict[int, list[int]] = {}
-        self._models: dict[Operation, Model] = {}
+        self._models = {operation: self._model(operation) for operation in cycles.operations()}
+        self.sees_characters = any(model.sees_characters for model in self._models.values())
         self.joiner = Joiner(splitter)
         self.start = (0, False, _BETWEEN, ())
         texts = [part for c in script.commands if c.substitute for part in c.substitute.replacement]
@@ -246,11 +239,13 @@ class _Records(Model):
                 row.append(_Print(self.splitter, not has_printed))
                 has_printed = True
                 continue
-            if operation not in self._models:
-                self._models[operation] = self._model(operation)
-            row += [self.joiner] * (is_edited and not self.reading.is_bytes) + [self._models[operation]]
-            self.splitter.effort.suspect(row[-1].doubt)
-            is_edited = operation.kind == EDIT
+            model = self._models[operation]
+            if is_edited and model.sees_characters and not self.reading.is_bytes:
+                row.append(self.joiner)
+                is_edited = False
+            row.append(model)
+            self.splitter.effort.suspect(model.doubt)
+            is_edited |= operation.kind == EDIT
         return row
 
     def _model(self, operation: Operation) -> Model:
@@ -259,5 +254,5 @@ class _Records(Model):
             nfst = search_nfst(getattr(command, operation.kind).pattern, script.byte_mode, script.source)
             return Matcher(self.splitter, nfst, operation.matches)
         if (edit := command.substitute) and edit.pattern:
-            return Greedy(self.splitter, substitute_nfst(edit, edit.pattern, self.reading, script), self.name)
-        return _Mapping(self.splitter, command.mapping if command.name == "y" else None)
+            return Greedy(self.splitter, replacing_nfst(edit, edit.pattern, self.reading, script), self.name)
+        return Mapping(self.splitter, command.mapping) if command.name == "y" else _Eraser(self.splitter)

@@ -38,6 +38,7 @@ class Matcher(Model):
         super().__init__(splitter)
         self.reads_bytes = self.writes_bytes = nfst.reading.is_bytes
         self.closure, self.wanted = Closure(nfst), wanted
+        self.sees_characters = self.closure.sees_characters
         self.subsets: list[tuple[frozenset[int], int]] = [(frozenset(), EDGE)] * 2
         self.numbers: dict[tuple[frozenset[int], int], int] = {}
         self.rows: dict[int, list[tuple[CharSet, int]]] = {}
@@ -73,12 +74,13 @@ class Matcher(Model):
     def _row(self, state: int) -> list[tuple[CharSet, int]]:
         if state not in self.rows:
             nodes, behind = self.subsets[state]
+            past = self.closure.past_actions
             targets: dict[int, int] = {}
             for ahead, letters in self.closure.sides:
                 reads = self.closure.reads(nodes, behind, ahead, set())
                 self.splitter.spend(len(reads))
                 for part in partition(letters, reads):
-                    after = self._number(frozenset(r.next for r in reads if r.letters & part), ahead)
+                    after = self._number(frozenset(past[r.next] for r in reads if r.letters & part), ahead)
                     targets[after] = targets.get(after, 0) | part
             self.rows[state] = [(self.closure.chars(letters), after) for after, letters in targets.items()]
         return self.rows[state]

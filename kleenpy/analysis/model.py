@@ -27,6 +27,7 @@ class Model:
     start: State = 0
     reads_bytes = False
     writes_bytes = False
+    sees_characters = True  # False if a character and its bytes, one by one, are the same to it
     doubt = ""  # why it may have no finite number of states
 
     def __init__(self, splitter: Splitter) -> None:
@@ -71,6 +72,7 @@ class Chain(Model):
         self.start = tuple(model.start for model in models)
         self.reads_bytes = reads_bytes
         self.writes_bytes = models[-1].writes_bytes if models else reads_bytes
+        self.sees_characters = any(model.sees_characters for model in models)
         self.doubt = next((model.doubt for model in models if model.doubt), "")
 
     def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:

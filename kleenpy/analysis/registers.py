@@ -13,7 +13,6 @@ from kleenpy.transducers.sft.control import lift_control
 from kleenpy.transducers.sft.machine import Rule, Transducer
 
 _REJECTED = (-1, ())
-_FEW_VALUES = 256
 
 
 class Registers(Model):
@@ -87,6 +86,6 @@ class Registers(Model):
             parts = self.splitter.cases(term.args[0], box)
             return [way for part, holds in parts for way in self._update(term.args[2 - holds], part)]
         low, high = self.splitter.bounds(term, box)
-        if term.is_predicate or (term.symbols.bit_count() > 1 and high - low < _FEW_VALUES):
+        if term.is_predicate or (term.symbols.bit_count() > 1 and high - low < budgets.SPLIT_VALUES):
             return [((terms.constant(value),), part) for part, value in self.splitter.cases(term, box)]
         return [((term,), box)]

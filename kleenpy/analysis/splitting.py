@@ -3,6 +3,7 @@
 Every answer is exact. Sets and intervals settle most, a table or a grid of values the next, z3 the rest.
 """
 
+from functools import cached_property
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -20,11 +21,25 @@ if TYPE_CHECKING:
 _POINTS_A_STEP = 1 << 13
 
 
+class _Set(tuple[int, ...]):
+    r"""A set that is hashed once: `\w` has 1,500 numbers, and boxes are keys everywhere."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return tuple.__hash__(self)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 class Splitter(Decomposer):
     def __init__(self, work: Effort) -> None:
         super().__init__()
         self.effort = work
         self.allowance = budgets.ANALYSIS_ALLOWANCE
+        self._sets: dict[CharSet, CharSet] = {}
+        self._intersections: dict[tuple[int, int], tuple[CharSet, CharSet, CharSet]] = {}
+        self._tests: dict[Term, tuple[Term, CharSet, CharSet] | None] = {}
         self._splits: dict[tuple[Term, Box], list[tuple[Box, int]]] = {}
         self._zeros: dict[tuple[Term, Box], Box | None] = {}
 
@@ -38,24 +53,31 @@ class Splitter(Decomposer):
         if term.is_constant:
             return [box] if charset.contains(chars, term.value) else []
         if term.op == "symbol":
-            common = charset.intersection(box[term.value], chars)
+            common = self._common(box[term.value], chars)
             return [narrowed(box, term.value, common)] if common else []
         return [part for part, holds in self.cases(terms.member(term, chars), box) if holds]
 
+    def _common(self, one: CharSet, other: CharSet) -> CharSet:
+        """The same few sets meet again and again. Each entry keeps its two alive, so their ids stay theirs."""
+        key = id(one), id(other)
+        if key not in self._intersections:
+            common = _Set(charset.intersection(one, other))
+            self._intersections[key] = self._sets.setdefault(common, common), one, other
+        return self._intersections[key][0]
+
     def cases(self, term: Term, box: Box) -> list[tuple[Box, int]]:
         """Boxes that partition this one, each with the value that the term has throughout it."""
-        term = self.simplify(term, box)
-        if term.is_constant:
-            return [(box, term.value)]
-        if term.op == "in" and term.args[0].op == "symbol":
-            sides = (terms.outside(term.chars), term.chars)
-            return [
-                (part, holds) for holds in (1, 0) for part in self.within(term.args[0], sides[holds], box)
-            ]
-        key = term, _read_by(term, box)
+        if term not in self._tests:
+            self._tests[term] = _as_set_test(term)
+        if test := self._tests[term]:
+            return [(part, holds) for holds in (1, 0) for part in self.within(test[0], test[2 - holds], box)]
+        simpler = self.simplify(term, box)
+        if simpler is not term or term.is_constant:
+            return [(box, simpler.value)] if simpler.is_constant else self.cases(simpler, box)
+        key = term, read_by(term, box)
         if key not in self._splits:
             self._splits[key] = self._cases(term, box)
-        return [(_placed(part, term, box), value) for part, value in self._splits[key]]
+        return [(placed(part, term, box), value) for part, value in self._splits[key]]
 
     def _cases(self, term: Term, box: Box) -> list[tuple[Box, int]]:
         index = lone_symbol(term)
@@ -66,18 +88,18 @@ class Splitter(Decomposer):
             return [((charset.from_ranges(at),), value) for value, at in points.items()]
         if grid := self._grid(term, box):
             return grid.boxes()
-        return [(_read_by(term, part), value) for part, value in self.split(term, box)]
+        return [(read_by(term, part), value) for part, value in self.split(term, box)]
 
     def refutation(self, predicate: Term, box: Box) -> Box | None:
         """The box with the predicate's symbols fixed so that it fails, or None if it always holds."""
         predicate = self.simplify(predicate, box)
         if predicate.is_constant:
             return None if predicate.value else box
-        key = predicate, _read_by(predicate, box)
+        key = predicate, read_by(predicate, box)
         if key not in self._zeros:
             self._zeros[key] = self._zero(predicate, box)
         point = self._zeros[key]
-        return None if point is None else _placed(point, predicate, box)
+        return None if point is None else placed(point, predicate, box)
 
     def _zero(self, predicate: Term, box: Box) -> Box | None:
         symbols = terms.indices(predicate.symbols)
@@ -95,7 +117,7 @@ class Splitter(Decomposer):
         return None if model is None else tuple(charset.single(model[terms.symbol(i)]) for i in symbols)
 
     def _grid(self, term: Term, box: Box) -> "Grid | None":
-        points = prod(map(charset.size, _read_by(term, box)))
+        points = prod(map(charset.size, read_by(term, box)))
         if points > effort.GRID_POINTS:
             return None
         from kleenpy.analysis.grid import Grid
@@ -104,11 +126,24 @@ class Splitter(Decomposer):
         return Grid(term, box)
 
 
-def _read_by(term: Term, box: Box) -> Box:
+def _as_set_test(term: Term) -> tuple[Term, CharSet, CharSet] | None:
+    """If it only tests a symbol, perhaps plus a constant: that symbol, where it holds, and where not."""
+    if term.op != "in":
+        return None
+    operand, chars = term.args[0], term.chars
+    if operand.op in ("+", "-") and operand.args[1].is_constant:
+        shift = terms.BINARY[operand.op](0, operand.args[1].value)
+        turns = (-shift, terms.WORDS[1] - shift)
+        moved = charset.union(*(tuple(point + turn for point in chars) for turn in turns))
+        operand, chars = operand.args[0], charset.intersection(moved, terms.WORDS)
+    return (operand, chars, terms.outside(chars)) if operand.op == "symbol" else None
+
+
+def read_by(term: Term, box: Box) -> Box:
     return tuple(box[index] for index in terms.indices(term.symbols))
 
 
-def _placed(part: Box, term: Term, box: Box) -> Box:
+def placed(part: Box, term: Term, box: Box) -> Box:
     sets = list(box)
     for index, chars in zip(terms.indices(term.symbols), part, strict=True):
         sets[index] = chars

@@ -128,8 +128,10 @@ def piped(splitter: Splitter, models: Sequence[Model], reads_bytes: bool) -> Cha
         is_bytes = row[-1].writes_bytes if row else reads_bytes
         if model.reads_bytes and not is_bytes:
             row.append(Encoder(splitter))
-        elif not model.reads_bytes and (is_bytes or row):
-            row += [Escaper(splitter), Joiner(splitter)] if is_bytes else [Joiner(splitter)]
+        elif is_bytes and not model.reads_bytes:
+            row.append(Escaper(splitter))
+        if row and model.sees_characters and not model.reads_bytes:
+            row.append(Joiner(splitter))
         row.append(model)
     return Chain(splitter, row, reads_bytes)
 
