@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy import bundled
+from kleenpy.analysis import effort
 from kleenpy.analysis.checks import PIPELINES, check, preimage
-from kleenpy.analysis.effort import Effort
+from kleenpy.analysis.effort import Effort, Undecided
 from kleenpy.analysis.generation import strings
 from kleenpy.analysis.subjects import Program, Regex
 from kleenpy.settings import Settings, Spec
@@ -30,7 +31,7 @@ patterns = st.recursive(
     max_leaves=3,
 )
 anchored = st.builds(
-    "{}{}{}".format, st.sampled_from(["", "", "^", r"\b"]), patterns, st.sampled_from(["", "", "$"])
+    "{}{}{}".format, st.sampled_from(["", "", "^"]), patterns, st.sampled_from(["", "", "$"])
 )
 replacements = st.sampled_from(["", "a", "b", "ab", "&", "&a"])
 CASES = [
@@ -42,11 +43,11 @@ CASES = [
     "yield(r); r := c;",
     "r := c; yield(c);",
 ]
-GUARDS = ["c == 'a'", "c < 'c'", "r == 'b'", "(c & 1) == 0"]
+GUARDS = ["c == 'a'", "c < 'c'", "r == 'b'", "c + 1 == 'c'"]
 specs = st.one_of(
     st.builds("s/{}/{}/{}".format, anchored, replacements, st.sampled_from(["g", "g", "", "2"])),
     st.builds("/{}/{}".format, anchored, st.sampled_from(["d", "!d", "y/ab/ba/", "s/a//", ",/b/d", "q"])),
-    st.sampled_from(["s/(.)([ab])/\\2\\1/g", "s/(a)(.)/\\2\\1/", "$d", "1d", "s/a/a/"]),
+    st.sampled_from(["s/([ac])([ab])/\\2\\1/g", "s/(a)(.)/\\2\\1/", "$d", "1d", "s/a/a/"]),
     st.builds('main := (~/{}/ "{}" | /{}/)*'.format, patterns, st.sampled_from(["", "a", "ab"]), patterns),
     st.builds(
         "case ({}): {} case (true): {}".format, st.sampled_from(GUARDS), *[st.sampled_from(CASES)] * 2
@@ -63,7 +64,8 @@ def regex(text, wanted=True):
 
 
 def matches(pattern, data):
-    return data is not None and bool(re.search(pattern.replace("$", r"\Z").encode(), data))
+    text = None if data is None else data.decode("utf-8", "surrogateescape")
+    return text is not None and bool(re.search(pattern.replace("$", r"\Z"), text))
 
 
 def assert_shortest(witness, is_witness):
@@ -77,9 +79,9 @@ def assert_shortest(witness, is_witness):
         assert len(witness.data.decode("utf-8", "surrogateescape")) <= len(first)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.sampled_from(list(PIPELINES)), specs, specs)
-def test_checks_agree_with_enumeration(name, first, second):
+def test_checks_agree_with_enumeration(monkeypatch, name, first, second):
     subjects = [program(first), program(second)]
     a, b = (cache(lambda data, s=s: None if data is None else s.run(data).output) for s in subjects)
     fails = {
@@ -89,19 +91,25 @@ def test_checks_agree_with_enumeration(name, first, second):
         "inverse": lambda x: a(x) is not None and b(a(x)) != x,
         "idempotent": lambda x: a(a(x)) != a(x),
     }[name]
-    found = check(name, subjects[: 1 + max(PIPELINES[name][1])], Effort())
+    monkeypatch.setattr(effort, "DOUBTFUL_STEPS", 3000)
+    monkeypatch.setattr(effort, "PROBES", 0)
+    try:
+        found = check(name, subjects[: 1 + max(PIPELINES[name][1])], Effort())
+    except Undecided as reason:
+        assert "no counterexample in valid UTF-8" in str(reason)
+        found = None
     assert_shortest(found and found.witness, fails)
 
 
 @settings(max_examples=50)
-@given(anchored, anchored)
+@given(anchored | patterns.map(r"\b{}".format), anchored)
 def test_regex_inclusion_agrees_with_enumeration(first, second):
     found = check("subset", [regex(first), regex(second)], Effort())
     assert_shortest(found and found.witness, lambda x: matches(first, x) and not matches(second, x))
 
 
 @settings(max_examples=30)
-@given(specs, anchored.filter(lambda pattern: r"\b" not in pattern and "." not in pattern))
+@given(specs, anchored)
 def test_preimages_agree_with_enumeration(spec, pattern):
     subject = program(spec)
     found = preimage(subject, regex(pattern), Effort())

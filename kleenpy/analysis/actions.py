@@ -1,6 +1,8 @@
 """An NFST's steps, run on unknown symbols: registers, the spans of groups, and changes of case."""
 
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from kleenpy.analysis import effort
 from kleenpy.analysis.closure import Read
@@ -12,11 +14,13 @@ from kleenpy.runtime.kernels import layout
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.nfst import COUNT, Nfst
+from kleenpy.transducers.nfst import COUNT, Nfst, successors
 from kleenpy.transducers.tables import simple_case
 
-# The outputs being redirected, the registers, the groups' spans, the open groups, and the two cases.
-EMPTY_MEMORY: State = ((), (), (), (), layout.SAME_CASE, layout.SAME_CASE)
+# A memory is the outputs being redirected, the registers, the groups' spans, the open groups, and the two
+# cases. Most are blank, and a short form of that makes states quicker to hash and to search.
+_BLANK: State = ((), (), (), (), layout.SAME_CASE, layout.SAME_CASE)
+EMPTY_MEMORY: State = ()
 _LAST_CASED = 0x1F000
 
 
@@ -30,11 +34,32 @@ def _case_changes(case: int, is_bytes: bool) -> list[tuple[int, int]]:
     return [(old, new) for old, new in pairs if old != new]
 
 
+def _holds_a_loop(nfst: Nfst) -> bool:
+    """Whether text may go into a group's span or a register for ever. It only chooses a budget."""
+    opens: dict[int, bool] = {}
+    nodes: Any = nfst.nodes
+    for index, node in enumerate(nodes):
+        for kind, value in node.argument if node.kind == layout.ACT else ():
+            if kind in (layout.SET_TAG, layout.PUSH, layout.POP):
+                opens[index] = kind == layout.PUSH or (kind == layout.SET_TAG and value % 2 == 1)
+    inside: dict[int, list[int]] = {}
+    pending = [nfst.nodes[index].next for index, is_opening in opens.items() if is_opening]
+    for index in pending:
+        if index not in inside and index not in opens:
+            inside[index] = list(successors(nfst.nodes[index]))
+            pending += inside[index]
+    try:
+        TopologicalSorter(inside).prepare()
+    except CycleError:
+        return True
+    return False
+
+
 class Actions:
     def __init__(self, splitter: Splitter, nfst: Nfst, name: str) -> None:
         self.splitter, self.is_bytes, self.name = splitter, nfst.reading.is_bytes, name
         self.cases: dict[int, Mapping] = {}
-        self.doubt = reorders(name) if nfst.tags > 1 or nfst.registers else ""
+        self.doubt = reorders(name) if _holds_a_loop(nfst) else ""
 
     def run(self, memory: State, read: Read, item: Term | None, box: Box) -> list[Move]:
         """Take the steps before a read, and then read the item, if this is not the end."""
@@ -48,10 +73,10 @@ class Actions:
             elif kind != COUNT:
                 run.perform(kind, value)
         run.write(echo)
-        for tag in run.open if item else ():
-            run.spans[tag] += (item,)  # type: ignore[assignment]
+        for tag in run.open:
+            run.spans[tag] += (item,) if item else ()
         held = [*run.redirected, *run.registers.values(), *run.spans.values()]
-        if sum(not term.is_constant for text in held for term in text) > effort.HELD_SYMBOLS:
+        if sum(map(len, held)) > effort.HELD_SYMBOLS:
             raise OverBudget(reorders(self.name))
         ways: list[tuple[Items, Box]] = [((), box)]
         for term, case in run.written:
@@ -68,7 +93,7 @@ class Actions:
 
 class _Run:
     def __init__(self, memory: State) -> None:
-        redirected, registers, spans, opened, self.case, self.next_case = memory
+        redirected, registers, spans, opened, self.case, self.next_case = memory or _BLANK
         self.redirected: list[Items] = list(redirected)
         self.registers: dict[int, Items] = dict(registers)
         self.spans: dict[int, Items] = dict(spans)
@@ -78,7 +103,8 @@ class _Run:
     def memory(self) -> State:
         registers = tuple(sorted(entry for entry in self.registers.items() if entry[1]))
         groups = tuple(sorted(self.spans.items())), tuple(sorted(self.open))
-        return tuple(self.redirected), registers, *groups, self.case, self.next_case
+        memory = tuple(self.redirected), registers, *groups, self.case, self.next_case
+        return EMPTY_MEMORY if memory == _BLANK else memory
 
     def write(self, text: Items) -> None:
         if self.redirected:

@@ -1,4 +1,4 @@
-"""The properties of `kleen check`, and `kleen preimage`. Each is a question of whether two pipelines differ."""
+"""The properties of `kleen check`, and `kleen preimage`. Each asks whether two pipelines differ."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -114,7 +114,7 @@ class _Copier(Model):
         self.reads_bytes = self.writes_bytes = model.reads_bytes
         self.domain = model.acceptor()
         if self.domain:
-            self.start, self.doubt = self.domain.start, self.domain.doubt
+            self.start, self.doubt, self.joins = self.domain.start, self.domain.doubt, self.domain.joins
 
     def step(self, state: State, item: Term, box: Box) -> Iterator[Move]:
         for after, written, part in (

@@ -29,11 +29,12 @@ _CHANGES_CASE = (layout.SET_CASE, layout.SET_NEXT_CASE)
 
 class Closure:
     def __init__(self, nfst: Nfst) -> None:
-        self.nodes: Any = nfst.nodes
+        nodes: Any = nfst.nodes
+        self.nodes = nodes
         asserted = {node.argument for node in self.nodes if node.kind == ASSERT}
         words = word_characters(nfst.reading.is_bytes) if asserted & ABOUT_WORDS else ()
         newline = charset.single(nfst.reading.newline) if asserted else ()
-        guards = list({words, newline, *(node.argument for node in self.nodes if node.kind == READ)})
+        guards: list[Any] = list({words, newline, *(node.argument for node in nodes if node.kind == READ)})
         parts = minterms(Ranges(nfst.reading.alphabet), guards)
         self.minterms = [(), *(chars for chars, _ in parts)]
         masks = {guard: AT_END * charset.contains(guard, END_POINT) for guard in guards}
@@ -60,7 +61,7 @@ class Closure:
         return index
 
     def _is_blind(self, wide: CharSet) -> bool:
-        """Whether a path that reads one character beyond ASCII must read any more just so, and no other way."""
+        """Whether a path that reads a character beyond ASCII has just one way to read more: the same."""
         letters = [1 << i for i, chars in enumerate(self.minterms) if charset.intersection(chars, wide)]
         if len(letters) != 1:
             return False

@@ -1,8 +1,9 @@
 """What an analysis may spend, and how far it has come."""
 
-STEPS = 3_000_000
+STEPS = 1_000_000
 DOUBTFUL_STEPS = 60_000  # Where a program may have no finite model, so that more would seldom help.
 HELD_SYMBOLS = 64  # Held back by a program that reorders text.
+REGISTER_VALUES = 1024  # Past this, a register is taken for a counter.
 GRID_POINTS = 1 << 22  # A term is evaluated at every point of a box that has no more than these.
 BOXES = 4096  # That one guard may cut its symbols into.
 PROBES = 4000
@@ -26,7 +27,7 @@ class Effort:
 
     def suspect(self, doubt: str) -> None:
         if doubt and not self.doubt:
-            self.doubt, self.limit = doubt, self.steps + DOUBTFUL_STEPS
+            self.doubt, self.limit = doubt, min(self.limit, self.steps + DOUBTFUL_STEPS)
 
     def spend(self, steps: int = 1) -> None:
         self.steps += steps

@@ -5,11 +5,11 @@ numbers them all, so a random number is a random string.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
 from random import Random
 
 from kleenpy.analysis import utf8
 from kleenpy.analysis.effort import Effort, Undecided
+from kleenpy.analysis.matching import Matcher
 from kleenpy.analysis.model import END, REJECT, Model, State, renamed
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.subjects import Subject
@@ -26,7 +26,7 @@ _ALPHABETS = [
     _PRINTABLE,
     charset.union(_PRINTABLE, charset.of("\t\n")),
     charset.ASCII,
-    charset.difference(charset.TEXT, charset.INVALID_BYTES),
+    utf8.SCALARS,
     charset.TEXT,
 ]
 _BITS_A_STEP = 1024  # Counts are kept, so their size is charged for.
@@ -77,10 +77,12 @@ def strings(
         models = [condition.model(splitter) for condition in conditions]
         is_bytes = all(model.reads_bytes for model in models)
         alphabet = charset.difference(charset.BYTES if is_bytes else charset.TEXT, charset.of(separator))
-        acceptors = [utf8.piped(splitter, [model], is_bytes).acceptor() for model in models]
-        automata = [_Domain(model, alphabet).automaton() for model in acceptors if model]
-        everything = SFA(Ranges(alphabet), (((alphabet, 0),),), frozenset([0]))
-        meeting = reduce(lambda one, other: sfa.minimize(sfa.product(one, other)), automata, everything)
+        meeting = SFA(Ranges(alphabet), (((alphabet, 0),),), frozenset([0]))
+        # Regexes are cheap, and may leave far fewer characters for the programs to tell apart.
+        for model in sorted(models, key=lambda model: not isinstance(model, Matcher)):
+            used = charset.union(*(chars for row in meeting.moves for chars, _ in row))
+            if acceptor := utf8.piped(splitter, [model], is_bytes).acceptor():
+                meeting = sfa.minimize(sfa.product(meeting, _Domain(acceptor, used).automaton()))
         if not is_bytes:
             meeting = sfa.product(meeting, _Domain(utf8.Decoded(splitter), alphabet).automaton())
         if (shortest := sfa.shortest(meeting)) is None:
@@ -108,7 +110,8 @@ class _Domain:
         while True:
             known = len(self.distinctions)
             self.classes = [chars for chars, _ in minterms(self.algebra, list(self.distinctions))]
-            automaton = sfa.build(self.algebra, (self.model.start, ()), self._moves, self._is_final)
+            start: tuple[State, Box] = self.model.start, ()
+            automaton = sfa.build(self.algebra, start, self._moves, self._is_final)
             if len(self.distinctions) == known:
                 return sfa.minimize(automaton)
 

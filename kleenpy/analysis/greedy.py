@@ -5,18 +5,21 @@ those does. Pairs that can never accept are left out, so most wrong guesses are 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kleenpy.analysis.actions import EMPTY_MEMORY, Actions
 from kleenpy.analysis.closure import AT_END, Closure, Read, partition
 from kleenpy.analysis.matching import Matcher
 from kleenpy.analysis.model import END, REJECT, Model, Move, State
+from kleenpy.analysis.replacing import RETRACT
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.runtime.kernels.layout import EDGE
+from kleenpy.analysis.utf8 import has_single_bytes
+from kleenpy.runtime.kernels.layout import ACT, ECHOES, EDGE, READ
+from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.nfst import Nfst
+from kleenpy.transducers.nfst import Nfst, successors
 
 _UNSTARTED, _REJECTING = -1, -2
 
@@ -25,6 +28,41 @@ class _Pair(NamedTuple):
     node: int
     better: frozenset[int]
     behind: int
+
+
+def _splices(nfst: Nfst) -> bool:
+    """Whether it may write a single byte of its own, or copy two with only dropped text between them."""
+    nodes: Any = nfst.nodes
+    writes = {
+        index: [text for _, text in node.argument if isinstance(text, bytes) and text]
+        for index, node in enumerate(nodes)
+        if node.kind == ACT
+    }
+    if (
+        nfst.tags > 1
+        or nfst.registers
+        or any(has_single_bytes(text) for row in writes.values() for text in row)
+    ):
+        return True
+    retracts = any(RETRACT in nodes[index].argument for index in writes)
+    copies = {
+        index
+        for index, node in enumerate(nodes)
+        if node.kind == READ
+        and node.flags & ECHOES
+        and charset.intersection(node.argument, charset.INVALID_BYTES)
+    }
+    pending = [(nodes[index].next, False) for index in copies]
+    seen = set(pending)
+    for index, has_dropped in pending:
+        node = nodes[index]
+        if index in copies and has_dropped:
+            return True
+        if not (node.kind == READ and node.flags & ECHOES) and (retracts or not writes.get(index)):
+            fresh = {(after, has_dropped or node.kind == READ) for after in successors(node)} - seen
+            seen |= fresh
+            pending += fresh
+    return False
 
 
 class Greedy(Model):
@@ -37,6 +75,7 @@ class Greedy(Model):
         self.reads_bytes = self.writes_bytes = nfst.reading.is_bytes
         self.closure, self.actions = Closure(nfst), Actions(splitter, nfst, name)
         self.doubt, self.sees_characters = self.actions.doubt, self.closure.sees_characters
+        self.splices = _splices(nfst)
         self.domain = Matcher(splitter, nfst) if nfst.is_grammar else None
         self.pairs = [_Pair(nfst.start, frozenset(), EDGE)]
         self.numbers = {self.pairs[0]: 0}

@@ -23,7 +23,7 @@ from kleenpy.analysis.model import (
 )
 from kleenpy.analysis.replacing import replacing_nfst
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.analysis.utf8 import Joiner
+from kleenpy.analysis.utf8 import Joiner, has_single_bytes
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
@@ -48,7 +48,7 @@ def script_model(splitter: Splitter, script: Script, settings: Settings, name: s
 class _Terminators(Model):
     """Turns each record's terminator into a mark. Its state says whether it holds a CR."""
 
-    sees_characters = False
+    sees_characters = splices = False
 
     def __init__(self, splitter: Splitter, reading: Reading) -> None:
         super().__init__(splitter)
@@ -71,7 +71,7 @@ class _Terminators(Model):
 
 
 class _Eraser(Model):
-    sees_characters = False
+    sees_characters = splices = False
 
     def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:
         return [(state, (END,) * (item is END), box)]
@@ -108,6 +108,12 @@ class _Records(Model):
         self._choices: dict[int, list[int]] = {}
         self._models = {operation: self._model(operation) for operation in cycles.operations()}
         self.sees_characters = any(model.sees_characters for model in self._models.values())
+        spliced = [operation.command for operation, model in self._models.items() if model.splices]
+        seeing = [operation.command for operation, model in self._models.items() if model.sees_characters]
+        self.joins = bool(spliced and seeing) and min(spliced) < max(seeing)
+        prints = any(c.name == "p" or (c.substitute and c.substitute.print) for c in script.commands)
+        self.splices = bool(spliced) or (prints and reading.terminator is None)
+        self.splices |= any(has_single_bytes(command.text) for command in script.commands)
         self.joiner = Joiner(splitter)
         self.start = (0, False, _BETWEEN, ())
         texts = [part for c in script.commands if c.substitute for part in c.substitute.replacement]
@@ -115,9 +121,7 @@ class _Records(Model):
             new == _LF.value for command in script.commands for _, new in command.mapping
         )
         # A last line with no ending of its own takes that of the line before, if it needs one.
-        self.needs_ending = self.makes_lines or any(
-            c.name in "aicpq" or (c.substitute and c.substitute.print) for c in script.commands
-        )
+        self.needs_ending = self.makes_lines or prints or any(c.name in "aicq" for c in script.commands)
 
     def step(self, state: State, item: Term, box: Box) -> Iterator[Move]:
         carried, was_crlf, number, states = state
@@ -232,7 +236,7 @@ class _Records(Model):
         operations, row = list(cycle.operations), list[Model]()
         while operations and operations[-1].kind == EDIT:
             operations.pop()
-        is_edited = has_printed = False
+        is_spliced = has_printed = False
         for operation in operations:
             if operation.kind == PRINT:
                 self.splitter.effort.suspect(reorders(self.name) * has_printed)
@@ -240,12 +244,12 @@ class _Records(Model):
                 has_printed = True
                 continue
             model = self._models[operation]
-            if is_edited and model.sees_characters and not self.reading.is_bytes:
+            if is_spliced and model.sees_characters and not self.reading.is_bytes:
                 row.append(self.joiner)
-                is_edited = False
+                is_spliced = False
             row.append(model)
             self.splitter.effort.suspect(model.doubt)
-            is_edited |= operation.kind == EDIT
+            is_spliced |= model.splices
         return row
 
     def _model(self, operation: Operation) -> Model:

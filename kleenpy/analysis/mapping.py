@@ -18,6 +18,7 @@ class Mapping(Model):
         self.shifts = [(charset.from_ranges(points), shift) for shift, points in moved.items()]
         self.changed = charset.union(*(chars for chars, _ in self.shifts))
         self.sees_characters = any(old >= 0x80 for old, _ in changes)
+        self.splices = any(charset.contains(charset.INVALID_BYTES, new) for _, new in changes)
         self._images: dict[tuple[Term, Box], list[tuple[Term, Box]]] = {}
 
     def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:

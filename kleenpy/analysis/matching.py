@@ -38,7 +38,7 @@ class Matcher(Model):
         super().__init__(splitter)
         self.reads_bytes = self.writes_bytes = nfst.reading.is_bytes
         self.closure, self.wanted = Closure(nfst), wanted
-        self.sees_characters = self.closure.sees_characters
+        self.sees_characters, self.splices = self.closure.sees_characters, False
         self.subsets: list[tuple[frozenset[int], int]] = [(frozenset(), EDGE)] * 2
         self.numbers: dict[tuple[frozenset[int], int], int] = {}
         self.rows: dict[int, list[tuple[CharSet, int]]] = {}

@@ -5,7 +5,8 @@ which the terms are what it remembers of the input. A wrong guess has no move so
 input has one way to the end. A model that rejects the input writes REJECT, and else it writes END last.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from kleenpy.analysis.splitting import Splitter
@@ -15,6 +16,7 @@ from kleenpy.symbolic.terms import Term
 
 # Marks among the items. No item reads a register, so these are unlike any symbol.
 END, REJECT, LINE_END, CRLF_END = map(terms.register, range(4))
+_RECENT_STATES = 1 << 14
 
 State: TypeAlias = Any
 Items: TypeAlias = tuple[Term, ...]
@@ -28,6 +30,8 @@ class Model:
     reads_bytes = False
     writes_bytes = False
     sees_characters = True  # False if a character and its bytes, one by one, are the same to it
+    splices = True  # False if it never puts single bytes side by side that were not so before
+    joins = False  # it decodes text again
     doubt = ""  # why it may have no finite number of states
 
     def __init__(self, splitter: Splitter) -> None:
@@ -73,6 +77,8 @@ class Chain(Model):
         self.reads_bytes = reads_bytes
         self.writes_bytes = models[-1].writes_bytes if models else reads_bytes
         self.sees_characters = any(model.sees_characters for model in models)
+        self.splices = any(model.splices for model in models)
+        self.joins = any(model.joins for model in models)
         self.doubt = next((model.doubt for model in models if model.doubt), "")
 
     def step(self, state: State, item: Term, box: Box) -> Iterable[Move]:
@@ -95,35 +101,49 @@ class Chain(Model):
         return None
 
 
-def remembered(state: State) -> Iterator[Term]:
-    """The terms in a state that read unknown symbols."""
-    for part in state:
-        if type(part) is tuple:
-            yield from remembered(part)
-        elif type(part) is Term and part.symbols:
-            yield part
+def remembered(states: Iterable[State]) -> tuple[int, ...]:
+    """The unknown symbols that these states mention, in an order that depends on nothing else."""
+    return tuple(dict.fromkeys([index for state in states for index in _mentioned(state)]))
 
 
-def renamed(state: State, box: Box) -> tuple[State, tuple[int, ...]]:
-    """The state with its symbols numbered as they first appear, and the old number of each.
+def renamed(states: tuple[State, ...], box: Box) -> tuple[tuple[State, ...], tuple[int, ...]]:
+    """The states with their symbols numbered from the first state on, and the old number of each.
 
     A symbol that has only one value becomes that value.
     """
-    order = [index for term in remembered(state) for index in terms.indices(term.symbols)]
-    if not order:
-        return state, ()
-    fixed = {terms.symbol(i): terms.constant(box[i][0]) for i in order if box[i] == charset.single(box[i][0])}
-    if fixed:
-        return renamed(_substituted(state, terms.Substitution(fixed)), box)
-    kept = tuple(dict.fromkeys(order))
-    moved = {terms.symbol(old): terms.symbol(new) for new, old in enumerate(kept) if old != new}
-    return _substituted(state, terms.Substitution(moved)) if moved else state, kept
+    kept = remembered(states)
+    if fixed := tuple((i, terms.constant(box[i][0])) for i in kept if box[i] == charset.single(box[i][0])):
+        return renamed(tuple(_replaced(state, fixed) for state in states), box)
+    if moved := tuple((old, terms.symbol(new)) for new, old in enumerate(kept) if old != new):
+        states = tuple([_replaced(state, moved) for state in states])
+    return states, kept
+
+
+@lru_cache(_RECENT_STATES)
+def _mentioned(state: State) -> list[int]:
+    found, parts = [], [state]
+    for part in parts:
+        if type(part) is tuple:
+            parts += part
+        elif type(part) is Term:
+            found += terms.indices(part.symbols)
+    return found
+
+
+@lru_cache(_RECENT_STATES)
+def _replaced(state: State, changes: tuple[tuple[int, Term], ...]) -> State:
+    substitution = terms.Substitution({terms.symbol(index): term for index, term in changes})
+    return _substituted(state, substitution) if _mentioned(state) else state
 
 
 def _substituted(state: State, substitution: terms.Substitution) -> State:
-    if type(state) is tuple:
-        return tuple([_substituted(part, substitution) for part in state])
-    return substitution(state) if type(state) is Term else state
+    parts = list(state)
+    for index, part in enumerate(state):
+        if type(part) is tuple:
+            parts[index] = part and _substituted(part, substitution)
+        elif type(part) is Term:
+            parts[index] = substitution(part)
+    return tuple(parts)
 
 
 def constants(data: bytes, as_bytes: bool) -> Items:

@@ -11,7 +11,7 @@ from kleenpy.analysis.effort import Effort
 from kleenpy.errors import LimitError
 
 _COMMON = ["a", "\n", "b", " ", "0", "A", "1", "é"]
-_LONGEST_RUN = 1 << 17
+_RUNS = (300, 5000, 1 << 17)  # Lengths that may take a counter past its limit.
 
 
 def probe(texts: Sequence[str], refutes: Callable[[bytes], bool], work: Effort) -> bytes | None:
@@ -51,6 +51,6 @@ def _candidates(texts: Sequence[str]) -> Iterator[bytes]:
         yield from map(b"".join, product(words[: 48 // length**2 + 2], repeat=length))
     for turn in count():
         if turn == effort.PROBES // 4:
-            yield from (word * size for size in (300, 5000, _LONGEST_RUN) for word in (b"a", b"a\n"))
+            yield from (word * size for size in _RUNS for word in (b"a", b"a\n"))
         few = [*random.sample(words, random.randint(1, 4)), *random.sample(words[:5], 2)]
         yield b"".join(random.choices(few, k=random.randint(2, 12)))

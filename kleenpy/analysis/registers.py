@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from kleenpy.analysis import effort
 from kleenpy.analysis.model import END, REJECT, Items, Model, Move, State
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.symbolic import budgets, charset, terms
@@ -21,11 +22,7 @@ class Registers(Model):
         self.machine, self.name = lift_control(machine), name
         self.start = 0, tuple(map(terms.constant, self.machine.initial))
         self.reads_bytes, self.writes_bytes = machine.input == "bytes", machine.output == "bytes"
-        if self.machine.registers:
-            names = ", ".join(f"`{register}`" for register in self.machine.registers)
-            self.doubt = (
-                f"{name} has registers that take too many values to follow, as a counter does: {names}"
-            )
+        self.values: list[set[Term]] = [set() for _ in self.machine.registers]
 
     def acceptor(self) -> Model:
         states = tuple(state.map(lambda rule: replace(rule, outputs=())) for state in self.machine.states)
@@ -63,7 +60,19 @@ class Registers(Model):
                 yield self.start, (*written, END), whole
                 continue
             for held, part in self._each(values.each(rule.updates), whole, is_output=False):
+                self._watch(held)
                 yield (rule.target, held), written, part
+
+    def _watch(self, held: Items) -> None:
+        for register, seen, term in zip(self.machine.registers, self.values, held, strict=True):
+            seen.add(term)
+            reach = term.symbols.bit_count()
+            if reach > budgets.LOOKBACK // 2 or len(seen) > effort.REGISTER_VALUES:
+                habit = "looks far back" if reach else "takes ever more values, as a counter does"
+                reason = f"the register `{register}` of {self.name} {habit}"
+                if reach > budgets.LOOKBACK:
+                    raise OverBudget(reason)
+                self.splitter.effort.suspect(reason)
 
     def _each(self, values: Items, box: Box, is_output: bool) -> list[tuple[Items, Box]]:
         settle = self._output if is_output else self._update
@@ -80,8 +89,6 @@ class Registers(Model):
     def _update(self, term: Term, box: Box) -> list[tuple[Items, Box]]:
         """A flag or a parity would remember ever more symbols as a term, but is finite by its values."""
         term = self.splitter.simplify(term, box)
-        if term.symbols.bit_count() > budgets.LOOKBACK:
-            raise OverBudget(self.doubt)
         if term.op == "ite" and term.symbols.bit_count() > 1:
             parts = self.splitter.cases(term.args[0], box)
             return [way for part, holds in parts for way in self._update(term.args[2 - holds], part)]

@@ -8,6 +8,7 @@ there, one of the two gives a counterexample. That also stops wrong guesses from
 
 from collections.abc import Iterator
 from functools import lru_cache
+from math import inf
 from typing import NamedTuple
 
 from kleenpy.analysis import delays, utf8
@@ -17,6 +18,7 @@ from kleenpy.analysis.model import END, REJECT, Chain, Model, State, remembered,
 from kleenpy.analysis.splitting import plainness, readable
 from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
+from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term
 
@@ -47,43 +49,67 @@ def difference(left: Model, right: Model, one_way: bool, compares_output: bool =
             Chain(splitter, [side, utf8.Escaper(splitter)], is_bytes) if side.writes_bytes else side
             for side in (left, right)
         )
-    # Any row of characters is cheaper to search than just those that bytes can decode to, and mostly will do.
-    for inputs in Chain(splitter, [], is_bytes), utf8.Decoded(splitter):
-        search = _Search(inputs, left, right, one_way, compares_output)
-        symbols = search.run()
-        if symbols is None:
-            return None
-        data = utf8.to_bytes(symbols, is_bytes)
-        if is_bytes or len(data.decode("utf-8", "surrogateescape")) == len(symbols):
-            break
-    return Witness(data, len(symbols) <= search.sure_below)
+    anything = Chain(splitter, [], is_bytes)
+
+    def search(inputs: Model, alphabet: CharSet, longest: float = inf) -> tuple[list[int] | None, bool]:
+        searching = _Search((inputs, left, right), alphabet, one_way, compares_output)
+        symbols = searching.run(longest)
+        return symbols, symbols is None or len(symbols) <= searching.sure_below
+
+    def search_text(longest: float = inf) -> tuple[list[int] | None, bool]:
+        """Any row of characters is cheaper to search than just those that bytes decode to."""
+        symbols, is_shortest = search(anything, charset.TEXT, longest)
+        if symbols is None or utf8.is_decoded(symbols):
+            return symbols, is_shortest
+        return search(utf8.Decoded(splitter), charset.TEXT, longest)
+
+    if is_bytes:
+        symbols, is_shortest = search(anything, charset.BYTES)
+    elif not (left.joins or right.joins):
+        symbols, is_shortest = search_text()
+    else:
+        # Bytes that may join into characters cost far more than the rest, so they come last.
+        symbols, is_shortest = search(anything, utf8.SCALARS)
+        splitter.effort.suspect(
+            "there is no counterexample in valid UTF-8, but invalid input has too many cases"
+        )
+        try:
+            shorter = search_text(inf if symbols is None else len(symbols) - 1)
+            symbols, is_shortest = (symbols, is_shortest) if shorter[0] is None else shorter
+        except Undecided:
+            if symbols is None:
+                raise
+            is_shortest = False
+    return None if symbols is None else Witness(utf8.to_bytes(symbols, is_bytes), is_shortest)
 
 
 class _Search:
     def __init__(
-        self, inputs: Model, left: Model, right: Model, one_way: bool, compares_output: bool
+        self, models: tuple[Model, Model, Model], alphabet: CharSet, one_way: bool, compares_output: bool
     ) -> None:
-        self.models = inputs, left, right
+        """The first model has a move for just the inputs that are to be searched."""
+        self.models, self.alphabet, left = models, alphabet, models[1]
         self.one_way, self.compares_output = one_way, compares_output
         self.effort = left.splitter.effort
-        self.alphabet = charset.BYTES if left.reads_bytes else charset.TEXT
         self.delays = Delays(left.splitter, left.writes_bytes)
         self.seen: set[tuple[State, Delay, Box]] = set()
         self.exhausted: set[tuple[State, Box]] = set()
         self.signatures: dict[tuple[State, Box], list[tuple[int, int, bytes | None]]] = {}
         self.obstacle = ""
-        self.sure_below = float("inf")  # no shorter input has been passed over
+        self.sure_below = inf  # no shorter input has been passed over
 
-    def run(self) -> list[int] | None:
+    def run(self, longest: float) -> list[int] | None:
         level = [_Configuration(tuple(model.start for model in self.models), delays.NONE, ())]
         self.effort.length = 0
-        while level:
+        while level and longest >= 0:
             for at in level:
                 for _, delay, box in self._steps(at, END, at.box):
                     if delay == MAYBE_DIFFERENT:
                         self._pass_over("the outputs relate too many symbols to each other to be compared")
                     elif delay != delays.NONE:
                         return _input(at, box)
+            if self.effort.length == longest:
+                break
             self.effort.length += 1
             level = [after for at in level for after in self._successors(at) if self._is_new(after)]
         if self.obstacle:
@@ -124,9 +150,7 @@ class _Search:
                     elif written == answered and at.delay == delays.NONE:
                         yield states, at.delay, part
                     else:
-                        held = 0
-                        for term in remembered(states) if item is not END else ():
-                            held |= term.symbols
+                        held = sum(1 << index for index in remembered(states) if item is not END)
                         size = -1 if item is END else None
                         outputs = at.delay[0] + written[:size], at.delay[1] + answered[:size]
                         yield from ((states, *way) for way in self.delays.cancel(*outputs, part, held))
@@ -134,8 +158,8 @@ class _Search:
     def _successors(self, at: _Configuration) -> Iterator[_Configuration]:
         steps = self._steps(at, terms.symbol(len(at.box)), (*at.box, self.alphabet))
         for states, delay, box in sorted(steps, key=lambda step: _plainness(step[2][-1])):
-            (states, delay), kept = renamed((states, delay), box)
-            yield _Configuration(states, delay, tuple([box[index] for index in kept]), at, box, kept)
+            parts, kept = renamed((*states, delay), box)
+            yield _Configuration(parts[:-1], parts[-1], tuple([box[index] for index in kept]), at, box, kept)
 
     def _is_new(self, at: _Configuration) -> bool:
         if at[:3] in self.seen:
@@ -143,7 +167,7 @@ class _Search:
         self.seen.add(at[:3])
         if at.delay in (_LEFT_REJECTS, _RIGHT_REJECTS):
             return True
-        held = max((term.symbols.bit_length() for term in remembered(at.states)), default=0) if at.box else 0
+        held = len(remembered(at.states))
         node = at.states, at.box[:held]
         if node in self.exhausted:
             return False

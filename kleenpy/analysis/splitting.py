@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from kleenpy.analysis.grid import Grid
 
 _POINTS_A_STEP = 1 << 13
+_BOUNDS_A_STEP = 64
 
 
 class _Set(tuple[int, ...]):
@@ -58,7 +59,7 @@ class Splitter(Decomposer):
         return [part for part, holds in self.cases(terms.member(term, chars), box) if holds]
 
     def _common(self, one: CharSet, other: CharSet) -> CharSet:
-        """The same few sets meet again and again. Each entry keeps its two alive, so their ids stay theirs."""
+        """The same few sets meet again and again. An entry keeps its two alive, and so their ids."""
         key = id(one), id(other)
         if key not in self._intersections:
             common = _Set(charset.intersection(one, other))
@@ -70,7 +71,8 @@ class Splitter(Decomposer):
         if term not in self._tests:
             self._tests[term] = _as_set_test(term)
         if test := self._tests[term]:
-            return [(part, holds) for holds in (1, 0) for part in self.within(test[0], test[2 - holds], box)]
+            sides = (1, test[1]), (0, test[2])
+            return [(part, holds) for holds, chars in sides for part in self.within(test[0], chars, box)]
         simpler = self.simplify(term, box)
         if simpler is not term or term.is_constant:
             return [(box, simpler.value)] if simpler.is_constant else self.cases(simpler, box)
@@ -87,7 +89,9 @@ class Splitter(Decomposer):
                 points.setdefault(value, []).append((point, point))
             return [((charset.from_ranges(at),), value) for value, at in points.items()]
         if grid := self._grid(term, box):
-            return grid.boxes()
+            parts = grid.boxes()
+            self.effort.spend(sum(len(chars) for part, _ in parts for chars in part) // _BOUNDS_A_STEP)
+            return parts
         return [(read_by(term, part), value) for part, value in self.split(term, box)]
 
     def refutation(self, predicate: Term, box: Box) -> Box | None:

@@ -13,14 +13,14 @@ from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term, binary, constant
 
 ESCAPE = 0xDC00  # added to a byte that stands among characters
-WIDE = charset.difference(charset.TEXT, charset.union(charset.ASCII, charset.INVALID_BYTES))
+SCALARS = charset.difference(charset.TEXT, charset.INVALID_BYTES)
 _LENGTHS: list[tuple[int, int, CharSet]] = [
     (2, 0xC0, (0x80, 0x800)),
     (3, 0xE0, (0x800, 0xD800, 0xE000, 0x10000)),
     (4, 0xF0, (0x10000, charset.END)),
 ]
 
-# For each state of a decoder, the bytes that carry a sequence on and the state after. 0 is between characters.
+# For each state of a decoder, the bytes that carry a sequence on and the state after. 0 is the start.
 _TAIL = (0x80, 0xC0)
 _SEQUENCES: list[list[tuple[CharSet, int]]] = [
     [
@@ -86,6 +86,7 @@ class Joiner(Model):
     """Makes one character of single bytes that are its encoding."""
 
     start = (0, ())
+    joins = True
 
     def step(self, state: State, item: Term, box: Box) -> Iterator[Move]:
         place, held = state
@@ -124,17 +125,29 @@ class Decoded(Model):
 def piped(splitter: Splitter, models: Sequence[Model], reads_bytes: bool) -> Chain:
     """The models as a pipeline, whose input is bytes or else decoded text."""
     row: list[Model] = []
+    is_spliced = False
     for model in models:
         is_bytes = row[-1].writes_bytes if row else reads_bytes
         if model.reads_bytes and not is_bytes:
             row.append(Encoder(splitter))
         elif is_bytes and not model.reads_bytes:
             row.append(Escaper(splitter))
-        if row and model.sees_characters and not model.reads_bytes:
+        is_spliced |= is_bytes
+        if is_spliced and model.sees_characters and not model.reads_bytes:
             row.append(Joiner(splitter))
+            is_spliced = False
         row.append(model)
+        is_spliced |= model.splices
     return Chain(splitter, row, reads_bytes)
 
 
 def to_bytes(symbols: Iterable[int], is_bytes: bool) -> bytes:
     return bytes(symbols) if is_bytes else "".join(map(chr, symbols)).encode("utf-8", "surrogateescape")
+
+
+def is_decoded(symbols: Sequence[int]) -> bool:
+    return len(to_bytes(symbols, False).decode("utf-8", "surrogateescape")) == len(symbols)
+
+
+def has_single_bytes(text: bytes) -> bool:
+    return text.decode("utf-8", "ignore").encode() != text
