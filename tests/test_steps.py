@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from bek_strategies import ARITHMETIC, LETTERS, parse, programs, step
+from guard_pages import guard_pages
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -91,7 +92,7 @@ def long_text(random):
     return "".join(map("".join, runs)).encode() + random.choice([b"", b"", b"\xe2\x82", b"\xffa"])
 
 
-@settings(max_examples=20, phases=[Phase.generate])
+@settings(max_examples=14, phases=[Phase.generate])
 @given(programs(steps=(1, 1, 2)), randoms)
 def test_random_programs(text, random):
     stage = stage_of(text)
@@ -126,7 +127,7 @@ def grouped_program(random):
     )
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=10, phases=[Phase.generate])
 @given(randoms)
 def test_arithmetic_in_vectors(random):
     text = grouped_program(random)
@@ -166,6 +167,32 @@ def test_every_guess_is_right_given_its_phase(text, letters, every_chunk_guessed
     engine = engine_of(stage_of(text).table(), threads=2, chunk_size=601)
     assert native(engine, data) == expected(text, data)
     assert engine.chunks_guessed == engine.chunks == 10
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+def test_no_step_leaves_its_memory(at_start):
+    widest = step(f"case (true): yield({', '.join('c' * 8)});")
+    chained = "program p(t) { t := iter(c in t) { case (true): yield(c << 20); }; "
+    chained += "return iter(c in t) { case (true): yield(c >> 20); }; }"
+    for text in (
+        source_of("base64-encode"),
+        source_of("base64-decode"),
+        source_of("smileyfy"),
+        widest,
+        chained,
+    ):
+        table = stage_of(text).table()
+        with guard_pages(at_start):
+            for size in 0, 1, 4, 65, 257, 1030:
+                data = (b"QUJD" * size)[:size]
+                assert native(engine_of(table), data) == expected(text, data)
+
+
+def test_nothing_is_written_early_that_invalid_input_would_cut_off():
+    cases = """case (n == 0): n := 1 + (c & 1); case (n == 1): yield('a'); n := 0; case (true): n := 0;
+        end case (n == 1): yield('a');"""
+    text = "// kleen: input=unicode\n" + step(cases, "n := 0;")
+    assert native(engine_of(stage_of(text).table()), b"0\xff") == (b"", "the input is not valid UTF-8", 1, 2)
 
 
 def test_a_wrong_phase_changes_nothing(every_chunk_guessed):

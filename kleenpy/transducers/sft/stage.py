@@ -34,8 +34,11 @@ class StepsStage(CompiledStage):
     @cached_property
     def compiled(self) -> list[Stages]:
         """Each step, taken as far as the budgets allow. Whoever has done that already may set it."""
+        # Output written early would show if invalid UTF-8, or an earlier step, then cut the input short.
         return [
-            compile_machine(step) if step.stage == "st" else Stages(step, step, to_ksft(step))
+            compile_machine(step, may_write_early=False)
+            if step.stage == "st"
+            else Stages(step, step, to_ksft(step))
             for step in self.steps
         ]
 

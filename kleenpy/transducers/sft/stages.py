@@ -47,19 +47,19 @@ def _fused_if_possible(first: Transducer, second: Transducer) -> list[Transducer
         return [first, second]
 
 
-def compile_machine(machine: Transducer, minimizing: bool = True) -> Stages:
+def compile_machine(machine: Transducer, minimizing: bool = True, may_write_early: bool = True) -> Stages:
     """Takes an `st` as far as the budgets allow. Its `st` is minimized only if that is what will run."""
     st, sft = lift_control(machine), None
     try:
         sft = explore(st)
-        sft = minimize(sft) if minimizing else sft
+        sft = minimize(sft, may_write_early) if minimizing else sft
         return Stages(st, sft, to_ksft(sft))
     except OverBudget as reason:
-        return Stages(minimize_registers(st) if minimizing else st, sft, None, str(reason))
+        return Stages(minimize_registers(st, may_write_early) if minimizing else st, sft, None, str(reason))
 
 
-def minimize_registers(st: Transducer) -> Transducer:
+def minimize_registers(st: Transducer, may_write_early: bool = True) -> Transducer:
     """Minimizes a machine that keeps its registers, with the help of their invariants."""
-    st = minimize(st)
+    st = minimize(st, may_write_early)
     stronger = strengthen(st)
-    return st if stronger == st else minimize(clear_dead(stronger))
+    return st if stronger == st else minimize(clear_dead(stronger), may_write_early)
