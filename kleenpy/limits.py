@@ -6,5 +6,5 @@ REPEAT_COUNT = 32_767
 NFST_STATES = 1_000_000
 MAX_BUFFER = 1 << 30
 # For one use of a regex with back-references on one pattern space.
-BACKTRACK_STEPS = 500_000_000
+BACKTRACK_STEPS = 200_000_000
 BACKTRACK_STEPS_PER_BYTE = 1000

@@ -147,7 +147,11 @@ class Generator:
         options += ["-E"] * (self.is_sed and not self.is_basic)
         names = self.pick(["stdin"], ["stdin"], ["in1"], ["in1", "in2"], ["in1", "in2", "in3"])
         files = {name: self.text(self.pick(0, 1, 2, 4, 6, 9)) for name in [*names, "text"]}
-        if self.is_sed and self.is_utf8 and self.may_split_characters:
+        # Where docs/sed.md lists a difference, the case steers clear of it.
+        changes_case = any(f"\\{letter}" in script for letter in "ULul")
+        if self.is_sed and "-s" in options:
+            script = script.replace("/dev/stdout", "out")
+        if self.is_sed and (self.may_split_characters if self.is_utf8 else changes_case):
             script = script.replace("é", "e").replace("ß", "s")
             files = {
                 name: text.decode().replace("é", "e").replace("É", "E").encode()

@@ -31,7 +31,8 @@ def test_generated_scripts():
     [
         *(("", script) for script in (
             "G", "H;x", "2,~2p", "w /dev/stdout", "0r text", "R text", "r /dev/stdin", "R /dev/stdin", "F",
-            r"s/b/\u\LABC/", "s/[:space:]/x/", "b nowhere", "q999", "2s/a/b/;s//c/", "1e echo hi",
+            r"s/b/\u\LABC/", "s/[:space:]/x/", "b nowhere", "q999",
+            "2s/a/b/;//!p", "2s/a/b/;s//c/", "1e echo hi",
             "s/^c/echo &/pe", r"s/\(\(a\)\|b\)*\2/X/", r"s/\(x*\)*a\1/X/",
         )),
         ("-z", "l 5"), ("-s", "s/.*//"), ("-s", "$r text"), ("-sz", "a x"), ("-sn", "$w out"), ("-l3", "l"),

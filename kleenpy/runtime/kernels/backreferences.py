@@ -2,7 +2,14 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.backtrack import UNSET, Backtracker, character_at, find_match, in_case
+from kleenpy.runtime.kernels.backtrack import (
+    MISSES_ALLOWED,
+    UNSET,
+    Backtracker,
+    character_at,
+    find_match,
+    in_case,
+)
 from kleenpy.runtime.kernels.backtrack_layout import (
     CASE,
     CASE_INTS,
@@ -39,6 +46,7 @@ def _begin(regex: Regex) -> bool:
     matcher.size = matcher.filter.size = regex.size
     result = invoke(matcher.filter.test, matcher.filter, 0)
     matcher.steps, matcher.status = 0, max(-result, RUNNING)
+    matcher.misses_left = MISSES_ALLOWED + 16 * regex.size
     return result > 0
 
 

@@ -32,6 +32,7 @@ from kleenpy.runtime.kernels.utf8 import continues, decode
 UNSET = -1
 MEMO_BITS = 16
 STEPS_BEFORE_MEMO = 1 << 12  # and eight for each byte of the text
+MISSES_ALLOWED, MISSES_PER_HIT = 1 << 18, 64  # a memo that seldom helps only slows each step
 _MIXER = 0x2545F4914F6CDD1D
 
 
@@ -59,6 +60,7 @@ class Backtracker(Stage):
     found: Words = inline(2 * GROUPS)  # the slots of the best match
     trail: Buffer = inline()  # pairs: a node and a position to try; or -1 - a slot, and its old value
     memo: Buffer = inline()
+    misses_left: int
     search: int  # counts searches, so that the memo never needs clearing
     case: int
     next_case: int
@@ -160,6 +162,7 @@ def _was_tried(matcher: Backtracker, index: int, at: int) -> bool:
         value, referenced = slots[lowest_bit(referenced)], referenced & referenced - 1
         difference |= row[column] ^ value
         row[column] = value
+    matcher.misses_left += -1 if difference else MISSES_PER_HIT
     return difference == 0
 
 
@@ -191,7 +194,9 @@ def _longest_from(matcher: Backtracker, start: int) -> int:
                 point, width = character_at(matcher, text + at, size - at)
                 has_failed, at = not _is_member(matcher, matcher.sets + argument, point), at + width
         elif kind == SPLIT:
-            has_failed = matcher.steps > memo_after and _was_tried(matcher, index, at)
+            has_failed = (
+                matcher.steps > memo_after and matcher.misses_left > 0 and _was_tried(matcher, index, at)
+            )
             if not has_failed:
                 _push(matcher, argument, at)
         elif kind == SAVE or kind == ADVANCE:

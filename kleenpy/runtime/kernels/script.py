@@ -261,6 +261,8 @@ def _run_cycles(script: Script, mode: int) -> int:
             ):
                 at = command.number if command.name == ord("{") else at + 1
                 continue
+            if script.status != RUNNING:
+                break
         following = _run(script, command, at, mode)
         if following == WAIT:
             script.phase = max(script.phase, SELECTED)
