@@ -11,6 +11,7 @@ import os
 
 from kleenpy import cache
 from kleenpy.errors import KleenError, Rejected, SpecError
+from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.runtime import image
 from kleenpy.runtime.kernels.awk import layout
 from kleenpy.runtime.kernels.awk.layout import Awk, Header, Instruction, Value
@@ -161,12 +162,13 @@ class Kind(StageKind):
             return
         if awk.is_in_quotes:
             awk.status, awk.fault = FAILED, layout.OPEN_QUOTE
-            return
+            before = os.fsdecode(ctypes.string_at(awk.name.data.address, awk.name.size))
+            raise self.error(awk, STDIN_NAME if before == "-" else before)
         # A guess has read nothing, and has been told where its input starts.
         if awk.base + awk.input.size:
             awk.file_start = awk.records
         awk.name.size = 0
-        append_to(awk.name, b"-" if name == "<stdin>" else os.fsencode(name))
+        append_to(awk.name, b"-" if name == STDIN_NAME else os.fsencode(name))
 
     def exit_status(self, stage: Stage) -> int:
         return Awk(stage).exit_status

@@ -60,9 +60,7 @@ class _Flow:
 
     def read(self, at: int, name: str, assigned: Assigned) -> None:
         if name in self.varying and name not in assigned:
-            message = (
-                f"`{name}` may carry a value {self.journey}, as a running total does; that is not supported"
-            )
+            message = f"`{name}` may carry a value {self.journey}, and running totals are not supported"
             raise self.source.error(at, message, USE_GAWK)
 
     def after(self, node: Statement, assigned: Assigned) -> Assigned:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from kleenpy.runtime.kernels.awk.layout import Arena, Awk, Value
 from kleenpy.runtime.kernels.buffer import PADDING, Buffer, append_word, reserve
 from kleenpy.runtime.kernels.native import WORD, Bytes, Pointer, Words, inlined, kernel, outlined
-from kleenpy.runtime.kernels.primitives import free, move, realloc
+from kleenpy.runtime.kernels.primitives import calloc, free, move
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
 
 FIRST_BLOCK = 4096
@@ -45,7 +45,7 @@ def set_copy(awk: Awk, value: Value, text: Bytes, size: int) -> None:
     if arena.used + size >= arena.capacity:
         capacity = max(max(2 * arena.capacity, size), FIRST_BLOCK)
         _retire_block(arena)
-        arena.data = Bytes(realloc(Pointer(0), capacity + PADDING))
+        arena.data = Bytes(calloc(1, capacity + PADDING))
         if not arena.data:
             awk.status = OUT_OF_MEMORY
             return

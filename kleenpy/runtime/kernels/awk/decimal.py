@@ -9,7 +9,7 @@ from __future__ import annotations
 from kleenpy.runtime.kernels.awk.layout import Decimal
 from kleenpy.runtime.kernels.buffer import Buffer, append_byte, reserve
 from kleenpy.runtime.kernels.listing import append_number
-from kleenpy.runtime.kernels.native import Words, kernel, outlined
+from kleenpy.runtime.kernels.native import WORD, Words, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import lowest_bit
 
 LIMB_DIGITS = 9
@@ -17,6 +17,23 @@ LIMB = 10**LIMB_DIGITS
 FRACTION_BITS, BIAS = 52, 1075
 MOST_TWOS, MOST_FIVES = 30, 13  # in a factor, so that its product with a limb fits a word
 MOST_WHOLE_DIGITS = 309
+
+
+@inlined
+def append_whole(buffer: Buffer, number: int) -> None:
+    """It is not negative. Up to eight digits are found together, by halving the lanes of one word."""
+    if number >= 10**8:
+        append_number(buffer, number)
+    elif reserve(buffer, WORD):
+        high = number // 10_000
+        fours = high | number - 10_000 * high << 32
+        high = fours * 10486 >> 20 & 0x7F_0000_007F  # each lane over 100
+        twos = high | fours - 100 * high << 16
+        high = twos * 103 >> 10 & 0xF_000F_000F_000F  # and over 10
+        digits = high | twos - 10 * high << 8
+        zeros = lowest_bit(digits | 1 << 56) >> 3
+        Words(buffer.data + buffer.size)[0] = (digits | 0x3030_3030_3030_3030) >> 8 * zeros
+        buffer.size += WORD - zeros
 
 
 @kernel

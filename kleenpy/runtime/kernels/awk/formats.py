@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.runtime.kernels.awk.arena import fail, make_room, set_copy
 from kleenpy.runtime.kernels.awk.characters import append_character, walk_characters
-from kleenpy.runtime.kernels.awk.decimal import append_float, bits_of
+from kleenpy.runtime.kernels.awk.decimal import append_float, append_whole, bits_of
 from kleenpy.runtime.kernels.awk.layout import CONVFMT, FEW_ARGUMENTS, NO_TEXT, UNKNOWN_FORMAT, Awk, Value
 from kleenpy.runtime.kernels.awk.numbers import (
     INF,
@@ -209,7 +209,7 @@ def number_as_text(awk: Awk, value: Value, setting: int) -> tuple[Bytes, int]:
     number, buffer = value.number, awk.converted
     buffer.size = 0
     if number >= 0.0 and number < WORD_RANGE and float(int(number)) == number:
-        append_number(buffer, int(number))
+        append_whole(buffer, int(number))
     elif number != number or truncated(number) == number:
         _convert_number(awk, buffer, number, ord("d"), 0, 0, NO_PRECISION)
     else:

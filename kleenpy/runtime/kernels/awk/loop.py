@@ -44,7 +44,7 @@ def run_part(awk: Awk, at: int) -> None:
 @entry
 def advance_awk(awk: Awk, mode: int) -> int:
     before = awk.records
-    is_busy = awk.status == RUNNING and run(awk, mode)
+    is_busy = run(awk, mode)
     if awk.is_borrowed and awk.header.keeps_record:
         keep_record(awk)
     elif awk.is_borrowed:
