@@ -19,8 +19,9 @@ from kleenpy.syntax.source import Source
 from kleenpy.transducers.awk.program import awk_table
 
 ODD_WORDS = [
-    "nan", "+nan", "-nan", "+inf", "-INF", "inf", "+infinity", "0x1A", " 1 ", "1e", "1e+", "1E2", "1e5x", ".5", ".",
-    "+", "", "1e999", "-0", "1\r", "\v1", "4.9e-324", "1e308", "9223372036854775808", "-1e19", "0.1e-2 ", "1 2",
+    "nan", "+nan", "-nan", "+inf", "-INF", "inf", "+infinity", "0x1A", " 1 ", "1e", "1e+", "1E2", "1e5x",
+    ".5", ".", "+", "", "1e999", "-0", "1\r", "\v1", "4.9e-324", "1e308", "9223372036854775808", "-1e19",
+    "0.1e-2 ", "1 2",
 ]  # fmt: skip
 
 
@@ -28,7 +29,8 @@ ODD_WORDS = [
 def test_text_that_may_be_a_number(kleen, tmp_path):
     (tmp_path / "pairs").write_text("".join(f"{a}:{b}\n" for a, b in itertools.product(ODD_WORDS, repeat=2)))
     program = r"""{
-        print $1 + 0, -$1, int($1), $1 * 3 "", $1 ^ 2, $1 < $2, $1 == $2, $1 != $2, $1 >= 1, !$1
+        print $1 < $2; $0 = $0; print $1 == $2; $0 = $0; print ($1 > 1); $0 = $0; print !$1
+        print $1 + 0, -$1, int($1), $1 * 3 "", $1 ^ 2, +$1 < +$2, +$1 != +$2, +$1 >= 1
         printf "%d %5x %-8.2f %E %+g %s %u\n", $1, $1, $1, $1, $1, $1 + 0, $1
         print substr("hello", $1), substr("hello", 2, $1)
     }"""
@@ -40,12 +42,14 @@ def test_text_that_may_be_a_number(kleen, tmp_path):
     "program",
     [
         'BEGIN { print 1 " " -1, 2^3^2, -2^2, !1+1, 1-1 -1, 2**-1, 1 !0, 011, 0x1A, 08, 1.e1, 1.1^50 }',
-        "BEGIN { x = 1; x += x++ + ++x; y = 1; print x, y, y++, y, y + (y = 5), y (y = 7); x ^= 2; print x %= 5 }",
-        "BEGIN { print(1)(2); print (1, 2); print (1 > 2), 1 ? x = 2 : 3, 1 && y = 4; a = b = 3; print a / 2 / b }",
+        "BEGIN { x = 1; x += x++ + ++x; y = 1; print x, y, y++, y, y + (y = 5), y (y = 7) }",
+        "BEGIN { x = 7; x ^= 2; print x %= 5; a = b = 3; print a / 2 / b }",
+        "BEGIN { print(1)(2); print (1, 2); print (1 > 2), 1 ? x = 2 : 3, 1 && y = 4 }",
         "{ i = 1; print $i++, i, $++i, $i^2, $-0, $$3, $NF-1, length, length $1; print }",
-        '/a/ &&\n/b/ {\n if ($1)\n  print 1,\n 2\n else\n  print 3 # no\n if (0) ; else { print \\\n4 }\n}\n/c/;/a/',
+        '/a/ &&\n/b/ {\n if ($1)\n  print 1,\n 2\n else\n  print 3 # no\n if (0) ; else { print \\\n4 }\n}',
         "{ if ($1) if ($9) print 1; else print 2\n if (1) { print 3 }\n else print 4\n if (1) /a/ }",
-        r'/a{/ { print 1 } /+b/ { print 2 } /[/]/ { print 3 } /a)/ { print 4 } /[\]\-]/ { print 5 } /=/; /\x61\/|\"/',
+        r'/a{/ { print 1 } /+b/ { print 2 } /[/]/ { print 3 } /a)/ { print 4 }',
+        r'/c/;/[\]\-]/ { print 5 } /=/; /\x61\/|\"/',
         r'BEGIN { print "\/\q\101\x41\x4g\303\251", length("\303\251"), toupper("ßÿ"), index("", "") }',
         r'BEGIN { printf "%5%|%z|%ld|%k%d|%.s|%5c|%c%c%c|%.-2d|%", 1, 2, "a", "é", 0, "", 1114112, 3 }',
         'BEGIN { $0 = "a:b c"; FS = ":"; print $1; $0 = $0; print $1, NF } END { $0 = "x:y"; print $2 }',
@@ -220,7 +224,8 @@ def test_a_damaged_table_is_not_trusted():
 def test_a_repeated_program_imports_no_parser(kleen):
     kleen("awk", "-vx=1", "-F,+", "/a/ { print $2 x }")
     script = (
-        "import sys; from kleenpy.cli import front; front.run(['awk', '-vx=2', '-F,+', '/a/ { print $2 x }']);"
+        "import sys; from kleenpy.cli import front;"
+        "front.run(['awk', '-vx=2', '-F,+', '/a/ { print $2 x }']);"
         "print(sorted({'lark', 'click', 'typing', 're'} & set(sys.modules)))"
     )
     root = os.path.dirname(kleenpy.__path__[0])

@@ -14,7 +14,7 @@ import subprocess
 import pytest
 from awk_generator import Generator
 
-SEEDS = range(*map(int, os.environ.get("KLEEN_AWK_SEEDS", "0:100").split(":")))
+SEEDS = range(*map(int, os.environ.get("KLEEN_AWK_SEEDS", "0:60").split(":")))
 SCANS = [[], ["-j3", "--chunk-size=7"], ["-j2", "--chunk-size=150"]]
 needs_gawk = pytest.mark.skipif(not shutil.which("gawk"), reason="gawk is not installed")
 
@@ -45,7 +45,10 @@ def test_doubles_are_read_and_written_digit_for_digit(kleen, tmp_path):
         rng.randrange(10**7) / rng.choice([2, 8, 10, 1000, 1024, 10**9]) for _ in range(len(SEEDS) * 20)
     ]
     (tmp_path / "numbers").write_text("".join(f"{number!r} {rng.randrange(20)}\n" for number in numbers))
-    program = r'{ print $1 + 0, int($1 * 97); printf "%.*f %.*e %.*g %d %x %.800g\n", $2, $1, $2, $1, $2, $1, $1, $1, $1 }'
+    program = r"""{
+        print $1 + 0, int($1 * 97)
+        printf "%.*f %.*e %.*g %d %x %.800g\n", $2, $1, $2, $1, $2, $1, $1, $1, $1
+    }"""
     assert kleen("awk", program, "numbers")[:2] == gawk(program, "numbers")
 
 

@@ -13,6 +13,7 @@ from kleenpy.runtime.kernels.awk.layout import (
     MARK,
     STAND_IN,
     STRING,
+    STRNUM,
     UNORDERED,
     Awk,
     Value,
@@ -51,7 +52,12 @@ def compare(awk: Awk, left: Value, right: Value) -> int:
     if not (is_numeric(awk, left) and is_numeric(awk, right)):
         return _compare_texts(awk, left, right)
     a, b = left.number, right.number
-    return LESS if a < b else GREATER if a > b else EQUAL if a == b else UNORDERED
+    if a == a and b == b:
+        return LESS if a < b else GREATER if a > b else EQUAL
+    if left.kind != STRNUM and right.kind != STRNUM:
+        return UNORDERED
+    # Beside a field that it has not yet used as a number, GNU awk puts a NaN above all else.
+    return LESS if a == a else GREATER if b == b else EQUAL
 
 
 @kernel
