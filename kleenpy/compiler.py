@@ -68,11 +68,14 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) ->
         terminator = reading_of(first, settings).terminator
         traits.terminator = "" if terminator is None else chr(terminator)
     elif settings.crlf:
-        traits.hidden = 1
-        stages[:0] = compile_stages(
-            [Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True), Traits()
-        )
+        stages.insert(0, crlf_stage(traits))
     return stages
+
+
+def crlf_stage(traits: Traits) -> CompiledStage:
+    """What `--crlf` puts before the first stage."""
+    traits.hidden = 1
+    return compile_stages([Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True), Traits())[0]
 
 
 def _keeps_form(program: Script | Grammar | detect.Spec) -> bool:

@@ -8,13 +8,16 @@ from kleenpy.traits import Traits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Sequence
+    from collections.abc import Callable, Iterable, Sequence
 
     from kleenpy.files.streams import Input, Output
     from kleenpy.reference import ReferenceEngine
     from kleenpy.runtime.engine import NativeEngine
     from kleenpy.runtime.outcome import Outcome
     from kleenpy.settings import Settings, Spec
+    from kleenpy.transducers.stage import CompiledStage
+
+    Compiler = Callable[[Traits], Sequence[CompiledStage]]
 
 
 class Pipeline(Traits):
@@ -33,32 +36,33 @@ class Pipeline(Traits):
 
 
 def load(specs: Sequence[Spec], settings: Settings) -> Pipeline:
+    return load_stages(
+        [(spec.name, spec.lang, spec.text) for spec in specs], _compiler_of(specs, settings), settings
+    )
+
+
+def load_stages(identity: object, compile_stages: Compiler, settings: Settings) -> Pipeline:
+    """`identity` is plain data that, with the settings, decides what `compile_stages` gives."""
     if settings.engine == "reference":
-        return _for_reference(specs, settings)
+        return _for_reference(compile_stages, settings)
     from kleenpy.runtime.stages import DamagedTable
 
-    key = ascii([settings.compiled(), [(spec.name, spec.lang, spec.text) for spec in specs]]).encode()
+    key = ascii([settings.compiled(), identity]).encode()
     if data := cache.load("program", key):
         try:
-            return _open(data, settings)
+            return open_tables(data, settings)
         except (DamagedTable, ValueError, IndexError):
             pass
-    data = compile_tables(specs, settings)
+    data = _tables(compile_stages)
     cache.store("program", key, data)
-    return _open(data, settings)
+    return open_tables(data, settings)
 
 
 def compile_tables(specs: Sequence[Spec], settings: Settings) -> bytes:
-    """The traits, then each stage's kind and table."""
-    from kleenpy import compiler
-
-    traits = Traits()
-    with compiler.deep_recursion():
-        tables = [stage.table() for stage in compiler.compile_stages(specs, settings, traits)]
-    return pack([traits.encode(), *(part for kind, table in tables for part in (kind.encode(), table))])
+    return _tables(_compiler_of(specs, settings))
 
 
-def _open(data: bytes, settings: Settings) -> Pipeline:
+def open_tables(data: bytes, settings: Settings) -> Pipeline:
     from kleenpy.runtime.engine import NativeEngine
 
     traits, *parts = unpack(data)
@@ -69,12 +73,31 @@ def _open(data: bytes, settings: Settings) -> Pipeline:
     return pipeline
 
 
-def _for_reference(specs: Sequence[Spec], settings: Settings) -> Pipeline:
-    from kleenpy import compiler
+def _compiler_of(specs: Sequence[Spec], settings: Settings) -> Compiler:
+    def compile_stages(traits: Traits) -> Sequence[CompiledStage]:
+        from kleenpy import compiler
+
+        return compiler.compile_stages(specs, settings, traits)
+
+    return compile_stages
+
+
+def _tables(compile_stages: Compiler) -> bytes:
+    """The traits, then each stage's kind and table."""
+    from kleenpy.compiler import deep_recursion
+
+    traits = Traits()
+    with deep_recursion():
+        tables = [stage.table() for stage in compile_stages(traits)]
+    return pack([traits.encode(), *(part for kind, table in tables for part in (kind.encode(), table))])
+
+
+def _for_reference(compile_stages: Compiler, settings: Settings) -> Pipeline:
+    from kleenpy.compiler import deep_recursion
     from kleenpy.reference import ReferenceEngine
 
     pipeline = Pipeline()
-    with compiler.deep_recursion():
-        stages = compiler.compile_stages(specs, settings, pipeline)
+    with deep_recursion():
+        stages = compile_stages(pipeline)
     pipeline.engine = ReferenceEngine(stages, settings, pipeline.terminator.encode(), pipeline.hidden)
     return pipeline

@@ -44,7 +44,7 @@ def load(spec, **options):
     settings, specs = Settings(**options), [Spec("g.kex", spec)]
     if settings.engine == "reference":
         return programs.load(specs, settings)
-    return programs._open(programs.compile_tables(specs, settings), settings)
+    return programs.open_tables(programs.compile_tables(specs, settings), settings)
 
 
 def through(pipeline, *pieces):

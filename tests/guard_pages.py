@@ -34,6 +34,7 @@ class Heap:
         self.fails_after = None  # so many allocations
         self.functions = {
             "calloc": ctypes.CFUNCTYPE(WORD, WORD, WORD)(lambda count, size: self.allocate(count * size)),
+            "malloc": ctypes.CFUNCTYPE(WORD, WORD)(lambda size: self.realloc(0, size)),
             "realloc": ctypes.CFUNCTYPE(WORD, WORD, WORD)(self.realloc),
             "free": ctypes.CFUNCTYPE(None, WORD)(self.free),
         }

@@ -171,7 +171,9 @@ def test_a_rejection_does_not_wait_for_more_input():
 @pytest.mark.parametrize(
     ("spec", "budget", "words"),
     [
-        ("s/[0-9]+/N/g", (1 << 20, 1 << 12), "eager SST, table walk"),
+        ("s/[a-z]+/N/g", (1 << 20, 1 << 12), "table walk"),
+        ("s/[a-z]+/N/g", (1 << 20, 1 << 12), "eager SST"),
+        ("s/[^ ]*@/x/g", (1 << 20, 1 << 12), "vector skipping 100%"),
         ("s/of the log/x/g", (1 << 20, 1 << 12), "vector skipping"),
         ("s/[0-9]+/N/g", (1 << 20, 0), "lazy SST"),
         ("s/[ a-z0-9][ a-z0-9]{12}[5-9]!/N/g", (1, 0), "NFST simulation"),

@@ -35,10 +35,10 @@ def run(arguments: Arguments) -> int:
             from kleenpy.cli.editing import Editor
 
             editor = Editor(job, arguments)
-            _show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
+            show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
             editor.edit_all()
         else:
-            _show_progress(job, arguments, paths or ["-"], writes_output=True)
+            show_progress(job, arguments, paths or ["-"], writes_output=True)
             streaming.run(job, paths or ["-"])
     finally:
         job.progress.stop()
@@ -70,7 +70,7 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
         raise UsageError(f"{option} needs files to edit, and standard input is not one")
 
 
-def _show_progress(job: Job, arguments: Arguments, paths: list[str], writes_output: bool) -> None:
+def show_progress(job: Job, arguments: Arguments, paths: list[str], writes_output: bool) -> None:
     choices = [key for key, _ in arguments.given if key in ("progress", "no_progress")]
     if choices:
         if choices[-1] == "progress":

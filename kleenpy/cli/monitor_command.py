@@ -2,7 +2,6 @@
 
 import click
 
-from kleenpy import cache
 from kleenpy.cli import messages, options, streaming
 from kleenpy.cli.commands import ProgramCommand, invoke
 from kleenpy.cli.job import Job
@@ -11,9 +10,7 @@ from kleenpy.cli.program import settings_of, specs_of
 from kleenpy.errors import UsageError
 from kleenpy.files import forms
 from kleenpy.files.specs import read_spec
-from kleenpy.programs import Pipeline
-from kleenpy.runtime.engine import NativeEngine
-from kleenpy.runtime.stages import DamagedTable
+from kleenpy.programs import Pipeline, load_stages
 from kleenpy.settings import Settings, Spec
 
 TYPE_CHECKING = False
@@ -65,20 +62,8 @@ def command(arguments: Arguments, params: tuple[str, ...]) -> int:
 
 
 def load(rules: Spec, params: list[str], settings: Settings) -> Pipeline:
-    pipeline = Pipeline()
-    if settings.engine == "reference":
-        from kleenpy.reference import ReferenceEngine
-
-        pipeline.engine = ReferenceEngine([_compile(rules, params)], settings, b"", 0)
-        return pipeline
-    key = ascii(["monitor", params, rules.name, rules.text]).encode()
-    try:
-        pipeline.engine = NativeEngine([("monitor", cache.load("program", key) or b"")], settings)
-    except DamagedTable:
-        kind, table = _compile(rules, params).table()
-        cache.store("program", key, table)
-        pipeline.engine = NativeEngine([(kind, table)], settings)
-    return pipeline
+    identity = "monitor", params, rules.name, rules.text
+    return load_stages(identity, lambda traits: [_compile(rules, params)], settings)
 
 
 def _compile(rules: Spec, params: list[str]) -> "CompiledStage":

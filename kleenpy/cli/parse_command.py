@@ -10,16 +10,12 @@ from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of
 from kleenpy.errors import UsageError
 from kleenpy.files import forms
-from kleenpy.programs import Pipeline
-from kleenpy.reference import ReferenceEngine
-from kleenpy.runtime.engine import NativeEngine
-from kleenpy.settings import Settings, Spec
+from kleenpy.programs import Pipeline, load_stages
+from kleenpy.settings import Settings
 from kleenpy.syntax.source import Source
 from kleenpy.traits import Traits
 from kleenpy.transducers.bitcodes import parse_nfst
-from kleenpy.transducers.stage import MachineStage
-
-_CRLF_AS_LF = [Spec("--crlf", r"s/\r\n/\n/g")], Settings(whole=True, bytes=True)
+from kleenpy.transducers.stage import CompiledStage, MachineStage
 
 
 class _ParseCommand(ProgramCommand):
@@ -42,7 +38,7 @@ def command(arguments: Arguments, regex: str, inputs: tuple[str, ...], tree: boo
     pipeline = load(as_text(regex), "tree" if tree else "decode" if decode else "bits", settings)
     job = Job(pipeline, settings, forms.named(arguments.last("encoding")))
     try:
-        filtering._show_progress(job, arguments, paths, writes_output=True)
+        filtering.show_progress(job, arguments, paths, writes_output=True)
         streaming.run(job, paths)
     finally:
         job.progress.stop()
@@ -52,18 +48,13 @@ def command(arguments: Arguments, regex: str, inputs: tuple[str, ...], tree: boo
 
 
 def load(regex: str, form: str, settings: Settings) -> Pipeline:
-    pipeline = Pipeline()
-    with compiler.deep_recursion():
+    def compile_stages(traits: Traits) -> list[CompiledStage]:
         stage = MachineStage(parse_nfst(Source("<regex>", regex), form, settings))
-        stages = [*(compiler.compile_stages(*_CRLF_AS_LF, Traits()) if settings.crlf else ()), stage]
-    pipeline.hidden = len(stages) - 1
-    # A bit-code is text, whatever it stands for.
-    pipeline.reads_bytes = stage.nfst.reading.is_bytes and form != "decode"
-    if settings.engine == "reference":
-        pipeline.engine = ReferenceEngine(stages, settings, b"", pipeline.hidden)
-    else:
-        pipeline.engine = NativeEngine([each.table() for each in stages], settings, b"", pipeline.hidden)
-    return pipeline
+        # A bit-code is text, whatever it stands for.
+        traits.reads_bytes = stage.nfst.reading.is_bytes and form != "decode"
+        return [compiler.crlf_stage(traits), stage] if settings.crlf else [stage]
+
+    return load_stages(("parse", regex, form), compile_stages, settings)
 
 
 def main(args: list[str]) -> int:

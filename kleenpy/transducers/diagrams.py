@@ -118,5 +118,4 @@ def _word(step: Step, reading: Reading) -> str:
         layout.PUSH: "<aside>",
         layout.POP: f"<into r{value}>",
         layout.RECALL: f"!r{value}",
-        layout.WRITE_POSITION: "<position>",
     }.get(kind, "")

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from kleenpy.errors import LimitError, Rejected, buffer_limit
 from kleenpy.runtime.choices import SAMPLE, name_open_choice
-from kleenpy.runtime.kernels import layout, table
+from kleenpy.runtime.kernels import layout
 from kleenpy.runtime.kernels.layout import ACT, ASSERT, CLOSE, ECHOES, EDGE, OPEN, READ, SPLIT
 from kleenpy.runtime.rejection import REGISTERS_HOLD_IT, no_parse
 from kleenpy.symbolic import charset
@@ -118,7 +118,11 @@ class Simulation(Interpreter):
         return survivors
 
     def _read(self, point: int, character: str) -> None:
-        survivors, ahead = self._survivors(point, character), self._side(point)
+        # Of the paths that have come to the same node, only the first can win.
+        firsts: dict[int, Path] = {}
+        for path in self._survivors(point, character):
+            firsts.setdefault(path.node, path)
+        survivors, ahead = list(firsts.values()), self._side(point)
         if not survivors:
             raise self._rejection(point)
         if self.nfst.is_grammar:
@@ -193,8 +197,6 @@ class Simulation(Interpreter):
                 self.outputs.append(bytearray())
             elif kind == layout.POP:
                 self.registers[value] = bytes(self.outputs.pop())
-            elif kind == layout.WRITE_POSITION:
-                self._write(table.words([position]))
             elif kind == layout.RECALL:
                 self._write(self.registers.pop(value, b""))
 

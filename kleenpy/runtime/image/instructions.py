@@ -141,12 +141,18 @@ class Instructions:
             return self._lookup_each(table, indices)
         return self._shuffle(self._load(ir.VectorType(BYTE, 16), table), indices)
 
+    def has_wide_lookup(self) -> Value:
+        return BIT("avx512vbmi" in self.features)
+
+    def lookup_128(self, table: Value, indices: Value) -> Value:
+        if "avx512vbmi" not in self.features:
+            return self._lookup_each(table, self.builder.and_(indices, _constants(BYTE, [127] * VECTOR)))
+        low, high = self._load(BYTE_VECTOR, table), self._load(BYTE_VECTOR, table, VECTOR)
+        return self._call("llvm.x86.avx512.vpermi2var.qi.512", BYTE_VECTOR, low, indices, high)
+
     def lookup_ascii(self, table: Value, indices: Value) -> Value:
         builder = self.builder
-        if "avx512vbmi" in self.features:
-            low, high = self._load(BYTE_VECTOR, table), self._load(BYTE_VECTOR, table, VECTOR)
-            found = self._call("llvm.x86.avx512.vpermi2var.qi.512", BYTE_VECTOR, low, indices, high)
-        elif "avx2" in self.features:
+        if "avx2" in self.features and "avx512vbmi" not in self.features:
             # Row r answers for every index from 16r up, so it is taken as its difference from the last.
             found, previous = BYTE_VECTOR(None), ir.Constant(ir.VectorType(BYTE, 16), None)
             for first in range(0, 128, 16):
@@ -154,7 +160,7 @@ class Instructions:
                 shifted = builder.sub(indices, _constants(BYTE, [first] * VECTOR))
                 found, previous = builder.xor(found, self._shuffle(builder.xor(row, previous), shifted)), row
         else:
-            found = self._lookup_each(table, builder.and_(indices, _constants(BYTE, [127] * VECTOR)))
+            found = self.lookup_128(table, indices)
         return builder.select(builder.icmp_signed("<", indices, BYTE_VECTOR(None)), BYTE_VECTOR(None), found)
 
     def _compare_ints(self, comparison: str, source: Value) -> Value:

@@ -19,7 +19,7 @@ from kleenpy.runtime.kernels.native import Struct
     RANGE_CLASSES,  # ints: the class of each range
     CLASSES,  # CLASS_BYTES bytes each
     MEMBERS,  # for each class, a bit for each guard that holds it
-    PROBES,  # PROBE_BYTES bytes each; none, or PROBE_COUNT
+    PROBES,  # if any: whether each byte may come before the place probed, then PROBE_BYTES bytes each
     CASES,  # CASE_INTS ints each, in code point order
     COVERS,  # ints: sets of nodes, each ended by END_OF_COVER; a node's last by END_OF_COVERS as well
     PLACES,  # for messages: a grammar's name, then for each SPLIT a NUL and `NODE LINE:COLUMN`
@@ -31,7 +31,7 @@ class Header(Struct):
     start: int
     rest: int  # the node where a scan waits for a match, or -1
     rest_mode: int
-    reach: int  # the bytes after a match's start that the probes look at
+    reach: int  # the bytes that the probes look at
     probes_high: int  # whether a byte from 128 up may stand for any that a probe wants
     is_bytes: int
     has_crlf: int
@@ -84,11 +84,10 @@ STEP_INTS = 3
     PUSH,  # output goes aside...
     POP,  # ...and into this register
     RECALL,
-    WRITE_POSITION,  # as a word
     WRITE_INDEX,  # of the character since MEMBER_TAG, by the numbering at this offset and size in TEXTS
     WRITE_MEMBER,  # the character whose index is the bits since MEMBER_TAG, likewise
     STEP_KIND_COUNT,
-) = range(13)
+) = range(12)
 MEMBER_TAG = 1
 DIGIT_BITS, DIGITS = range(2)  # a numbering's head; see `members.py`
 FIRST_POINT, FIRST_INDEX, RANGE_INTS = range(3)
@@ -101,7 +100,9 @@ SKIP, END, CRLF, TERMINATOR = range(4)
 WIDTH, SEEN_AHEAD, SEEN_BEHIND, CLASS_BYTES = range(4)
 EDGE, NEWLINE, WORD_CHARACTER, OTHER = range(4)  # what an assertion can see
 
-# A probe is a table for a byte's low nibble, one for its high nibble, and an offset from a match's start.
-PROBE_COUNT = 3
-PROBE_HIGH, PROBE_OFFSET, PROBE_BYTES = 16, 32, 40
+# A probe is a table for a byte's low nibble, one for its high nibble, its offset from the place probed,
+# and the same again as one table for the byte's low seven bits.
+MOST_PROBES = 8
+PROBE_HIGH, PROBE_OFFSET, PROBE_WHOLE, PROBE_BYTES = 16, 32, 64, 192
+BEFORE_BYTES = 256
 MOST_REACH = 32

@@ -28,6 +28,7 @@ from kleenpy.runtime.kernels.gauge import GAUGED_BYTES, most_held_in
 from kleenpy.runtime.kernels.layout import (
     ACTIONS,
     ASCII_CLASSES,
+    BEFORE_BYTES,
     CASE_INTS,
     CASES,
     CLASS_BYTES,
@@ -40,6 +41,7 @@ from kleenpy.runtime.kernels.layout import (
     MEMBERS,
     NODE_INTS,
     NODES,
+    PROBE_BYTES,
     PROBES,
     RANGE_CLASSES,
     RANGE_STARTS,
@@ -92,7 +94,7 @@ OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
 BLOCK_OUTPUT = 1 << 22
 SMALLEST_BLOCK = 8
 BYTES_PER_STEP = 7  # skipping pays while it covers this many bytes for each step that it takes
-MOST_BACKOFF = 64
+MOST_BACKOFF = 256
 BYTES_PER_TRANSITION = 8  # a table that is used less than this is not worth building
 SIMULATED_BYTES = 1 << 22
 FREE_NODES = 1 << 16  # of the path tree, before they count against --max-buffer
@@ -169,6 +171,10 @@ def read_records(machine: Machine, is_cut: bool) -> None:
     machine.alphabet.ascii = machine.record_classes if is_cut else machine.text_classes
     machine.alphabet.has_crlf = machine.header.has_crlf if is_cut else 0
     machine.terminator = machine.header.terminator if is_cut else -1
+    if machine.skipper.reach:
+        move(machine.skipper.before, machine.skipper.probes - BEFORE_BYTES, BEFORE_BYTES)
+        if machine.terminator >= 0:
+            machine.skipper.before[machine.terminator] = 0
 
 
 @kernel
@@ -208,8 +214,10 @@ def _simulate(machine: Machine, size: int, origin: int) -> int:
 
 
 @kernel
-def _skips(machine: Machine) -> bool:
-    return machine.skipper.reach > 0 and machine.dense_blocks == 0 and machine.to_simulate == 0
+def _skips(machine: Machine, size: int) -> bool:
+    """Too little text for streams is walked a byte at a time anyway."""
+    pays = machine.skipper.reach > 0 and machine.dense_blocks == 0
+    return (pays or size < SHORT_BLOCK - 3) and machine.to_simulate == 0
 
 
 @kernel
@@ -228,13 +236,12 @@ def _walk_block(machine: Machine, text: Bytes, size: int, origin: int) -> int:
     block.row = machine.row
     if machine.gauged < GAUGED_BYTES and text and machine.row and not machine.paths.alive:
         _gauge(machine, text, size)
-    if text and _skips(machine):
+    if text and _skips(machine, size):
         done = walk_skipping(machine.skipper, states, machine.alphabet, block, text, size)
         machine.skipped_bytes += done
-        if machine.skipper.cost * BYTES_PER_STEP <= done:
-            machine.backoff = 1
-        elif done > SHORT_BLOCK // 2:
-            machine.dense_blocks, machine.backoff = machine.backoff, min(2 * machine.backoff, MOST_BACKOFF)
+        if done >= SHORT_BLOCK:
+            machine.dense_blocks = 0 if machine.skipper.cost * BYTES_PER_STEP <= done else machine.backoff
+            machine.backoff = min(max(4 * machine.dense_blocks, 1), MOST_BACKOFF)
     else:
         if text:
             classify(machine.alphabet, text, size, block.classes)
@@ -300,7 +307,7 @@ def advance_machine(machine: Machine, mode: int) -> int:
         size = min(left, machine.block_limit)
         if mode == MORE and left < machine.block_limit:
             break
-        if size < BLOCK and not _skips(machine):
+        if size < BLOCK and not _skips(machine, size):
             size = min(size, SHORT_BLOCK)
         if size < left or mode != FINISH:
             size = size if header.is_bytes else whole_characters(text, size)
@@ -391,7 +398,6 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
     move(machine.record_classes, machine.text_classes, 128)
     if header.terminator >= 0:
         machine.record_classes[header.terminator] = TERMINATOR
-    read_records(machine, True)
     alphabet.starts, alphabet.classes = (
         Ints(section(table, RANGE_STARTS)),
         Ints(section(table, RANGE_CLASSES)),
@@ -408,14 +414,14 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
         section_size(table, CASES) // (4 * CASE_INTS),
     )
     writer.registers.count, writer.registers.most_depth = header.registers, header.depth
+    machine.states.idle_thread = -1
     if has_shuffle() and section_size(table, PROBES):
-        skipper.probes, skipper.reach, skipper.probes_high = (
-            section(table, PROBES),
-            header.reach,
-            header.probes_high,
-        )
+        skipper.probes, skipper.reach = section(table, PROBES) + BEFORE_BYTES, header.reach
+        skipper.probe_count = (section_size(table, PROBES) - BEFORE_BYTES) // PROBE_BYTES
+        skipper.probes_high = header.probes_high
+        machine.states.idle_thread = header.rest | header.rest_mode << MODE_SHIFT
+    read_records(machine, True)
     machine.states.class_count = section_size(table, CLASSES) // CLASS_BYTES
-    machine.states.idle_thread = header.rest | header.rest_mode << MODE_SHIFT
     machine.counts_lines, machine.backoff = header.is_grammar, 1
     limit = min(BLOCK_OUTPUT // header.expansion, machine.max_buffer // 4)
     machine.block_limit = max(min(BLOCK, limit), SMALLEST_BLOCK)

@@ -111,6 +111,16 @@ def lookup_ascii(table: Bytes, indices: Vector) -> Vector:
 
 
 @primitive
+def has_wide_lookup() -> bool:
+    """Whether `lookup_128` is one instruction."""
+
+
+@primitive
+def lookup_128(table: Bytes, indices: Vector) -> Vector:
+    """The high bit of an index is ignored."""
+
+
+@primitive
 def negative_ints(source: Ints) -> int:
     """Which of 64 ints are below 0."""
 

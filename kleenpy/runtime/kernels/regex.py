@@ -3,7 +3,7 @@
     test(0)           whether it matches
     rewrite(buffer)   append the text as its `s` command leaves it, and return the substitutions made;
                       a literal appends nothing if there are none
-    look_ahead(at)    the first index from `at` where a match might start; null if it cannot tell
+    look_ahead(at)    an index such that no match lies wholly between `at` and it; null if it cannot tell
 
 The first two return a stage's status, negated, if they fail. The text has a vector of padding after it.
 """
@@ -23,14 +23,14 @@ class Regex(Struct):
     matcher: Stage
     text: Bytes
     size: int
-    clear_until: int  # a position in the loop's input: no match starts between the current record and it
+    clear_until: int  # a position in the loop's input: no match lies between the current record and it
     stopped_at: int  # after a machine's `test`: it read nothing from this index on
     scratch: Buffer = inline()
 
 
 @inlined
 def next_possible(regex: Regex, stage: Stage, at: int) -> int:
-    """The first index from `at` in the stage's input where a match might start.
+    """An index in the stage's input such that no match lies wholly between `at` and it.
 
     One search runs on through many records, so those with no match cost only a comparison.
     """

@@ -6,7 +6,7 @@ then moves on by the sizes that were. Its only branches are for long spans and f
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, append_word, reserve
+from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, reserve
 from kleenpy.runtime.kernels.layout import (
     ACTION_BYTES,
     CASE_INTS,
@@ -33,7 +33,6 @@ from kleenpy.runtime.kernels.layout import (
     WRITE,
     WRITE_INDEX,
     WRITE_MEMBER,
-    WRITE_POSITION,
     WRITE_SPAN,
 )
 from kleenpy.runtime.kernels.members import write_index, write_member
@@ -139,8 +138,6 @@ def _run_steps(writer: Writer, stage: Stage, action: Ints, position: int) -> Non
             pop(writer.registers, output, argument)
         elif kind == RECALL:
             recall(writer.registers, output, argument)
-        elif kind == WRITE_POSITION:
-            append_word(output, position)
         elif kind == WRITE_INDEX or kind == WRITE_MEMBER:
             start, numbering = writer.tags[MEMBER_TAG], Ints(writer.texts + argument)
             writer.tags[MEMBER_TAG] = UNSET

@@ -1,36 +1,50 @@
-"""Walks only near the places where a match may start, and finds those with vectors.
+"""Walks only where something may happen, and finds those places with vectors.
 
-Each of three probes looks at the byte some way after a start. It looks the byte's two nibbles up in
-tables with a bit for each of eight kinds of match, and a place is kept if one bit survives them all.
+A state that waits for a match skips to where the probes pass. Each looks at the byte some way on, in a
+table with a bit for each of eight kinds of match, and a place passes if one bit survives them all.
+Any other state that only one or two bytes can change, as inside `[^"]*`, skips to the next of those.
 """
 
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.alphabet import CR, LF, Alphabet, classify_wide
-from kleenpy.runtime.kernels.layout import CRLF, PROBE_BYTES, PROBE_HIGH, PROBE_OFFSET
-from kleenpy.runtime.kernels.native import Bytes, Struct, inlined, outlined
+from kleenpy.runtime.kernels.layout import (
+    BEFORE_BYTES,
+    CRLF,
+    PROBE_BYTES,
+    PROBE_HIGH,
+    PROBE_OFFSET,
+    PROBE_WHOLE,
+)
+from kleenpy.runtime.kernels.native import Bytes, Struct, inline, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
     Vector,
     equal,
     first_bits,
+    has_wide_lookup,
     high_bits,
     high_nibbles,
     load,
     lookup_16,
+    lookup_128,
     lowest_bit,
     splat,
 )
-from kleenpy.runtime.kernels.states import IS_IDLE, States, build_transition
+from kleenpy.runtime.kernels.states import HABIT, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
 from kleenpy.runtime.kernels.utf8 import boundary_before
 from kleenpy.runtime.kernels.walk import Block
 
 # What a stop costs, in steps of the walk; mostly its mispredicted branches.
 STOP_COST = 6
+MOST_EXITS = 3
+MOST_TRIED_CLASSES = 256
 
 
 class Skipper(Struct):
+    before: Bytes = inline(BEFORE_BYTES)  # whether each may come between a match's start and the place probed
     probes: Bytes
+    probe_count: int
     reach: int
     probes_high: int
     cost: int  # of the last block, in steps
@@ -39,15 +53,23 @@ class Skipper(Struct):
 @inlined
 def _probe(probe: Bytes, text: Bytes) -> Vector:
     block = load(text + probe[PROBE_OFFSET])
+    if has_wide_lookup():
+        return lookup_128(probe + PROBE_WHOLE, block)
     return lookup_16(probe, block & splat(0x0F)) & lookup_16(probe + PROBE_HIGH, high_nibbles(block))
 
 
 @inlined
-def _search(skipper: Skipper, text: Bytes, at: int, stop: int, watches_high: bool) -> int:
-    probes, reach = skipper.probes, skipper.reach
+def _search(skipper: Skipper, text: Bytes, at: int, stop: int, count: int) -> int:
+    probes, reach, watches_high = skipper.probes, skipper.reach, skipper.probes_high
     while at < stop:
-        kinds = _probe(probes, text + at) & _probe(probes + PROBE_BYTES, text + at)
-        found = ~equal(kinds & _probe(probes + 2 * PROBE_BYTES, text + at), splat(0))
+        kinds = _probe(probes, text + at)
+        if count > 1:
+            kinds &= _probe(probes + PROBE_BYTES, text + at)
+        if count > 2:
+            kinds &= _probe(probes + 2 * PROBE_BYTES, text + at)
+        for index in range(3, count):
+            kinds &= _probe(probes + index * PROBE_BYTES, text + at)
+        found = ~equal(kinds, splat(0))
         if watches_high and high_bits(load(text + at) | load(text + at + reach)):
             near = high_bits(load(text + at))
             first = lowest_bit(near) if near else reach + lowest_bit(high_bits(load(text + at + reach)))
@@ -59,11 +81,56 @@ def _search(skipper: Skipper, text: Bytes, at: int, stop: int, watches_high: boo
 
 
 @outlined
-def next_start(skipper: Skipper, text: Bytes, at: int, stop: int) -> int:
-    """The first place from `at` where a match may start, or else `stop`. Reads `reach` bytes further."""
-    if skipper.probes_high:
-        return _search(skipper, text, at, stop, True)
-    return _search(skipper, text, at, stop, False)
+def next_passing(skipper: Skipper, text: Bytes, at: int, stop: int) -> int:
+    """The first place from `at` where the probes pass, or else `stop`. Reads `reach` bytes further."""
+    # With a constant count, the tables stay in registers.
+    if skipper.probe_count == 3:
+        return _search(skipper, text, at, stop, 3)
+    return _search(skipper, text, at, stop, skipper.probe_count)
+
+
+@inlined
+def back_up(skipper: Skipper, text: Bytes, at: int, found: int) -> int:
+    """Where to walk on from, if no place between `at` and `found` passes."""
+    while found > at and skipper.before[text[found - 1]]:
+        found -= 1
+    # The character before is walked too, for the assertions. No match starts at it.
+    return found - 1 if found > at and text[found - 1] < 0x80 else boundary_before(text, found, at)
+
+
+@inlined
+def _stays(states: States, row: int, symbol: int) -> bool:
+    return states.rows[row + symbol] == row or build_transition(states, row, symbol) == row
+
+
+@outlined
+def _find_exits(states: States, alphabet: Alphabet, row: int) -> int:
+    """How a state that has been seen to loop may skip."""
+    exits, count = 0, 0
+    if states.class_count > MOST_TRIED_CLASSES:
+        return WALKS
+    for byte in range(128):
+        if not _stays(states, row, alphabet.ascii[byte]):
+            exits, count = exits << 8 | byte if count else byte * 0x010101, count + 1
+            if count > MOST_EXITS:
+                return WALKS
+    for index in range(alphabet.ranges):
+        if not _stays(states, row, alphabet.classes[index]):
+            return WALKS
+    return (exits & 0xFFFFFF) << 8 | RUNS
+
+
+@kernel
+def _next_exit(text: Bytes, at: int, size: int, exits: int) -> int:
+    while at < size:
+        block = load(text + at)
+        found = (
+            equal(block, splat(exits)) | equal(block, splat(exits >> 8)) | equal(block, splat(exits >> 16))
+        )
+        if found:
+            return min(at + lowest_bit(found), size)
+        at += VECTOR
+    return size
 
 
 @outlined
@@ -74,11 +141,15 @@ def walk_skipping(
     table, ascii, row = states.rows, alphabet.ascii, block.row
     at, count, cost, found, stop = 0, 0, 0, -1, size - skipper.reach
     while at < size:
-        if at > found and table[row + IS_IDLE] and at < stop:
-            cost += STOP_COST
-            found = next_start(skipper, text, at, stop)
-            # The character before is walked too, for the assertions. No match starts at it.
-            at = found - 1 if found > at and text[found - 1] < 0x80 else boundary_before(text, found, at)
+        habit = table[row + HABIT]
+        if habit > WALKS and at > found:
+            if habit == IDLES:
+                if at < stop:
+                    found = next_passing(skipper, text, at, stop)
+                    at, cost = back_up(skipper, text, at, found), cost + STOP_COST
+            else:
+                found = _next_exit(text, at, size, habit >> 8)
+                at, cost = boundary_before(text, found, at), cost + STOP_COST
         byte, width = text[at], 1
         if byte >= 0x80:
             symbol, width = classify_wide(alphabet, text + at, size - at)
@@ -91,6 +162,8 @@ def walk_skipping(
             following = build_transition(states, row, symbol)
             if following == 0:
                 break
+        if habit == UNTRIED and following == row:
+            table[row + HABIT] = _find_exits(states, alphabet, row) if row > 0 else WALKS
         row, at, cost = following, at + width, cost + 1
         block.rows[at - 1] = row
         block.events[count] = at - 1

@@ -19,8 +19,9 @@ from kleenpy.runtime.kernels.determinize import (
 from kleenpy.runtime.kernels.native import WORD, Ints, Struct, Words, inline, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import calloc, fill, free, move
 
-# Just before a row's entries: where its state's words are, and whether it only waits for a match.
-PLACE, IS_IDLE = -1, -2
+# Just before a row's entries: where its state's words are, and how it may skip (see `skip.py`).
+PLACE, HABIT = -1, -2
+UNTRIED, WALKS, IDLES, RUNS = range(4)  # RUNS has the bytes that end the run above its low byte
 ROW_HEAD = 2
 MIX = 0x2545F4914F6CDD1D
 
@@ -87,7 +88,8 @@ def _add(states: States, state: Words) -> int:
     move(states.words + states.used, state, WORD * size)
     fill(states.rows + row, 0, Ints.item_size * states.class_count)
     states.rows[row + PLACE] = states.used
-    states.rows[row + IS_IDLE] = size == state[KEY] + 2 and state[size - 1] == states.idle_thread
+    is_idle = size == state[KEY] + 2 and state[size - 1] == states.idle_thread
+    states.rows[row + HABIT] = IDLES if is_idle else UNTRIED
     states.used += size
     states.state_count += 1
     return row

@@ -8,10 +8,9 @@ from kleenpy.runtime.kernels.layout import END
 from kleenpy.runtime.kernels.machine import Machine, advance_machine, read_records, reset_machine
 from kleenpy.runtime.kernels.native import Bytes, entry
 from kleenpy.runtime.kernels.regex import Regex
-from kleenpy.runtime.kernels.skip import next_start
+from kleenpy.runtime.kernels.skip import back_up, next_passing
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FINISH, REJECTED, RUNNING
-from kleenpy.runtime.kernels.states import IS_IDLE, build_transition
-from kleenpy.runtime.kernels.utf8 import boundary_before
+from kleenpy.runtime.kernels.states import HABIT, IDLES, build_transition
 
 
 @entry
@@ -43,11 +42,11 @@ def test_text(regex: Regex, unused: int) -> int:
     machine, text, size = Machine(regex.matcher), regex.text, regex.size
     states, alphabet, skipper = machine.states, machine.alphabet, machine.skipper
     table, ascii, row = states.rows, alphabet.ascii, machine.start_row
-    at, found, stop = 0, -1, size - skipper.reach if skipper.reach else 0
+    at, found, stop = 0, -1, size - skipper.reach
     while row > 0 and at <= size:
-        if at > found and at < stop and table[row + IS_IDLE]:
-            found = next_start(skipper, text, at, stop)
-            at = boundary_before(text, found, at)
+        if at > found and at < stop and table[row + HABIT] == IDLES:
+            found = next_passing(skipper, text, at, stop)
+            at = back_up(skipper, text, at, found)
         symbol, width = END, 1
         if at < size:
             if text[at] < 0x80:
@@ -69,4 +68,4 @@ def test_text(regex: Regex, unused: int) -> int:
 @entry
 def look_ahead_in_text(regex: Regex, at: int) -> int:
     skipper = Machine(regex.matcher).skipper
-    return max(next_start(skipper, regex.text, at, regex.size - skipper.reach), at)
+    return max(next_passing(skipper, regex.text, at, regex.size - skipper.reach), at)

@@ -8,6 +8,7 @@ from kleenpy.runtime.kernels.layout import (
     ACTIONS,
     ARGUMENT,
     ASCII_CLASSES,
+    BEFORE_BYTES,
     CASE_INTS,
     CASES,
     CLASS_BYTES,
@@ -34,7 +35,6 @@ from kleenpy.runtime.kernels.layout import (
     OTHER,
     POP,
     PROBE_BYTES,
-    PROBE_COUNT,
     PROBE_OFFSET,
     PROBES,
     RANGE_CLASSES,
@@ -173,12 +173,11 @@ def is_valid_nfst(table: Words, size: int) -> bool:
         return False
     if not within(header.member_bytes, MOST_SLOTS) or not within(header.reach, MOST_REACH + 1):
         return False
-    if section_size(table, PROBES):
-        if section_size(table, PROBES) != PROBE_COUNT * PROBE_BYTES:
+    if section_size(table, PROBES) and section_size(table, PROBES) < BEFORE_BYTES + PROBE_BYTES:
+        return False
+    for start in range(BEFORE_BYTES, section_size(table, PROBES) - PROBE_BYTES + 1, PROBE_BYTES):
+        if section(table, PROBES)[start + PROBE_OFFSET] >= header.reach:
             return False
-        for index in range(PROBE_COUNT):
-            if section(table, PROBES)[index * PROBE_BYTES + PROBE_OFFSET] >= header.reach:
-                return False
     if not _nodes_are_valid(table, header) or not _actions_are_valid(table, header):
         return False
     return header.expansion > 0 and _alphabet_is_valid(table, header)
