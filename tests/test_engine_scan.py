@@ -61,7 +61,7 @@ def test_most_guesses_are_right(spec, data):
     with always_guessing():
         pipeline = load(spec, threads=1, chunk_size=20_000)
         assert output_of(pipeline, data) == expected
-    assert ran_ahead(pipeline) > (0.7 if not spec.startswith("main := /head") else 0.5)
+    assert ran_ahead(pipeline) > 0.7
 
 
 def test_a_program_that_cannot_be_guessed_runs_in_sequence_and_says_so():
@@ -98,6 +98,12 @@ def test_a_files_end_ends_its_last_line(kleen, tmp_path, engine):
     for name, data in ("a", b"1"), ("empty", b""), ("b", b"2"):
         (tmp_path / name).write_bytes(data)
     assert kleen("--engine", engine, "s/$/;/", "a", "empty", "b", "empty").out == b"1;\n2;"
+
+
+def test_guesses_in_a_later_input_know_its_name(kleen, tmp_path):
+    for name in "ab":
+        (tmp_path / name).write_bytes(b"x\n" * 5000)
+    assert kleen("-j4", "--chunk-size", "500", "-n", "F", "a", "b").out == b"a\n" * 5000 + b"b\n" * 5000
 
 
 class Meddler(MemoryOutput):

@@ -6,7 +6,7 @@ import os
 
 from kleenpy.runtime import image
 from kleenpy.runtime.chunks import Inbox
-from kleenpy.runtime.kernels.stage import FINISH, QUIT, RUNNING
+from kleenpy.runtime.kernels.stage import FINISH, OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.runtime.outcome import Outcome, source_name
 from kleenpy.runtime.runner import IN_MEMORY, Runner, address_of
 from kleenpy.runtime.scan import Scan
@@ -58,6 +58,11 @@ class NativeEngine:
             return self.runners.pop()
         except IndexError:
             return Runner(self.kinds, self.settings.max_buffer)
+
+    def put_back(self, runner: Runner) -> None:
+        """One that ran out of memory may have dropped anything, and is not used again."""
+        if not runner.chain.stopped or all(stage.status != OUT_OF_MEMORY for stage in runner.stages):
+            self.runners.append(runner)
 
     def take_inbox(self) -> Inbox:
         try:
@@ -111,7 +116,7 @@ class NativeEngine:
             outcome.substitutions = sum(stage.substitutions for stage in runner.stages[self.hidden :])
             outcome.saw_invalid_utf8 = runner.stages[self.hidden].invalid_bytes > 0
         finally:
-            self.runners.append(runner)
+            self.put_back(runner)
 
     def stats(self) -> list[tuple[str, str]]:
         rows = []

@@ -99,6 +99,10 @@ class Scan:
         try:
             inbox = engine.take_inbox()
             while chunk := cutter.take(inbox):
+                # No other thread has started yet, so none guesses from the last input's name or place.
+                if self._before_first:
+                    before_first, self._before_first = self._before_first, None
+                    before_first()
                 if (
                     helpers is not None
                     and len(helpers) + 1 < engine.threads
@@ -143,16 +147,13 @@ class Scan:
             ):
                 guess = self._guess(chunk, place)
             previous.done.wait()
-        if self._before_first:
-            before_first, self._before_first = self._before_first, None
-            before_first()
         if not self.has_stopped and not self._is_cut_short:
             self._complete(chunk, guess)
             engine.chunks += 1
             if cutter.stop is not None:
                 cutter.source.consumed = self._offset
         if guess:
-            engine.runners.append(guess.runner)
+            engine.put_back(guess.runner)
         cutter.has_ended |= self.has_stopped or self._is_cut_short
 
     def _summarize(self, chunk: Chunk, inbox: Inbox) -> int:
@@ -200,29 +201,32 @@ class Scan:
                 guess.result = runner.pump(PAUSE)
                 return guess
         self.misses += 1
-        engine.runners.append(runner)
+        engine.put_back(runner)
         return None
 
     def _complete(self, chunk: Chunk, guess: Guess | None) -> None:
-        cut = guess.cut if guess else 0
-        if guess:
+        # After a miss with no guess at all, the next one at least gets a state at a line's start to go by.
+        cut = guess.cut if guess else chunk.head(min(HEAD, chunk.size)).find(b"\n") + 1 if self.misses else 0
+        if cut or guess:
             if self.feed(chunk.descriptor, chunk.position, cut) != DONE:
                 return
             state = self.runner.describe()
             self.template = state or self.template
-            if state == guess.state:
-                self.engine.core.take_over(guess.runner.chain, self.runner.chain)
-                self.runner, guess.runner = guess.runner, self.runner
-                self.runner.drain(self.write)
-                result = (
-                    self.runner.pump_into(PAUSE, self.write) if guess.result == OUTPUT_FULL else guess.result
-                )
-                self._note(result, chunk.size - cut)
-                self.engine.chunks_guessed += 1
-                self.misses = 0
+            if guess and state == guess.state:
+                self._adopt(guess, chunk.size - cut)
                 return
-            self.misses += 1
+            self.misses += bool(guess)
         self.feed(chunk.descriptor, chunk.position + cut, chunk.size - cut)
+
+    def _adopt(self, guess: Guess, size: int) -> None:
+        self.engine.core.take_over(guess.runner.chain, self.runner.chain)
+        self.runner, guess.runner = guess.runner, self.runner
+        self.runner.drain(self.write)
+        self._note(
+            self.runner.pump_into(PAUSE, self.write) if guess.result == OUTPUT_FULL else guess.result, size
+        )
+        self.engine.chunks_guessed += 1
+        self.misses = 0
 
 
 def _ignore(output: memoryview) -> None:
