@@ -16,14 +16,18 @@ _RUNS = (300, 5000, 1 << 17)  # Lengths that may take a counter past its limit.
 
 def probe(texts: Sequence[str], refutes: Callable[[bytes], bool], work: Effort) -> bytes | None:
     """An input that refutes, made of the words in these specs, and cut down as far as time allows."""
-    stop = time.monotonic() + effort.PROBE_SECONDS
-    work.give_up_at = stop + effort.PROBE_SECONDS
 
     def is_found(data: bytes) -> bool:
         try:
             return refutes(data)
         except LimitError:
             return False
+
+    # The first run may have to build the kernels, so the clock starts after it.
+    if is_found(b""):
+        return b""
+    stop = time.monotonic() + effort.PROBE_SECONDS
+    work.give_up_at = stop + effort.PROBE_SECONDS
 
     def has_time() -> bool:
         return not work.is_cancelled and time.monotonic() < stop
@@ -45,7 +49,6 @@ def _candidates(texts: Sequence[str]) -> Iterator[bytes]:
     text, random = " ".join(texts), Random(0)
     pieces = [*_COMMON, *re.findall(r"\w+", text), *text, *re.findall(r'[^/"\\]+', text), "\r\n", "\udcff"]
     words = [piece.encode("utf-8", "surrogateescape") for piece in dict.fromkeys(pieces)]
-    yield b""
     yield from words
     for length in 2, 3, 4:
         yield from map(b"".join, product(words[: 48 // length**2 + 2], repeat=length))
