@@ -49,7 +49,7 @@ def test_programs_and_regexes_keep_their_order(kleen):
 @pytest.mark.parametrize(
     ("first", "second", "reason"),
     [
-        ("G", r"s/$/\n/", "A uses the hold space"),
+        ("h", "s/a/a/", "A uses the hold space"),
         ("s/a/b/g", ":x;s/a/b/;tx", "B loops"),
         (r"s/(a+)(b+)/\2\1/", r"s/(aa*)(b+)/\2\1/", "A reorders or repeats text"),
         (counter(4000000000), COPY, "`n` of A takes ever more values"),

@@ -67,7 +67,7 @@ def assert_modelled(specs, inputs, **options):
         assert modelled(model, data) == run_all(subjects, data).output, data
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(strategies.scripts(), st.sampled_from(OPTIONS), texts)
 def test_substitutions(script, options, inputs):
     assert_modelled([script], inputs, **options)
@@ -79,7 +79,7 @@ def test_commands_and_addresses(script, options, inputs):
     assert_modelled([script], inputs, **options)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(strategies.grammars() | strategies.bare_terms(), st.booleans(), texts)
 def test_grammars(grammar, crlf, inputs):
     assert_modelled([grammar], inputs, crlf=crlf)

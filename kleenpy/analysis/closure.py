@@ -47,6 +47,13 @@ class Closure:
         # What an assertion sees of each character. Without assertions, all are as the text's start is.
         self.sides = [side for side in [*sides, (layout.OTHER if asserted else EDGE, others)] if side[1]]
         self.past_actions = [self._past_actions(index) for index in range(len(self.nodes))]
+        self.universal = {index for index, node in enumerate(nodes) if node.flags & layout.ACCEPTS_ALL}
+        if nfst.is_grammar and nfst.rest >= 0:
+            # It can skip any character, so it accepts everything if it can always stop.
+            behinds = [EDGE, *(side for side, _ in self.sides)]
+            endings = (self.reads([nfst.rest], behind, EDGE, set()) for behind in behinds)
+            if all(any(read.letters & AT_END for read in reads) for reads in endings):
+                self.universal.add(nfst.rest)
         self._sets: dict[int, CharSet] = {}
         self.sees_characters = bool(words) or not self._is_blind(
             charset.difference(charset.TEXT, charset.ASCII)
@@ -101,7 +108,7 @@ class Closure:
         return found
 
     def accepts_all(self, nodes: Iterable[int]) -> bool:
-        return any(self.nodes[index].flags & layout.ACCEPTS_ALL for index in nodes)
+        return not self.universal.isdisjoint(nodes)
 
 
 def partition(letters: int, reads: Iterable[Read]) -> list[int]:
