@@ -79,6 +79,18 @@ def test_commands_and_addresses(script, options, inputs):
     assert_modelled([script], inputs, **options)
 
 
+@pytest.mark.parametrize("address", sorted(set(ADDRESSES)))
+def test_every_address(address):
+    lines = [b"a\nb\r\na\nb\na\na\nb\nb", b"b\na\nb\nb\nb\na\r\nb\n", b"c\nc\na\nc\nc\nb\nc\n"]
+    assert_modelled([address + "s/^/>/"], lines)
+    assert_modelled([f"2d;{address}c\\\nC"], lines)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command(command):
+    assert_modelled([f"/a/{command}\n$a\\\nZ"], [*SPLICED, b"b\r\na", b"a\r\nb", b"b\nba\r\n"])
+
+
 @settings(max_examples=20)
 @given(strategies.grammars() | strategies.bare_terms(), st.booleans(), texts)
 def test_grammars(grammar, crlf, inputs):

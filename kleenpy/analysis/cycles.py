@@ -206,7 +206,8 @@ class Cycles:
                 yield not is_numbered or first == (line,), tested.with_range(index, _CLOSED)
             else:
                 left = last.lines if isinstance(last, program.Following) else 0
-                left = -line % last.of if isinstance(last, program.Multiple) and last.of else left
+                if isinstance(last, program.Multiple) and last.of:
+                    left = last.of - line % last.of
                 yield from self._in_range(index, tested.with_range(index, left))
 
     def _in_range(self, index: int, cycle: Cycle) -> Iterator[tuple[bool, Cycle]]:
