@@ -5,9 +5,9 @@ Run as a script it is kleen, with the engine stuck in native code once it has re
 
 import ctypes
 import os
-from types import SimpleNamespace
 
 from kleenpy.errors import Rejected
+from kleenpy.runtime.outcome import Outcome
 
 
 class FakePipeline:
@@ -30,8 +30,7 @@ class FakePipeline:
         return [("path", "fake")]
 
     def run(self, inputs, output):
-        outcome = SimpleNamespace(substitutions=0, status=0, quit=False, bytes_in=0, bytes_out=0)
-        outcome.saw_invalid_utf8 = False
+        outcome = Outcome()
         for source in inputs:
             for number, line in enumerate(lines(source), 1):
                 if line == b"reject\n":

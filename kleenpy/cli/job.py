@@ -7,7 +7,6 @@ import time
 from kleenpy.cli.progress import Progress
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.text import TextOutput, decode
-from kleenpy.runtime.ending import ending_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ class Job:
         self.substitutions = 0
         self.bytes_in = 0
         self.bytes_out = 0
-        self.unread = 0  # of `bytes_in`, what a script that quit did not use
+        self.unread = 0  # these two are as the last run's outcome had them
         self.owes_terminator: bool | None = None
         self._started = time.monotonic()
         self._reads_utf8 = False
@@ -50,8 +49,7 @@ class Job:
         self.bytes_in += outcome.bytes_in
         self.bytes_out += outcome.bytes_out
         self.has_quit = outcome.quit
-        if self.pipeline.is_line_script and (self.has_quit or self.settings.separate):
-            self.unread, self.owes_terminator = ending_of(self.pipeline, outcome)
+        self.unread, self.owes_terminator = outcome.unread, outcome.owes_terminator
         self.status = outcome.status or self.status
         if outcome.saw_invalid_utf8 and self._reads_utf8 and self.pipeline.names_non_ascii:
             name = text.name or "the input"

@@ -86,6 +86,9 @@ class NativeEngine:
         else:
             scan.feed(IN_MEMORY, 0, 0, FINISH)
         outcome.bytes_in = scan.bytes_in
+        if self.terminator and len(self.kinds) == 1:
+            is_unterminated = scan.last_byte not in (-1, self.terminator[0])
+            self.kinds[0].note_ending(scan.runner.stages[0], is_unterminated, outcome)
         self.conclude(scan.runner, scan.name, outcome)
         return outcome
 

@@ -12,6 +12,8 @@ class Outcome:
         self.bytes_out = 0
         self.status = 0
         self.quit = False
+        self.unread = 0  # of `bytes_in`, what a script that quit did not use
+        self.owes_terminator: bool | None = None  # the last line written lacks its end; None if not known
         self.saw_invalid_utf8 = False
 
 

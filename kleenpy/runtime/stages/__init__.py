@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from kleenpy.runtime.image import Image
     from kleenpy.runtime.kernels.stage import Stage
+    from kleenpy.runtime.outcome import Outcome
     from kleenpy.runtime.runner import Runner
     from kleenpy.runtime.summaries import Summary
     from kleenpy.settings import Settings
@@ -55,6 +56,12 @@ class StageKind:
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         """The first stage is about to read this input, or (`is_joined`) the terminator that it lacked."""
+
+    def note_ending(self, stage: Stage, is_unterminated: bool, outcome: Outcome) -> None:
+        """The only stage has ended a run on records, the last of which may have lacked its terminator."""
+        # Only in sed is a machine known to be `s` commands alone, and not fused with other programs.
+        if self.settings.dialect != "kleen":
+            outcome.owes_terminator = is_unterminated
 
     def exit_status(self, stage: Stage) -> int:
         return 0

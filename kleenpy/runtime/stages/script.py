@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from kleenpy.runtime.host import Host
     from kleenpy.runtime.kernels.stage import Stage
+    from kleenpy.runtime.outcome import Outcome
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Settings
 
@@ -77,6 +78,10 @@ class Kind(StageKind):
         append_to(script.name, b"-" if name == "<stdin>" else os.fsencode(name))
         if self.host and not script.records:
             self.host.rewind(script)
+
+    def note_ending(self, stage: Stage, is_unterminated: bool, outcome: Outcome) -> None:
+        outcome.unread = stage.input.size - stage.scanned
+        outcome.owes_terminator = bool(Script(stage).sink.owes_terminator)
 
     def exit_status(self, stage: Stage) -> int:
         return Script(stage).exit_status
