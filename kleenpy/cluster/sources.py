@@ -1,0 +1,208 @@
+"""The inputs: the client lists them and cuts them into ranges by size, and workers read the ranges."""
+
+import glob
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fsspec.compression import compr
+
+from kleenpy.cluster.storage import is_url, locate, reporting
+from kleenpy.errors import FileError, UsageError
+from kleenpy.files import forms
+from kleenpy.files.forms import Form
+from kleenpy.files.streams import Input
+from kleenpy.files.text import decode
+
+MOST_PARTS = 1_000_000
+LINE_SEARCH = 1 << 20  # a cut moves at most this far to find a line's end
+_SEARCH_STEP = 16 << 10
+_FETCH = 8 << 20  # of a remote file at a time
+_CODECS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".lzma": "lzma", ".zst": "zstd", ".lz4": "lz4"}
+_SHARED_HINT = "the client and every worker must see the inputs under the same names"
+
+
+@dataclass(frozen=True)
+class File:
+    """`name` is for messages. `size` is as stored, and 0 if unknown. A worker finds out the rest."""
+
+    name: str
+    system: Any
+    path: str
+    size: int
+    is_empty: bool = False
+    seems_wide: bool = False
+    form: Form = forms.PLAIN
+
+    @property
+    def codec(self) -> str | None:
+        return _CODECS.get(os.path.splitext(self.path)[1].lower())
+
+    @property
+    def can_seek(self) -> bool:
+        """Whether its text can be read from the middle."""
+        return self.size > 0 and self.form.is_utf8 and not self.codec
+
+
+@dataclass(frozen=True)
+class Range:
+    """Bytes of a file. Whoever reads it moves both ends on to a line's end, if one is within `reach`."""
+
+    file: File
+    start: int
+    stop: int
+    reach: int = 0
+
+    @property
+    def begins_file(self) -> bool:
+        return self.start <= len(self.file.form.mark)
+
+    @property
+    def ends_file(self) -> bool:
+        return self.stop == self.file.size
+
+
+def find(operands: Sequence[str]) -> list[File]:
+    """The files that these paths, globs and URLs name. A glob's matches are in name order."""
+    files = []
+    for operand in operands:
+        if operand == "-":
+            raise UsageError("workers cannot read standard input", hint="save it to a file first")
+        with reporting(operand, "read"):
+            found = _find_remote(operand) if is_url(operand) else _find_local(operand)
+        if not found:
+            raise FileError("no file matches", source=operand)
+        files += found
+    for file in files:
+        if file.path.lower().endswith(".zip"):
+            raise FileError("is an archive", source=file.name, hint=f"its files are 'zip://**::{file.name}'")
+    return files
+
+
+def _find_local(operand: str) -> list[File]:
+    names = [operand]
+    if glob.has_magic(operand) and not os.path.lexists(operand):
+        names = sorted(name for name in glob.glob(operand, recursive=True) if not os.path.isdir(name))
+    files = []
+    for name in names:
+        with reporting(name, "read"):
+            status = os.stat(name)
+        if stat.S_ISDIR(status.st_mode):
+            raise _folder_error(name)
+        if not stat.S_ISREG(status.st_mode):
+            raise FileError("is not a regular file, so workers cannot read it", source=name)
+        files.append(File(name, *locate(name), status.st_size))
+    return files
+
+
+def _find_remote(url: str) -> list[File]:
+    system, path = locate(url)
+    if glob.has_magic(path) and not system.exists(path):
+        return [
+            File(system.unstrip_protocol(match), system, match, facts.get("size") or 0)
+            for match, facts in sorted(system.glob(path, detail=True).items())
+            if facts["type"] != "directory"
+        ]
+    facts = system.info(path)
+    if facts["type"] == "directory":
+        raise _folder_error(url)
+    return [File(url, system, path, facts.get("size") or 0)]
+
+
+def _folder_error(name: str) -> FileError:
+    return FileError("is a folder", source=name, hint=f"the files in it are '{name.rstrip('/')}/*'")
+
+
+def examine(file: File, unmarked: Form | None) -> File:
+    """The file with its form. `unmarked` is None for a program that reads bytes."""
+    with _open(file) as stream, reporting(file.name, "read"):
+        head = stream.read(forms.LONGEST_MARK)
+    form = forms.detect(head, unmarked) if unmarked else forms.PLAIN
+    return replace(file, is_empty=not head, seems_wide=form is forms.SEEMS_WIDE, form=form)
+
+
+def cut(files: Sequence[File], part_size: int) -> list[Range]:
+    if sum(file.size // part_size for file in files if file.can_seek) > MOST_PARTS:
+        raise UsageError(f"there would be more than the limit of {MOST_PARTS:,} parts (--part-size)")
+    ranges = []
+    for file in files:
+        if file.can_seek:
+            starts = range(len(file.form.mark), file.size, part_size)
+            reach = min(part_size, LINE_SEARCH)
+            ranges += [Range(file, start, min(start + part_size, file.size), reach) for start in starts]
+        elif not file.is_empty:
+            ranges.append(whole(file))
+    return ranges
+
+
+def whole(file: File) -> Range:
+    return Range(file, len(file.form.mark), file.size)
+
+
+class _StreamInput(Input):
+    """An open file's next `size` bytes, or all that it has."""
+
+    def __init__(self, stream: Any, name: str, size: int | None) -> None:
+        self.stream, self.name, self.size = stream, name, size
+
+    def readinto(self, view: memoryview) -> int:
+        if self.size is not None:
+            view = view[: self.size - self.consumed]
+        if not view:
+            return 0
+        with reporting(self.name, "read"):
+            count: int = self.stream.readinto(view)
+        if not count and self.size is not None:
+            raise FileError("has shrunk since the run began", source=self.name)
+        self.consumed += count
+        return count
+
+    def extent(self) -> tuple[int, int] | None:
+        return None if self.size is None else (self.consumed, self.size - self.consumed)
+
+    def seek(self, offset: int) -> None:
+        with reporting(self.name, "read"):
+            self.stream.seek(offset - self.consumed, os.SEEK_CUR)
+        self.consumed = offset
+
+
+@contextmanager
+def text_of(part: Range, line_end: bytes) -> Iterator[Input]:
+    """The range's text, as UTF-8 with no mark. It has an extent if its file can seek."""
+    file = part.file
+    with _open(file) as stream:
+        with reporting(file.name, "read"):
+            if file.can_seek:
+                start = part.start if part.begins_file else _line_start(stream, part, part.start, line_end)
+                stop = part.stop if part.ends_file else _line_start(stream, part, part.stop, line_end)
+                stream.seek(start)
+            elif file.form.is_utf8:
+                stream.read(len(file.form.mark))
+        source = _StreamInput(stream, file.name, stop - start if file.can_seek else None)
+        yield source if file.form.is_utf8 else decode(source, file.form)
+
+
+def _line_start(stream: Any, part: Range, offset: int, line_end: bytes) -> int:
+    """The first from `offset` on, or else `offset`. It is before the next cut, so no range is empty."""
+    stop = min(offset + part.reach, part.file.size) - 1
+    stream.seek(offset - 1)
+    for at in range(offset - 1, stop, _SEARCH_STEP):
+        found: int = stream.read(min(_SEARCH_STEP, stop - at)).find(line_end)
+        if found >= 0:
+            return at + found + 1
+    return offset
+
+
+@contextmanager
+def _open(file: File) -> Iterator[Any]:
+    if file.codec and file.codec not in compr:
+        raise FileError(f"a worker has no library for {file.codec}", source=file.name)
+    with ExitStack() as stack:
+        with reporting(file.name, "read", _SHARED_HINT):
+            stream = stack.enter_context(file.system.open(file.path, "rb", block_size=_FETCH))
+            if file.codec:
+                stream = stack.enter_context(compr[file.codec](stream, mode="rb"))
+        yield stream
