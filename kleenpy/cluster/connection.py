@@ -2,6 +2,7 @@
 
 import logging
 import pkgutil
+import signal
 import sys
 import threading
 import time
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -165,8 +167,11 @@ def _client_of(address: str) -> Any:
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Any]:
     """A scheduler in this process and a process for each worker, all on loopback."""
-    with TemporaryDirectory(prefix="kleen-", ignore_cleanup_errors=True) as scratch:
-        with dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}), _main_hidden():
+    with ExitStack() as stack:
+        scratch = stack.enter_context(TemporaryDirectory(prefix="kleen-", ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
+        stack.enter_context(_main_hidden())
+        with _interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -176,10 +181,8 @@ def local_cluster(workers: int) -> Iterator[Any]:
                 memory_limit=0,  # --max-buffer is the limit
                 silence_logs=logging.CRITICAL + 1,
             )
-            try:
-                yield cluster
-            finally:
-                _close(cluster)
+            stack.callback(_close, cluster)
+        yield cluster
 
 
 def _close(node: Any) -> None:
@@ -207,3 +210,14 @@ def _main_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Workers inherit the block. Ctrl-C reaches them too, and each would print a traceback."""
+    resource_tracker.ensure_running()  # Starting it would lift the block.
+    saved = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, saved)
