@@ -4,7 +4,6 @@ As in `runtime/scan.py`, a run starts from a guess: the place that summaries giv
 text before the cut. States are compared by digest, since a description holds undecided text.
 """
 
-import ctypes
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from math import gcd
@@ -14,7 +13,7 @@ from kleenpy import programs
 from kleenpy.files.streams import Input, read_up_to
 from kleenpy.runtime.engine import NativeEngine
 from kleenpy.runtime.kernels.chain import DONE
-from kleenpy.runtime.kernels.stage import FINISH, Stage
+from kleenpy.runtime.kernels.stage import FINISH
 from kleenpy.runtime.outcome import Outcome
 from kleenpy.runtime.runner import IN_MEMORY, address_of, allocate
 from kleenpy.runtime.scan import Scan
@@ -121,7 +120,7 @@ class Run:
 
     def __exit__(self, *_: object) -> None:
         if not self._is_concluded:
-            self.engine.runners.append(self.scan.runner)
+            self.engine.put_back(self.scan.runner)
 
     @property
     def has_stopped(self) -> bool:
@@ -163,7 +162,7 @@ class Run:
         if (description := scan.runner.describe()) is None:
             return None
         is_open = self.engine.terminator and scan.last_byte not in (-1, self.engine.terminator[0])
-        beside = ascii([scan.name, bool(is_open), *map(_follows_crlf, scan.runner.stages)]).encode()
+        beside = ascii([scan.name, bool(is_open)]).encode()
         return hashlib.sha256(self.program.identity + beside + description).digest()
 
     def positions(self) -> list[Position]:
@@ -197,13 +196,6 @@ class Run:
         outcome, self._is_concluded = Outcome(), True
         self.engine.conclude(self.scan.runner, self.scan.name or first_name, outcome)
         return outcome
-
-
-def _follows_crlf(stage: Stage) -> bool:
-    """A script gives a last line with no end that of the line before, which its description leaves out."""
-    if not getattr(stage, "has_crlf", 0) or stage.scanned < 2:
-        return False
-    return ctypes.string_at(stage.input.data.address + stage.scanned - 2, 1) == b"\r"
 
 
 def _ignore(output: memoryview) -> None:
