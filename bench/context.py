@@ -15,6 +15,7 @@ from bench.process import Command, Failed, Source
 
 # They take their originals' options, so there is no -j; by default there is a thread for each usable core.
 STAND_INS = ("sed", "awk")
+_ANY_BEK = "program copy(t) { return iter(c in t) { case (true): yield(c); }; }"
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Context:
 
     def _warm(self, command: Command) -> None:
         line = Source(self.file("warm-up", b"a\n"))
-        for spec in ("s/a/b/", 'main := (~/a/ "b" | /./)*'):
+        for spec in ("s/a/b/", 'main := (~/a/ "b" | /./)*', _ANY_BEK):
             with suppress(Failed):  # a workload that fails in the same way will say so
                 process.run(replace(command, argv=(*command.argv, spec), timeout=600), line)
 

@@ -32,7 +32,7 @@ class Command:
     env: Mapping[str, str] = field(default_factory=dict)
     statuses: tuple[int, ...] = (0,)
     prefers_path: bool = False  # it is faster on a named file than on standard input
-    timeout: float = 90
+    timeout: float = 45
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from bench.peers import CAT, Substitution
 from bench.process import Command, Source, Timing
 from bench.results import Figure, Row, Table, Target, at_least
 
-SLOW_SECONDS = 5  # a peer that takes longer is timed once
+SLOW_SECONDS = 5  # a peer that takes longer is timed only by the run that checks its output
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def measure(context: Context, workload: Workload, target: Target) -> Row:
         if command is CAT or command.name in agreed:
             slow = command in peers and agreed[command.name].wall > SLOW_SECONDS
             with row.attempt(command.name):
-                timing = timings[command.name] = process.best(command, source, 1 if slow else 3, sink)
+                timing = agreed[command.name] if slow else process.best(command, source, 3, sink)
+                timings[command.name] = timing
                 row.figures[command.name] = Figure(timing.wall, "s")
                 if command is ours[0]:
                     row.figures["CPU"] = Figure(timing.cpu, "s")

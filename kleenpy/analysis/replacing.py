@@ -7,7 +7,7 @@ The engine holds a match back if it changes case or may be taken back, as in `s/
 from kleenpy.runtime.kernels.layout import SAME_CASE, SET_CASE, SET_NEXT_CASE
 from kleenpy.syntax.program import Case, Pattern, Script, Substitute
 from kleenpy.transducers.nfst import COUNT, Nfst, Reading, Step, TooManyStates
-from kleenpy.transducers.substitute import _CASE_STEPS, _Plan, _Scan
+from kleenpy.transducers.substitute import CASE_STEPS, MatchLoop, ReplacementPlan
 
 # Takes back the steps of an empty match, which start with a COUNT.
 RETRACT: Step = (COUNT, -1)
@@ -26,11 +26,11 @@ def _placeholder(steps: list[Step]) -> _Placeholder:
 
 
 def replacing_nfst(command: Substitute, pattern: Pattern, reading: Reading, script: Script) -> Nfst:
-    parts = [_placeholder([_CASE_STEPS[p.letter]]) if isinstance(p, Case) else p for p in command.replacement]
+    parts = [_placeholder([CASE_STEPS[p.letter]]) if isinstance(p, Case) else p for p in command.replacement]
     if any(isinstance(part, Case) for part in command.replacement):
         parts.append(_placeholder([(SET_CASE, SAME_CASE), (SET_NEXT_CASE, SAME_CASE)]))
-    scan = _Scan(command, pattern, reading._replace(newline=pattern.newline), script.longest)
-    plan = scan.plan = _Plan(pattern.term, parts, in_place=True)
+    scan = MatchLoop(command, pattern, reading._replace(newline=pattern.newline), script.longest)
+    plan = scan.plan = ReplacementPlan(pattern.term, parts, in_place=True)
     plan.steps = [
         [new for step in steps for new in getattr(step[1], "steps", [step])] for steps in plan.steps
     ]

@@ -14,7 +14,7 @@ from kleenpy.syntax import tree
 from kleenpy.syntax.program import Case, Pattern, ReplacementPart, Script, Substitute
 from kleenpy.transducers.nfst import COUNT, END_POINT, JUMP, Graph, Nfst, Node, Reading, Step, TooManyStates
 
-_CASE_STEPS: dict[str, Step] = {
+CASE_STEPS: dict[str, Step] = {
     "U": (layout.SET_CASE, layout.UPPER),
     "L": (layout.SET_CASE, layout.LOWER),
     "E": (layout.SET_CASE, layout.SAME_CASE),
@@ -25,12 +25,12 @@ _CASE_STEPS: dict[str, Step] = {
 
 def substitute_nfst(command: Substitute, pattern: Pattern, reading: Reading, script: Script) -> Nfst:
     try:
-        return _Scan(command, pattern, reading._replace(newline=pattern.newline), script.longest).nfst()
+        return MatchLoop(command, pattern, reading._replace(newline=pattern.newline), script.longest).nfst()
     except TooManyStates as error:
         raise error.at(script.source, pattern.at) from None
 
 
-class _Plan:
+class ReplacementPlan:
     """The pattern as a row of items, the steps to run before each and after the last, and which to copy."""
 
     def __init__(self, term: tree.Term, replacement: Sequence[ReplacementPart], in_place: bool) -> None:
@@ -51,7 +51,7 @@ class _Plan:
         for part in replacement:
             if isinstance(part, bytes | Case):
                 self.steps[at].append(
-                    _CASE_STEPS[part.letter] if isinstance(part, Case) else (layout.WRITE, part)
+                    CASE_STEPS[part.letter] if isinstance(part, Case) else (layout.WRITE, part)
                 )
             elif part in holder:
                 item = self.items[holder[part]]
@@ -65,7 +65,7 @@ class _Plan:
         self.clearing: list[Step] = [(layout.CLEAR_TAGS, 0)] if self.tag_of else []
         self.steps[at] += self.clearing
         if changes_case:
-            self.steps[at] += _CASE_STEPS["E"], (layout.SET_NEXT_CASE, layout.SAME_CASE)
+            self.steps[at] += CASE_STEPS["E"], (layout.SET_NEXT_CASE, layout.SAME_CASE)
 
 
 def _row(term: tree.Term, wanted: set[int]) -> list[tree.Term]:
@@ -76,7 +76,7 @@ def _row(term: tree.Term, wanted: set[int]) -> list[tree.Term]:
     return [term]
 
 
-class _Scan:
+class MatchLoop:
     def __init__(self, command: Substitute, pattern: Pattern, reading: Reading, longest: bool) -> None:
         self.command, self.term, self.reading, self.longest = command, pattern.term, reading, longest
         self.graph = Graph()
@@ -84,7 +84,7 @@ class _Scan:
         self.is_nullable = self.graph.is_nullable(self.term)
         # An empty match may have to be taken back silently, so nothing may be written until it ends.
         self.may_retract = self.is_nullable and (command.every or command.occurrence > 1)
-        self.plan = _Plan(self.term, command.replacement, in_place=not self.may_retract)
+        self.plan = ReplacementPlan(self.term, command.replacement, in_place=not self.may_retract)
         self.first = self.graph.reserve()
 
     def nfst(self) -> Nfst:

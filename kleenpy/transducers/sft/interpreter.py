@@ -9,7 +9,7 @@ from kleenpy.symbolic import terms
 from kleenpy.transducers.sft import alphabets
 from kleenpy.transducers.sft.lookback import to_ksft
 from kleenpy.transducers.sft.machine import Rule, Transducer
-from kleenpy.transducers.sft.reference import _EXCERPT, _as_text, _ProgramRun, _Refusal
+from kleenpy.transducers.sft.reference import EXCERPT, ProgramRun, Refusal, as_text
 from kleenpy.transducers.stage import Interpreter
 
 
@@ -42,7 +42,7 @@ class MachinesRun:
 
     def feed(self, point: int) -> None:
         if self.input != "bytes" and 0xD800 <= point < 0xE000:
-            raise _Refusal(alphabets.INVALID_UTF8)
+            raise Refusal(alphabets.INVALID_UTF8)
         self._push(0, point)
 
     def finish(self) -> None:
@@ -57,16 +57,16 @@ class MachinesRun:
             else:
                 self.output += bytes([value]) if self.writes_bytes else chr(value).encode()
         if rule.rejects:
-            raise _Refusal(rule.rejects)
+            raise Refusal(rule.rejects)
 
 
 class SymbolInterpreter(Interpreter):
     """Cuts the input into symbols, and keeps the place for a rejection. Columns count symbols."""
 
-    def __init__(self, running: _ProgramRun | MachinesRun, alphabet: str) -> None:
+    def __init__(self, running: ProgramRun | MachinesRun, alphabet: str) -> None:
         self.running, self.alphabet = running, alphabet
         self.decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-        self.before: deque[int] = deque(maxlen=_EXCERPT)
+        self.before: deque[int] = deque(maxlen=EXCERPT)
         self.line = self.column = 1
 
     def begin_input(self, name: str, is_joined: bool) -> None:
@@ -87,10 +87,8 @@ class SymbolInterpreter(Interpreter):
                     self.before.clear()
             if is_last:
                 self.running.finish()
-        except _Refusal as refusal:
-            left, right = (
-                _as_text(part, self.alphabet) for part in (self.before, points[at : at + _EXCERPT])
-            )
+        except Refusal as refusal:
+            left, right = (as_text(part, self.alphabet) for part in (self.before, points[at : at + EXCERPT]))
             excerpt = left + right.partition("\n")[0]
             raise Rejected(
                 str(refusal), line=self.line, column=self.column, excerpt=excerpt, caret=len(left)

@@ -14,7 +14,7 @@ from kleenpy.syntax import bek_tree as bek
 from kleenpy.transducers.sft import alphabets
 
 _WORD = 0xFFFFFFFF
-_EXCERPT = 120
+EXCERPT = 120
 _OPERATORS: dict[str, Callable[[int, int], int]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul,
     "/": lambda a, b: a // b if b else _WORD,
@@ -26,7 +26,7 @@ _OPERATORS: dict[str, Callable[[int, int], int]] = {
 }  # fmt: skip
 
 
-class _Refusal(Exception):
+class Refusal(Exception):
     """A rejection that does not know its place yet."""
 
 
@@ -71,14 +71,14 @@ class _StepRun:
             case bek.Assign(register, value):
                 updated[register] = evaluate(value, symbol, self.registers)
             case bek.Raise(name):
-                raise _Refusal(alphabets.raised(name))
+                raise Refusal(alphabets.raised(name))
             case bek.Cases(cases):
                 taken = next((case for case in cases if evaluate(case.guard, symbol, self.registers)), None)
                 for inner in taken.body if taken else ():
                     self._execute(inner, symbol, output, updated)
 
 
-class _ProgramRun:
+class ProgramRun:
     def __init__(self, program: bek.Program) -> None:
         self.program = program
         self.steps = [_StepRun(step) for step in program.steps]
@@ -87,7 +87,7 @@ class _ProgramRun:
 
     def feed(self, point: int) -> None:
         if self.program.input != "bytes" and 0xD800 <= point < 0xE000:
-            raise _Refusal(alphabets.INVALID_UTF8)
+            raise Refusal(alphabets.INVALID_UTF8)
         paired = self.program.input == "utf16" and point > 0xFFFF
         self._push(0, [0xD7C0 + (point >> 10), 0xDC00 + (point & 0x3FF)] if paired else [point])
 
@@ -95,7 +95,7 @@ class _ProgramRun:
         for index in range(len(self.steps)):
             self._push(index, [None])
         if self.high_surrogate:
-            raise _Refusal(alphabets.UNPAIRED)
+            raise Refusal(alphabets.UNPAIRED)
 
     def _push(self, first: int, symbols: Sequence[int | None]) -> None:
         """Each symbol goes through all later steps before the next is read, as in a fused machine."""
@@ -111,13 +111,13 @@ class _ProgramRun:
     def _write(self, values: list[int]) -> None:
         alphabet = self.program.output
         if not all(contains(alphabets.SYMBOLS[alphabet], value) for value in values):
-            raise _Refusal(alphabets.outside(alphabet))
+            raise Refusal(alphabets.outside(alphabet))
         if alphabet == "bytes":
             self.output += bytes(values)
             return
         for value in values:
             if bool(self.high_surrogate) != (0xDC00 <= value < 0xE000):
-                raise _Refusal(alphabets.UNPAIRED)
+                raise Refusal(alphabets.UNPAIRED)
             if self.high_surrogate:
                 value, self.high_surrogate = (self.high_surrogate - 0xD7C0 << 10) + value - 0xDC00, 0
             if 0xD800 <= value < 0xDC00:
@@ -143,17 +143,17 @@ def _points(chunks: Iterable[bytes], alphabet: str) -> Iterator[Sequence[int]]:
 
 def stream(program: bek.Program, chunks: Iterable[bytes], source: str = "") -> Iterator[bytes]:
     """Yields the output of each chunk, and all that precedes a rejection. Columns count input symbols."""
-    running = _ProgramRun(program)
+    running = ProgramRun(program)
     line, column = 1, 1
-    held: deque[int] = deque(maxlen=_EXCERPT)
+    held: deque[int] = deque(maxlen=EXCERPT)
     ahead: Sequence[int] = ()
     try:
         for points in _points(chunks, program.input):
             for index, point in enumerate(points):
                 try:
                     running.feed(point)
-                except _Refusal:
-                    ahead = points[index : index + _EXCERPT]
+                except Refusal:
+                    ahead = points[index : index + EXCERPT]
                     raise
                 held.append(point)
                 column += 1
@@ -163,16 +163,16 @@ def stream(program: bek.Program, chunks: Iterable[bytes], source: str = "") -> I
             yield from running.drain()
         running.finish()
         yield from running.drain()
-    except _Refusal as refusal:
+    except Refusal as refusal:
         yield from running.drain()
-        before, after = (_as_text(part, program.input) for part in (held, ahead))
+        before, after = (as_text(part, program.input) for part in (held, ahead))
         excerpt = before + after.partition("\n")[0]
         raise Rejected(
             str(refusal), source=source, line=line, column=column, excerpt=excerpt, caret=len(before)
         ) from None
 
 
-def _as_text(points: Iterable[int], alphabet: str) -> str:
+def as_text(points: Iterable[int], alphabet: str) -> str:
     return (
         bytes(points).decode(errors="surrogateescape") if alphabet == "bytes" else "".join(map(chr, points))
     )

@@ -16,7 +16,7 @@ from kleenpy.transducers.sft.lookback import to_ksft
 from kleenpy.transducers.sft.machine import Transducer
 from kleenpy.transducers.sft.phases import phases_of
 from kleenpy.transducers.sft.plans import plan_of
-from kleenpy.transducers.sft.reference import _ProgramRun
+from kleenpy.transducers.sft.reference import ProgramRun
 from kleenpy.transducers.sft.stages import Stages, compile_machine, program_machines
 from kleenpy.transducers.sft.tables import tabulate
 from kleenpy.transducers.stage import CompiledStage, Interpreter
@@ -52,7 +52,7 @@ class StepsStage(CompiledStage):
         return "steps", pack(sections)
 
     def interpreter(self, settings: Settings) -> Interpreter:
-        running = _ProgramRun(self.program) if self.program else MachinesRun(self.steps)
+        running = ProgramRun(self.program) if self.program else MachinesRun(self.steps)
         return SymbolInterpreter(running, self.steps[0].input)
 
 
