@@ -95,6 +95,7 @@ def program_stages(
         from kleenpy.transducers.sft.stage import bek_stages
 
         return bek_stages(program.source, settings, traits, is_first)
+    traits.substitutes |= isinstance(program, Script) or program.bare
     traits.names_non_ascii |= program.facts.non_ascii and settings.dialect == "kleen"
     if isinstance(program, Script):
         if all(command.name == "s" and command.first is None for command in program.commands):

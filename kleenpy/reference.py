@@ -38,6 +38,8 @@ class ReferenceEngine:
                 break
         run.feed(b"", True)
         run.outcome.substitutions = sum(stage.substitutions for stage in run.stages[self.hidden :])
+        if len(run.stages) == 1:
+            run.outcome.owes_terminator = first.owes_terminator
         return run.outcome
 
     def stats(self) -> list[tuple[str, str]]:

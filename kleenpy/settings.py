@@ -29,6 +29,7 @@ class Settings:
     fixed = False
     bytes = False
     crlf = False
+    counts = False  # a bare term counts its matches as substitutions
     metric = METRICS[0]
     approx_mode = MODES[0]
     input_alphabet = ""  # as the program says

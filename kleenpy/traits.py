@@ -8,6 +8,7 @@ class Traits:
     keeps_form = False  # it writes a file's own mark and encoding back
     is_line_script = False  # its last stage is one
     may_leave_input = False  # it may quit, or let something else read standard input
+    substitutes = False  # it has a line script or a bare term, whose matches can be counted
     names_non_ascii = False
     literal_operator = ""  # such as `\|`, which its author may have meant as an operator
     terminator = ""  # of the records that its first stage reads

@@ -12,7 +12,7 @@ from kleenpy.runtime.outcome import Outcome
 
 class FakePipeline:
     reads_bytes = False
-    keeps_form = True
+    keeps_form = substitutes = True
     is_line_script = True
     literal_operator = ""
     warnings = ()

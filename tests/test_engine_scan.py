@@ -190,3 +190,19 @@ def test_stats_show_the_path_taken(spec, budget, words):
         pipeline = load(spec, threads=1)
         output_of(pipeline, LINES.replace(b"\n", b" and then some more, which is left alone\n" * 4)[:200_000])
     assert words in dict(pipeline.stats())["path"]
+
+
+@pytest.mark.parametrize("engine", ["native", "reference"])
+def test_fail_none_counts_a_bare_terms_matches(kleen, engine):
+    args = "--engine", engine, "--fail-none", '~/x/ "y" | ~/z/'
+    assert kleen(*args, stdin=b"axz") == (0, b"ay", "")
+    assert kleen(*args, stdin=b"a") == (1, b"a", "")
+    status, out, err = kleen("--fail-none", "main := /.*/", stdin=b"a")
+    assert (status, out) == (2, b"") and "--fail-none" in err
+
+
+@pytest.mark.parametrize("engine", ["native", "reference"])
+def test_only_a_lines_own_missing_end_is_made_up_between_files(kleen, tmp_path, engine):
+    for name, data in ("text", b"t"), ("a", b"1\n"), ("b", b"2\n"):
+        (tmp_path / name).write_bytes(data)
+    assert kleen("--engine", engine, "-s", "r text", "a", "b").out == b"1\nt2\nt"

@@ -26,6 +26,8 @@ def run(arguments: Arguments) -> int:
     is_edit = arguments.has("in_place") or arguments.has("diff")
     _check_paths(arguments, paths, is_edit)
     job = Job(load(specs, settings), settings, unmarked)
+    if arguments.has("fail_none") and not job.pipeline.substitutes:
+        raise UsageError("--fail-none counts substitutions, which only line scripts and bare terms make")
     for warning in job.pipeline.warnings:
         _warn(warning)
     if job.pipeline.reads_bytes and arguments.has("encoding"):

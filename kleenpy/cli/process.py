@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import gc
 import os
 import sys
 import time
@@ -19,10 +20,13 @@ INTERRUPTED = 128 + signal.SIGINT
 CLOSED_PIPE = 128 + signal.SIGPIPE
 # A shorter run is not worth watching, and may have written all that it has to.
 _WATCH_AFTER_SECONDS = 0.5
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def take_over() -> None:
     """Let the system end the process on Ctrl-C or a closed pipe: it can do so even inside a kernel."""
+    # Starting up makes many objects and no garbage, so the collector would only walk them in vain.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)

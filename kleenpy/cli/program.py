@@ -36,6 +36,7 @@ def settings_of(arguments: Arguments) -> Settings:
         fixed="fixed" in keys,
         bytes="bytes" in keys,
         crlf="crlf" in keys,
+        counts="fail_none" in keys or "stats" in keys and bool(keys & {"in_place", "diff"}),
         separate=bool(keys & {"separate", "in_place", "diff"}),
         in_place=bool(keys & {"in_place", "diff"}),
         unbuffered="unbuffered" in keys,

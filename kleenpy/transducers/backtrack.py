@@ -17,7 +17,7 @@ from kleenpy.syntax.source import Source
 from kleenpy.transducers.assertions import ABOUT_WORDS, holds
 from kleenpy.transducers.nfst import Graph, Reading, TooManyStates
 from kleenpy.transducers.search import search_nfst
-from kleenpy.transducers.tables import _cased_characters, _unicode_version, nfst_table
+from kleenpy.transducers.tables import cased_characters, nfst_table, unicode_version
 
 CASES = {"U": UPPER, "L": LOWER, "E": SAME_CASE}
 _MOST_COPIED = 32  # terms of a group that the filter repeats in place of a back-reference
@@ -102,7 +102,7 @@ def backtrack_table(pattern: Pattern, command: Substitute | None, reading: Readi
         any(isinstance(part, Case) for part in command.replacement) or paths.references[0].ignore_case
     )
     cased = (
-        cache.fetch("cases", _unicode_version(), _cased_characters)
+        cache.fetch("cases", unicode_version(), cased_characters)
         if needs_cases and not reading.is_bytes
         else b""
     )

@@ -17,6 +17,7 @@ from kleenpy.transducers import streaming
 from kleenpy.transducers.approximate import Errors
 from kleenpy.transducers.inclusion import Languages
 from kleenpy.transducers.nfst import (
+    COUNT,
     END_POINT,
     JUMP,
     Graph,
@@ -56,6 +57,8 @@ class GrammarGraph(Graph):
     def __init__(self, grammar: Grammar, settings: Settings) -> None:
         super().__init__(grammar.rules)
         self.grammar, self.settings, self.reading = grammar, settings, Reading(grammar.byte_mode)
+        # A bare term is the first alternative of the loop that is its grammar.
+        self.counted = grammar.rules["main"].body.items[0] if grammar.bare and settings.counts else None  # type: ignore[union-attr]
         self.places: dict[int, int] = {}
         # Each choice's first SPLIT, its alternatives' nodes, and their places if a warning may name them.
         self.choices: list[tuple[int, list[int], Sequence[int]]] = []
@@ -109,6 +112,8 @@ class GrammarGraph(Graph):
         return reached
 
     def _term(self, term: tree.Term, after: int, muted: bool) -> int:
+        if term is self.counted:
+            after = self.act([(COUNT, 0)], after)
         if isinstance(term, tree.Approximate):
             return self._approximate(term, after, muted)
         return super()._term(term, after, muted)

@@ -10,6 +10,7 @@ class Interpreter:
     """A stage as the reference engine runs it."""
 
     substitutions = 0
+    owes_terminator: bool | None = None  # as in `Outcome`
     exit_status: int | None = None  # set once it has quit
 
     def feed(self, data: bytes, is_last: bool) -> None:

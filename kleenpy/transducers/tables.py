@@ -147,7 +147,7 @@ class _Actions:
 
     def add_cases(self) -> bytes:
         cases = array("i")
-        for forms in cache.fetch("cases", _unicode_version(), _cased_characters).decode().split():
+        for forms in cache.fetch("cases", unicode_version(), cased_characters).decode().split():
             cases.extend((ord(forms[0]), *self._place(forms[1].encode()), *self._place(forms[2].encode())))
         return cases.tobytes()
 
@@ -158,13 +158,13 @@ def simple_case(character: str, case: int) -> str:
     return changed if len(changed) == 1 else character
 
 
-def _unicode_version() -> bytes:
+def unicode_version() -> bytes:
     from unicodedata import unidata_version
 
     return unidata_version.encode()
 
 
-def _cased_characters() -> bytes:
+def cased_characters() -> bytes:
     cased = [each for each in map(chr, range(128, _LAST_CASED)) if each.upper() != each.lower()]
     forms = (each + simple_case(each, layout.UPPER) + simple_case(each, layout.LOWER) for each in cased)
     return " ".join(forms).encode()

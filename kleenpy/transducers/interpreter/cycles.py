@@ -48,6 +48,7 @@ class ScriptInterpreter(Interpreter):
         next(self.cycles, None)
 
     def take_output(self) -> bytes:
+        self.owes_terminator = bool(self.output.owed)
         output = bytes(self.written)
         self.written.clear()
         return output
