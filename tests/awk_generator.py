@@ -136,7 +136,8 @@ class Generator:
                 self.pick(["", "", "1", "6", "12", "*"]),
                 self.pick(["", "", ".0", ".2", ".17", ".*"]),
             )
-            letter = self.pick("ddisssxXoueEfffgggGc")
+            # glibc's `%#g` loses its zeros when rounding carries into a new digit.
+            letter = self.pick("ddisssxXoueEfffc" + "gggG" * ("#" not in flags))
             values += [self.pick(["-7", "0", "3", "9"]) for _ in range((width + precision).count("*"))]
             values.append(self.pick(self.characters) if letter == "c" else self.expression(1))
             text += f"%{flags}{width}{precision}{letter}" + self.pick(["|", " ", "%%"])
