@@ -162,7 +162,7 @@ def test_files(kleen, tmp_path):
     for name, data in {"a": b"1\n2", "empty": b"", "wide": "é 3\n".encode("utf-16")}.items():
         (tmp_path / name).write_bytes(data)
     (tmp_path / "p.awk").write_bytes(b"\xef\xbb\xbf{ print FILENAME, FNR,\r\n $1 }\r\n")
-    (tmp_path / "q.awk").write_text("END { print FILENAME, FNR, NR, $0 }")
+    (tmp_path / "q.awk").write_bytes(b"# last\rEND { print FILENAME, FNR, NR, $0 }\r")
     result = kleen(
         "awk", "-f", "p.awk", "-fq.awk", "OFS=:", "a", "-", "wide", "empty", stdin=b"\xef\xbb\xbfx\n"
     )

@@ -54,6 +54,8 @@ _SEE_HELP = "see `kleen awk --help`"
 
 class _AwkJob(Job):
     def fail(self, error: KleenError) -> None:
+        """An input that cannot be read ends the run. The hint would name options that awk lacks."""
+        error.hint = ""
         raise error
 
 
@@ -100,7 +102,9 @@ def _invocation(arguments: Arguments) -> tuple[Invocation, list[str]]:
         if key == "file":
             from kleenpy.files.specs import read_spec
 
-            invocation.specs.append(read_spec(value))
+            invocation.specs.append(spec := read_spec(value))
+            if "\n" not in spec.text:
+                spec.text = spec.text.replace("\r", "\n")  # or a comment would take the whole program
         elif key == "separator" and invocation.is_csv:
             raise UsageError("-F cannot be used with --csv", hint="--csv always splits at commas")
         elif key == "separator":

@@ -131,9 +131,8 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def start(self, *items: Any) -> Program:
         def blocks(name: str) -> Block:
-            return Block(
-                tuple(item.children[0] for item in items if isinstance(item, Tree) and item.data == name)
-            )
+            found: list[Any] = [item for item in items if isinstance(item, Tree) and item.data == name]
+            return Block(tuple(item.children[0] for item in found))
 
         rules = tuple(item for item in items if not isinstance(item, Tree))
         return Program(self.source, blocks("begin"), Block(rules), blocks("end"))
