@@ -184,7 +184,9 @@ def test_records_that_cannot_match_are_skipped_and_counted(kleen):
     result = kleen(
         "awk", "--stats", "-vp=warn", program, stdin=b"ok\n" * 999 + b"fail x\nwarn\n" + b"end\n" * 99
     )
-    assert result.out == b"1000\n1001\n1100 end\n" and "skipping" in result.err
+    assert result.out == b"1000\n1001\n1100 end\n"
+    # Skipping needs vector lookups, which not every CPU has.
+    assert ("skipping" in result.err) == ("skipping" in kleen("--stats", "-n", "/fail/p").err)
 
 
 @pytest.mark.parametrize("at_start", [False, True])
