@@ -207,6 +207,15 @@ def test_a_compressed_file_is_one_part(kleen):
     assert b"".join(parts()) == kleen("-e", "=;$d", stdin=b"\xef\xbb\xbf" + LOG * 3).out
 
 
+def test_so_is_a_member_of_an_archive(kleen):
+    with zipfile.ZipFile("logs.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.log", LOG)
+    assert (
+        kleen("cluster", "-e", "", "--output", "out", "--part-size", "1K", "zip://**::logs.zip").status == 0
+    )
+    assert parts() == [LOG]
+
+
 def test_urls_are_read_and_written(kleen, tmp_path):
     Path("a.log").write_bytes(LOG)
     with zipfile.ZipFile("logs.zip", "w") as archive:

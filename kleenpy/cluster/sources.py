@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fsspec.archive import AbstractArchiveFileSystem
 from fsspec.compression import compr
 
 from kleenpy.cluster.storage import is_url, locate, reporting
@@ -44,7 +45,8 @@ class File:
     @property
     def can_seek(self) -> bool:
         """Whether its text can be read from the middle."""
-        return self.size > 0 and self.form.is_utf8 and not self.codec
+        is_packed = self.codec or isinstance(self.system, AbstractArchiveFileSystem)
+        return self.size > 0 and self.form.is_utf8 and not is_packed
 
 
 @dataclass(frozen=True)
