@@ -33,7 +33,7 @@ os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-d
 
 
 def find_in_libc(name: str) -> int:
-    return ctypes.c_void_p.from_buffer(_libc[name]).value or 0  # type: ignore[arg-type]
+    return ctypes.c_void_p.from_buffer(_libc[name]).value or 0
 
 
 class Image:

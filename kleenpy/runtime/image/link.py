@@ -40,7 +40,7 @@ def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
 
     table = next(index for index, header in enumerate(headers) if header[1] == SYMBOL_TABLE)
     names = contents[headers[table][6]]
-    entries, slots, places, slot_of = {}, {}, [], {}
+    entries, slots, places, slot_of = {}, {}, list[int](), {}
     for name_at, info, _, section, value, _ in struct.iter_unpack("<IBBHQQ", contents[table]):
         name = names[name_at : names.index(0, name_at)].decode()
         if name and not section:

@@ -20,7 +20,7 @@ ADDRESS = BYTE.as_pointer()
 BYTE_VECTOR = ir.VectorType(BYTE, VECTOR)
 
 
-class PointerType(types.Type):  # type: ignore[misc]
+class PointerType(types.Type):
     def __init__(self, kind: type[Pointer]) -> None:
         self.kind = kind
         super().__init__(f"{kind.__module__}.{kind.__name__}")
@@ -31,7 +31,7 @@ class PointerType(types.Type):  # type: ignore[misc]
         return None
 
 
-class KindType(types.Callable, types.Dummy):  # type: ignore[misc]
+class KindType(types.Callable, types.Dummy):
     """A pointer class named in a kernel: calling it casts, and it knows its `item_size`."""
 
     def __init__(self, kind: type[Pointer]) -> None:
@@ -49,7 +49,7 @@ class KindType(types.Callable, types.Dummy):  # type: ignore[misc]
         return Pointer
 
 
-class KernelType(types.Callable, types.Dummy):  # type: ignore[misc]
+class KernelType(types.Callable, types.Dummy):
     """A function named in a kernel. A call goes to its symbol, which is defined elsewhere."""
 
     def __init__(self, symbol: str, signature: Any) -> None:
@@ -75,7 +75,7 @@ class KernelType(types.Callable, types.Dummy):  # type: ignore[misc]
         )
 
 
-class VectorType(types.Type):  # type: ignore[misc]
+class VectorType(types.Type):
     pass
 
 
@@ -84,7 +84,7 @@ vector = VectorType("vector")
 
 def numba_type(annotation: Any) -> Any:
     if get_origin(annotation) is tuple:
-        return types.Tuple([numba_type(item) for item in get_args(annotation)])
+        return types.Tuple([numba_type(item) for item in get_args(annotation)])  # type: ignore[attr-defined]
     plain = {int: types.int64, float: types.float64, bool: types.boolean, Vector: vector, None: types.none}
     return plain[annotation] if annotation in plain else PointerType(annotation)
 
@@ -185,7 +185,7 @@ def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return values[0] if isinstance(signature.args[0], PointerType) else builder.inttoptr(values[0], ADDRESS)
 
 
-@lower_builtin(KernelType, KernelType, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+@lower_builtin(KernelType, KernelType, types.VarArg(types.Any))  # type: ignore[untyped-decorator, attr-defined]
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.call(signature.args[0].declare(context, builder.module), values[1:])
 
