@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from kleenpy import cache
-from kleenpy.errors import FileError
-from kleenpy.programs import Pipeline
+from kleenpy.errors import FileError, SpecError
+from kleenpy.programs import Pipeline, cached
 from kleenpy.runtime.engine import NativeEngine
 from kleenpy.runtime.kernels.awk.layout import Awk
 from kleenpy.runtime.kernels.stage import QUIT, RUNNING
 from kleenpy.runtime.outcome import Outcome
-from kleenpy.runtime.stages import DamagedTable
 from kleenpy.runtime.stages.awk import Invocation, Kind
 
 TYPE_CHECKING = False
@@ -18,22 +16,43 @@ if TYPE_CHECKING:
 
     from kleenpy.files.streams import Input, Output
     from kleenpy.runtime.runner import Runner
+    from kleenpy.syntax.source import Source
 
 
-def load(invocation: Invocation) -> Pipeline:
-    key = b"awk " + ascii([spec.text for spec in invocation.specs]).encode()
-    pipeline = Pipeline()
-    if table := cache.load("program", key):
+class AwkInvocation(Invocation):
+    def source(self) -> Source:
+        from kleenpy.syntax.source import Source
+
+        return Source.join([Source(spec.name, spec.text) for spec in self.specs])
+
+    def error(self, place: int, message: str, hint: str = "") -> SpecError:
+        return self.source().error(place, message, hint)
+
+    def regex_table(self, text: bytes, use: int, place: int | None) -> bytes:
+        from kleenpy.syntax.depth import deep_recursion
+        from kleenpy.syntax.source import Source
+        from kleenpy.transducers.awk.regexes import regex_table
+
+        source = Source("FS", text.decode("utf-8", "surrogateescape"))
         try:
-            pipeline.engine = AwkEngine(table, invocation)
-            return pipeline
-        except (DamagedTable, ValueError, IndexError):
-            pass
-    from kleenpy.transducers.awk.program import awk_table
+            with deep_recursion():
+                return regex_table(source, 0, len(source.text), use)
+        except SpecError as error:
+            if place is None:
+                raise
+            raise self.error(
+                place, f"in the regex `{source.text[:60]}`: {error.message}", error.hint
+            ) from None
 
-    table = awk_table(invocation.source())
-    cache.store("program", key, table)
-    pipeline.engine = AwkEngine(table, invocation)
+
+def load(invocation: AwkInvocation) -> Pipeline:
+    def compile_table() -> bytes:
+        from kleenpy.transducers.awk.program import awk_table
+
+        return awk_table(invocation.source())
+
+    pipeline, identity = Pipeline(), ("awk", [spec.text for spec in invocation.specs])
+    pipeline.engine = cached(identity, compile_table, lambda table: AwkEngine(table, invocation))
     return pipeline
 
 

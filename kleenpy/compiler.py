@@ -1,6 +1,5 @@
 """Specs to the stages of a pipeline. Each language's compiler is imported only if a spec is in it."""
 
-import sys
 from collections.abc import Sequence
 
 from kleenpy.settings import Settings, Spec
@@ -10,20 +9,6 @@ from kleenpy.syntax.source import Source
 from kleenpy.traits import Traits
 from kleenpy.transducers.scripts import reading_of, script_stage
 from kleenpy.transducers.stage import CompiledStage
-
-# Trees are walked by recursion, a few frames for each of their levels, and for each link of a chain of rules.
-_FRAMES = 200_000
-
-
-class deep_recursion:
-    def __enter__(self) -> None:
-        self.limit = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(self.limit, _FRAMES))
-
-    def __exit__(self, *_: object) -> None:
-        # A thread that found the limit already raised leaves it to the one that raised it.
-        if self.limit < _FRAMES:
-            sys.setrecursionlimit(self.limit)
 
 
 def script_options(settings: Settings) -> ScriptOptions:

@@ -9,6 +9,7 @@ from kleenpy.traits import Traits
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
+    from typing import TypeVar
 
     from kleenpy.files.streams import Input, Output
     from kleenpy.reference import ReferenceEngine
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from kleenpy.settings import Settings, Spec
     from kleenpy.transducers.stage import CompiledStage
 
+    Opened = TypeVar("Opened")
     Compiler = Callable[[Traits], Sequence[CompiledStage]]
 
 
@@ -45,17 +47,26 @@ def load_stages(identity: object, compile_stages: Compiler, settings: Settings) 
     """`identity` is plain data that, with the settings, decides what `compile_stages` gives."""
     if settings.engine == "reference":
         return _for_reference(compile_stages, settings)
+    return cached(
+        [settings.compiled(), identity],
+        lambda: _tables(compile_stages),
+        lambda data: open_tables(data, settings),
+    )
+
+
+def cached(identity: object, build: Callable[[], bytes], open_it: Callable[[bytes], Opened]) -> Opened:
+    """Open the tables that are cached for this plain data; or, if none will open, new ones."""
     from kleenpy.runtime.stages import DamagedTable
 
-    key = ascii([settings.compiled(), identity]).encode()
+    key = ascii(identity).encode()
     if data := cache.load("program", key):
         try:
-            return open_tables(data, settings)
+            return open_it(data)
         except (DamagedTable, ValueError, IndexError):
             pass
-    data = _tables(compile_stages)
+    data = build()
     cache.store("program", key, data)
-    return open_tables(data, settings)
+    return open_it(data)
 
 
 def compile_tables(specs: Sequence[Spec], settings: Settings) -> bytes:
@@ -84,7 +95,7 @@ def _compiler_of(specs: Sequence[Spec], settings: Settings) -> Compiler:
 
 def _tables(compile_stages: Compiler) -> bytes:
     """The traits, then each stage's kind and table."""
-    from kleenpy.compiler import deep_recursion
+    from kleenpy.syntax.depth import deep_recursion
 
     traits = Traits()
     with deep_recursion():
@@ -93,8 +104,8 @@ def _tables(compile_stages: Compiler) -> bytes:
 
 
 def _for_reference(compile_stages: Compiler, settings: Settings) -> Pipeline:
-    from kleenpy.compiler import deep_recursion
     from kleenpy.reference import ReferenceEngine
+    from kleenpy.syntax.depth import deep_recursion
 
     pipeline = Pipeline()
     with deep_recursion():

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from kleenpy.cli.parse_command import load
 from kleenpy.runtime.engine import NativeEngine
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.runtime.kernels.table import pack, unpack
 from kleenpy.runtime.stages import DamagedTable
 from kleenpy.settings import Settings

@@ -11,9 +11,9 @@ from sed_scripts import Generator
 from kleenpy import limits, programs
 from kleenpy.errors import KleenError, LimitError
 from kleenpy.files.streams import MemoryInput, MemoryOutput
-from kleenpy.runtime.kernels import backtrack_layout
-from kleenpy.runtime.kernels.machine import Machine
-from kleenpy.runtime.kernels.script_layout import REGEXES
+from kleenpy.runtime.kernels.loop import backtrack_layout
+from kleenpy.runtime.kernels.loop.script_layout import REGEXES
+from kleenpy.runtime.kernels.sst.machine import Machine
 from kleenpy.runtime.kernels.table import pack, unpack, words
 from kleenpy.runtime.runner import Runner
 from kleenpy.runtime.stages import DamagedTable, kind_of

@@ -10,7 +10,7 @@ from kleenpy.analysis.mapping import Mapping
 from kleenpy.analysis.model import Items, Move, State, constants
 from kleenpy.analysis.replacing import without_retracted
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.regions import Box
 from kleenpy.symbolic.terms import Term

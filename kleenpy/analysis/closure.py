@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from kleenpy.runtime.kernels import layout
-from kleenpy.runtime.kernels.layout import ACT, ASSERT, EDGE, READ, SPLIT
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, EDGE, READ, SPLIT
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.algebra import Ranges, minterms
 from kleenpy.symbolic.charset import CharSet

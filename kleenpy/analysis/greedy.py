@@ -14,7 +14,7 @@ from kleenpy.analysis.model import END, REJECT, Model, Move, State
 from kleenpy.analysis.replacing import RETRACT
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import has_single_bytes
-from kleenpy.runtime.kernels.layout import ACT, ECHOES, EDGE, READ
+from kleenpy.runtime.kernels.sst.layout import ACT, ECHOES, EDGE, READ
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.regions import Box

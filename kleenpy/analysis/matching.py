@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from kleenpy.analysis.closure import AT_END, Closure, partition
 from kleenpy.analysis.model import END, REJECT, Model, Move, State
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.runtime.kernels.layout import ACCEPTS_ALL, EDGE, READ, SPLIT
+from kleenpy.runtime.kernels.sst.layout import ACCEPTS_ALL, EDGE, READ, SPLIT
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.symbolic.regions import Box

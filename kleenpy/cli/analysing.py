@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import click
 
-from kleenpy import compiler
 from kleenpy.analysis.effort import Effort, Undecided
 from kleenpy.analysis.subjects import Program, Regex, Subject
 from kleenpy.cli import messages, terminal
@@ -19,6 +18,7 @@ from kleenpy.cli.progress import DELAY_SECONDS
 from kleenpy.errors import KleenError, UsageError
 from kleenpy.files.descriptors import STDERR, failure
 from kleenpy.settings import Spec
+from kleenpy.syntax.depth import deep_recursion
 
 T = TypeVar("T")
 _REDRAW_SECONDS = 0.2
@@ -75,7 +75,7 @@ def watch(analysis: Callable[[Effort], T], timeout: float | None, progress: bool
         except BaseException as error:
             errors.append(error)
 
-    with compiler.deep_recursion():
+    with deep_recursion():
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
         try:

@@ -8,13 +8,14 @@ from __future__ import annotations
 import os
 
 from kleenpy import __version__, awk_programs, limits
+from kleenpy.awk_programs import AwkInvocation
 from kleenpy.cli import streaming
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.errors import KleenError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import FileOutput
-from kleenpy.runtime.stages.awk import Assignment, Invocation
+from kleenpy.runtime.stages.awk import Assignment
 from kleenpy.settings import Spec
 from kleenpy.syntax.awk_text import COUNTERS, OTHER_VARIABLES, USE_GAWK, unescape
 
@@ -90,9 +91,9 @@ def _parse(args: list[str]) -> Arguments:
     return Arguments(given, rest)
 
 
-def _invocation(arguments: Arguments) -> tuple[Invocation, list[str]]:
+def _invocation(arguments: Arguments) -> tuple[AwkInvocation, list[str]]:
     """And the paths of the inputs."""
-    invocation = Invocation(
+    invocation = AwkInvocation(
         threads=arguments.number("threads", 0),
         chunk_size=arguments.number("chunk_size", 0),
         max_buffer=arguments.number("max_buffer", limits.MAX_BUFFER),

@@ -26,7 +26,7 @@ def command(arguments: Arguments, spec: str | None, stage: str | None, form: str
         specs = [Spec("-e", as_text(spec), arguments.last("lang"))]
     if not specs:
         raise UsageError("there is no program to show", hint="give one with -e, -f or -g")
-    from kleenpy.transducers.showing import diagrams
+    from kleenpy.showing import diagrams
 
     echo(RENDERERS[form](*diagrams(specs, settings_of(arguments), stage, not no_minimize)))
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from kleenpy import limits
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.backtrack import Backtracker
-from kleenpy.runtime.kernels.backtrack_layout import FILTER
+from kleenpy.runtime.kernels.loop.backtrack import Backtracker
+from kleenpy.runtime.kernels.loop.backtrack_layout import FILTER
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.stages import check_opened
 
@@ -13,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from kleenpy.runtime.kernels.regex import Regex
+    from kleenpy.runtime.kernels.loop.regex import Regex
     from kleenpy.runtime.runner import Runner
 
 

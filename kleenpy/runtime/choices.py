@@ -9,8 +9,8 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 from kleenpy.errors import KleenError
-from kleenpy.runtime.kernels import layout
-from kleenpy.runtime.kernels.layout import NODE_INTS, READ, SPLIT, STOP
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import NODE_INTS, READ, SPLIT, STOP
 from kleenpy.runtime.kernels.table import unpack
 
 MOST_PAIRS = 200_000

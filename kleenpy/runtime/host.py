@@ -6,7 +6,7 @@ import ctypes
 import os
 
 from kleenpy.files.script_files import BLOCK, ScriptFiles
-from kleenpy.runtime.kernels.spaces import READ_FILE, REQUEST_BITS, RUN_TEXT, WRITE_FILES, File, Script
+from kleenpy.runtime.kernels.loop.spaces import READ_FILE, REQUEST_BITS, RUN_TEXT, WRITE_FILES, File, Script
 from kleenpy.runtime.runner import append_to
 
 TYPE_CHECKING = False

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.literal import Literal
-from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.loop.literal import Literal
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.stages import DamagedTable, check_opened
 
@@ -12,7 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from kleenpy.runtime.kernels.records import Loop
+    from kleenpy.runtime.kernels.loop.records import Loop
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Settings
 
@@ -57,7 +57,7 @@ def _open_literal(runner: Runner, regex: Regex, table: bytes) -> None:
 
 
 def loop_stats(loops: Sequence[Loop], count: int) -> list[tuple[str, str]]:
-    from kleenpy.runtime.kernels.machine import Machine
+    from kleenpy.runtime.kernels.sst.machine import Machine
 
     test = image.load("core").addresses["test_text"]
     machines = [

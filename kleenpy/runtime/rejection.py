@@ -7,11 +7,11 @@ from kleenpy.errors import KleenError, Rejected
 from kleenpy.runtime import image
 from kleenpy.runtime.choices import SAMPLE, name_open_choice
 from kleenpy.runtime.kernels.chain import HISTORY
-from kleenpy.runtime.kernels.determinize import COUNT_SHIFT, KEY, NODE_MASK, SIZE
-from kleenpy.runtime.kernels.layout import END
-from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels.sst.determinize import COUNT_SHIFT, KEY, NODE_MASK, SIZE
+from kleenpy.runtime.kernels.sst.layout import END
+from kleenpy.runtime.kernels.sst.machine import Machine
+from kleenpy.runtime.kernels.sst.states import PLACE
 from kleenpy.runtime.kernels.stage import Stage
-from kleenpy.runtime.kernels.states import PLACE
 
 MOST_LISTED = 8
 REGISTERS_HOLD_IT = "it is in the grammar's registers, which keep it until `!name` writes it"

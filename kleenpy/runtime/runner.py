@@ -9,9 +9,9 @@ from kleenpy.runtime import image
 from kleenpy.runtime.kernels.buffer import PADDING, Buffer
 from kleenpy.runtime.kernels.chain import OUTPUT_FULL, Chain
 from kleenpy.runtime.kernels.native import Words
+from kleenpy.runtime.kernels.sst.walk import Block
 from kleenpy.runtime.kernels.stage import Stage
 from kleenpy.runtime.kernels.table import words
-from kleenpy.runtime.kernels.walk import Block
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ character, an extra one, and a missing one.
 """
 
 from kleenpy import limits
-from kleenpy.runtime.kernels.layout import ASSERT, ECHOES, READ, WRITE
+from kleenpy.runtime.kernels.sst.layout import ASSERT, ECHOES, READ, WRITE
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet

@@ -1,6 +1,6 @@
 """What each assertion asks of the characters on its two sides."""
 
-from kleenpy.runtime.kernels.layout import EDGE, NEWLINE, WORD_CHARACTER
+from kleenpy.runtime.kernels.sst.layout import EDGE, NEWLINE, WORD_CHARACTER
 from kleenpy.syntax import tree
 
 ABOUT_WORDS = {tree.WORD_EDGE, tree.NOT_WORD_EDGE, tree.WORD_START, tree.WORD_END}

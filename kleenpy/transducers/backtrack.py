@@ -1,12 +1,12 @@
-"""A regex with back-references as the nodes, and the table, of `runtime/kernels/backtrack_layout.py`."""
+"""A regex with back-references as the nodes, and the table, of `runtime/kernels/loop/backtrack_layout.py`."""
 
 from array import array
 from collections.abc import Iterator
 
 from kleenpy import cache, limits
-from kleenpy.runtime.kernels import backtrack_layout as layout
-from kleenpy.runtime.kernels.backtrack_layout import GROUPS
-from kleenpy.runtime.kernels.layout import LOWER, SAME_CASE, UPPER
+from kleenpy.runtime.kernels.loop import backtrack_layout as layout
+from kleenpy.runtime.kernels.loop.backtrack_layout import GROUPS
+from kleenpy.runtime.kernels.sst.layout import LOWER, SAME_CASE, UPPER
 from kleenpy.runtime.kernels.table import pack, record, words
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet

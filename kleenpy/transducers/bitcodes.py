@@ -7,7 +7,7 @@ the same shape, with reading and writing swapped.
 from array import array
 from collections.abc import Callable, Iterable
 
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
@@ -53,7 +53,7 @@ class _Graph(GrammarGraph):
 
 
 def _numbering(digit_bits: int, digits: int, ranges: Iterable[tuple[int, int]]) -> bytes:
-    """As `kernels/members.py` reads it."""
+    """As `kernels/sst/members.py` reads it."""
     return array("i", [digit_bits, digits, *(number for pair in ranges for number in pair)]).tobytes()
 
 

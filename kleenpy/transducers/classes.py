@@ -6,7 +6,7 @@ With one width to a class, a state can know how many bytes ago its marks were le
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from kleenpy.runtime.kernels.layout import CRLF, EDGE, END, NEWLINE, OTHER, TERMINATOR, WORD_CHARACTER
+from kleenpy.runtime.kernels.sst.layout import CRLF, EDGE, END, NEWLINE, OTHER, TERMINATOR, WORD_CHARACTER
 from kleenpy.runtime.kernels.utf8 import encoded_width
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet

@@ -1,10 +1,10 @@
-"""Writes a line script as the table that `runtime/kernels/script_layout.py` describes."""
+"""Writes a line script as the table that `runtime/kernels/loop/script_layout.py` describes."""
 
 import os
 from array import array
 
 from kleenpy.files.script_files import ScriptFiles
-from kleenpy.runtime.kernels import script_layout as layout
+from kleenpy.runtime.kernels.loop import script_layout as layout
 from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.table import pack, record
 from kleenpy.runtime.regexes import BACKTRACK, LITERAL, REWRITE, SEARCH

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic import budgets, charset
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.charset import CharSet

@@ -7,7 +7,7 @@ first and cost nothing, and the symbolic passes are imported only once a pair ha
 
 from collections.abc import Sequence
 
-from kleenpy.runtime.kernels.layout import ACT
+from kleenpy.runtime.kernels.sst.layout import ACT
 from kleenpy.runtime.kernels.table import pack
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.transducers.nfst import COUNT

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 
-from kleenpy.runtime.kernels.layout import ACT, ECHOES, LOOPS, READ, SPLIT
+from kleenpy.runtime.kernels.sst.layout import ACT, ECHOES, LOOPS, READ, SPLIT
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree

@@ -8,7 +8,7 @@ once the budget is spent. The budget counts steps, so a grammar always compiles 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kleenpy.runtime.kernels.layout import ACT, ASSERT, READ, SPLIT
+from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, READ, SPLIT
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.syntax.tree import TEXT_END
 from kleenpy.transducers.classes import alphabet_of

@@ -1,8 +1,8 @@
-"""Finds the regexes and `s` commands that `runtime/kernels/literal.py` can run, and writes their tables."""
+"""Finds the regexes and `s` commands that `kernels/loop/literal.py` can run, and writes their tables."""
 
 from collections.abc import Iterator
 
-from kleenpy.runtime.kernels.literal import LiteralHeader
+from kleenpy.runtime.kernels.loop.literal import LiteralHeader
 from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.table import pack, record
 from kleenpy.syntax import tree

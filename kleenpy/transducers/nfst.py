@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 from kleenpy import limits
 from kleenpy.errors import SpecError
-from kleenpy.runtime.kernels import layout
-from kleenpy.runtime.kernels.layout import ACT, ASSERT, ECHOES, LOOPS, READ, SPLIT, STOP
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, ECHOES, LOOPS, READ, SPLIT, STOP
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.syntax import tree

@@ -11,7 +11,7 @@ from functools import lru_cache
 from math import prod
 from typing import NamedTuple
 
-from kleenpy.runtime.kernels.layout import (
+from kleenpy.runtime.kernels.sst.layout import (
     ACCEPTS_ALL,
     MOST_PROBES,
     PROBE_BYTES,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kleenpy.runtime.kernels.layout import ACCEPTS_ALL, ASSERT, ECHOES, READ, SPLIT
+from kleenpy.runtime.kernels.sst.layout import ACCEPTS_ALL, ASSERT, ECHOES, READ, SPLIT
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree
 from kleenpy.syntax.program import Pattern

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 from kleenpy.errors import LimitError, Rejected, buffer_limit
 from kleenpy.runtime.choices import SAMPLE, name_open_choice
-from kleenpy.runtime.kernels import layout
-from kleenpy.runtime.kernels.layout import ACT, ASSERT, CLOSE, ECHOES, EDGE, OPEN, READ, SPLIT
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, CLOSE, ECHOES, EDGE, OPEN, READ, SPLIT
 from kleenpy.runtime.rejection import REGISTERS_HOLD_IT, no_parse
 from kleenpy.symbolic import charset
 from kleenpy.syntax.classes import word_characters

@@ -11,9 +11,10 @@ from array import array
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from kleenpy.runtime.kernels import determinize, layout, table
-from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels import table
 from kleenpy.runtime.kernels.native import WORD, Bytes
+from kleenpy.runtime.kernels.sst import determinize, layout
+from kleenpy.runtime.kernels.sst.machine import Machine
 from kleenpy.runtime.runner import Runner, address_of
 from kleenpy.runtime.stages.machine import Kind
 from kleenpy.settings import Settings

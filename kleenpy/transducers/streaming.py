@@ -9,7 +9,7 @@ only looks them up, so pruning costs it next to nothing, and is the same in ever
 from collections.abc import Iterator, Sequence
 from os.path import commonprefix
 
-from kleenpy.runtime.kernels.layout import ACT, SPLIT, WRITE
+from kleenpy.runtime.kernels.sst.layout import ACT, SPLIT, WRITE
 from kleenpy.transducers.inclusion import Languages
 from kleenpy.transducers.nfst import JUMP, Graph, Nfst, Node, Step
 

@@ -7,8 +7,8 @@ Other groups are noted by tags and written from there.
 
 from collections.abc import Sequence
 
-from kleenpy.runtime.kernels import layout
-from kleenpy.runtime.kernels.layout import ACCEPTS_ALL, CLOSE, ECHOES, OPEN, READ, SPLIT
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import ACCEPTS_ALL, CLOSE, ECHOES, OPEN, READ, SPLIT
 from kleenpy.symbolic import charset
 from kleenpy.syntax import tree
 from kleenpy.syntax.program import Case, Pattern, ReplacementPart, Script, Substitute

@@ -1,12 +1,13 @@
-"""Writes an NFST as the table that `runtime/kernels/layout.py` describes."""
+"""Writes an NFST as the table that `runtime/kernels/sst/layout.py` describes."""
 
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
 
 from kleenpy import cache
-from kleenpy.runtime.kernels import layout, table
-from kleenpy.runtime.kernels.layout import ACT, ASSERT, ECHO, ECHOES, READ
+from kleenpy.runtime.kernels import table
+from kleenpy.runtime.kernels.sst import layout
+from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, ECHO, ECHOES, READ
 from kleenpy.symbolic.charset import CharSet
 from kleenpy.transducers.assertions import holds
 from kleenpy.transducers.classes import alphabet_of

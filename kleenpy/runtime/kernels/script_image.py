@@ -1,5 +1,5 @@
 """The image of the command loop. It reaches its other regexes, in other images, through their entries."""
 
-from kleenpy.runtime.kernels import literal, script
+from kleenpy.runtime.kernels.loop import literal, script
 
 PARTS = (script, literal)

@@ -10,14 +10,14 @@ import ctypes
 import os
 
 from kleenpy import cache
-from kleenpy.errors import KleenError, Rejected, SpecError
+from kleenpy.errors import KleenError, Rejected
 from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.runtime import image
 from kleenpy.runtime.kernels.awk import layout
 from kleenpy.runtime.kernels.awk.layout import Awk, Header, Instruction, Value
 from kleenpy.runtime.kernels.buffer import PADDING
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import Bytes, Ints, Words
-from kleenpy.runtime.kernels.regex import Regex
 from kleenpy.runtime.kernels.stage import FAILED, RUNNING
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.runner import address_of, append_to
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from kleenpy.runtime.kernels.stage import Stage
     from kleenpy.runtime.runner import Runner
     from kleenpy.settings import Spec
-    from kleenpy.syntax.source import Source
 
 Assignment = tuple[str, bytes]
 
@@ -49,7 +48,10 @@ _CSV_FAULTS = {
 
 
 class Invocation(Settings):
-    """All that `kleen awk` is given, beside its inputs. `-F` is an assignment to FS."""
+    """All that `kleen awk` is given, beside its inputs. `-F` is an assignment to FS.
+
+    The runtime knows no syntax, so `awk_programs` supplies the two methods.
+    """
 
     def __init__(self, **options: bool | int | str) -> None:
         super().__init__(**options)
@@ -58,10 +60,13 @@ class Invocation(Settings):
         self.before_begin: list[Assignment] = []
         self.after_begin: list[Assignment] = []
 
-    def source(self) -> Source:
-        from kleenpy.syntax.source import Source
+    def error(self, place: int, message: str, hint: str = "") -> KleenError:
+        """For a fault at this offset in the program."""
+        raise NotImplementedError
 
-        return Source.join([Source(spec.name, spec.text) for spec in self.specs])
+    def regex_table(self, text: bytes, use: int, place: int | None) -> bytes:
+        """Compile a regex that only the run knows: the one at that offset, or else FS."""
+        raise NotImplementedError
 
 
 def regex_key(text: bytes, use: int) -> bytes:
@@ -135,26 +140,14 @@ class Kind(StageKind):
 
         key = regex_key(text, use)
         if key not in self.regex_tables:
-            self.regex_tables[key] = cache.fetch("program", key, lambda: self._compile(asking, text, use))
+            place = None if asking.operation == layout.BIND_FS else asking.place
+            self.regex_tables[key] = cache.fetch(
+                "program", key, lambda: self.invocation.regex_table(text, use, place)
+            )
         regex, count = open_regexes(runner, self.regex_tables[key], self.settings)
         if count != 1:
             raise DamagedTable
         ctypes.memmove((awk.regexes + asking.b).address, regex.address, Regex.item_size)
-
-    def _compile(self, asking: Instruction, text: bytes, use: int) -> bytes:
-        from kleenpy.compiler import deep_recursion
-        from kleenpy.syntax.source import Source
-        from kleenpy.transducers.awk.regexes import regex_table
-
-        source = Source("FS", text.decode("utf-8", "surrogateescape"))
-        try:
-            with deep_recursion():
-                return regex_table(source, 0, len(source.text), use)
-        except SpecError as error:
-            if asking.operation == layout.BIND_FS:
-                raise
-            message = f"in the regex `{source.text[:60]}`: {error.message}"
-            raise self.invocation.source().error(asking.place, message, error.hint) from None
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         awk = Awk(stage)
@@ -180,7 +173,7 @@ class Kind(StageKind):
         if awk.fault in _CSV_FAULTS:
             return Rejected(_CSV_FAULTS[awk.fault], source=source, line=awk.lines + 1, column=awk.column + 1)
         where = f", at line {awk.lines + bool(awk.column)} of {source}" if source else ""
-        return self.invocation.source().error((awk.code + awk.at).place, _FAULTS[awk.fault] + where)
+        return self.invocation.error((awk.code + awk.at).place, _FAULTS[awk.fault] + where)
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         from kleenpy.runtime.regexes import loop_stats

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.machine import Machine
+from kleenpy.runtime.kernels.sst.machine import Machine
+from kleenpy.runtime.kernels.sst.walk import Block
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, REJECTED
-from kleenpy.runtime.kernels.walk import Block
 from kleenpy.runtime.stages import StageKind, check_opened, connect
 
 TYPE_CHECKING = False

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.machine import Machine
 from kleenpy.runtime.kernels.native import word_at
-from kleenpy.runtime.kernels.row import Row
+from kleenpy.runtime.kernels.sst.machine import Machine
+from kleenpy.runtime.kernels.sst.row import Row
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.stages import DamagedTable, StageKind, connect, machine
 

@@ -7,10 +7,10 @@ import os
 
 from kleenpy.errors import KleenError, no_previous_regex, out_of_steps
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels import script_layout as layout
-from kleenpy.runtime.kernels.addresses import RANGE_WORDS
+from kleenpy.runtime.kernels.loop import script_layout as layout
+from kleenpy.runtime.kernels.loop.addresses import RANGE_WORDS
+from kleenpy.runtime.kernels.loop.spaces import HOST_FAILED, NO_PREVIOUS_REGEX, File, Script
 from kleenpy.runtime.kernels.native import Words
-from kleenpy.runtime.kernels.spaces import HOST_FAILED, NO_PREVIOUS_REGEX, File, Script
 from kleenpy.runtime.kernels.stage import FAILED
 from kleenpy.runtime.kernels.table import unpack
 from kleenpy.runtime.regexes import loop_stats, open_regexes

@@ -3,7 +3,6 @@
 import re
 from array import array
 
-from kleenpy.compiler import deep_recursion
 from kleenpy.runtime.kernels.awk import layout as op
 from kleenpy.runtime.kernels.table import pack, record
 from kleenpy.syntax import awk
@@ -27,6 +26,7 @@ from kleenpy.syntax.awk_tree import (
     Variable,
     nodes,
 )
+from kleenpy.syntax.depth import deep_recursion
 from kleenpy.syntax.source import Source
 from kleenpy.transducers.awk import carried
 from kleenpy.transducers.awk.assembly import Label

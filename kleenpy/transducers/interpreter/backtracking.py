@@ -2,8 +2,8 @@
 
 from kleenpy import limits
 from kleenpy.errors import out_of_steps
-from kleenpy.runtime.kernels import backtrack_layout as layout
-from kleenpy.runtime.kernels.layout import EDGE, LOWER, NEWLINE, OTHER, SAME_CASE, UPPER, WORD_CHARACTER
+from kleenpy.runtime.kernels.loop import backtrack_layout as layout
+from kleenpy.runtime.kernels.sst.layout import EDGE, LOWER, NEWLINE, OTHER, SAME_CASE, UPPER, WORD_CHARACTER
 from kleenpy.symbolic import charset
 from kleenpy.syntax.program import Case, Pattern, Script, Substitute
 from kleenpy.transducers.backtrack import CASES, Paths

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic import budgets, charset, terms
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.charset import CharSet

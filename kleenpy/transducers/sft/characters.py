@@ -7,7 +7,7 @@ so the work follows the classes' ranges and not the size of Unicode.
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic import charset
 from kleenpy.symbolic.charset import CharSet
 

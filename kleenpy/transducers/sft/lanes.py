@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-from kleenpy.runtime.kernels import layout
+from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.terms import Term

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import CR, LF
 from kleenpy.runtime.kernels.awk.arena import fail, set_built
 from kleenpy.runtime.kernels.awk.layout import INPUT, OPEN_QUOTE, TEXT_AFTER_QUOTE, Awk, Value
 from kleenpy.runtime.kernels.buffer import append
+from kleenpy.runtime.kernels.loop.records import NO, NOT_YET, YES
 from kleenpy.runtime.kernels.native import Bytes, kernel, outlined
 from kleenpy.runtime.kernels.primitives import VECTOR, equal, load, lowest_bit, splat
-from kleenpy.runtime.kernels.records import NO, NOT_YET, YES
 from kleenpy.runtime.kernels.search import find_byte
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FINISH, RUNNING
 
 QUOTE, COMMA = ord('"'), ord(",")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from kleenpy.runtime.kernels.awk.layout import Decimal
 from kleenpy.runtime.kernels.buffer import Buffer, append_byte, reserve
-from kleenpy.runtime.kernels.listing import append_number
+from kleenpy.runtime.kernels.loop.listing import append_number
 from kleenpy.runtime.kernels.native import WORD, Words, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import lowest_bit
 

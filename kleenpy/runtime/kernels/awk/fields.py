@@ -6,7 +6,6 @@ first assignment to one makes values of them all, and the record is joined again
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import LF
 from kleenpy.runtime.kernels.awk.arena import fail, make_room, set_copy
 from kleenpy.runtime.kernels.awk.characters import walk_characters
 from kleenpy.runtime.kernels.awk.csv import read_csv_field
@@ -32,6 +31,7 @@ from kleenpy.runtime.kernels.awk.strings import find_matches, join
 from kleenpy.runtime.kernels.buffer import append_word, reserve
 from kleenpy.runtime.kernels.native import WORD, Bytes, Words, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import VECTOR, bit_count, equal, first_bits, load, lowest_bit, splat
+from kleenpy.runtime.kernels.sst.alphabet import LF
 from kleenpy.runtime.kernels.stage import OUT_OF_MEMORY, RUNNING
 
 TAB = 9

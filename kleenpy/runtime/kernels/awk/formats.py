@@ -19,7 +19,7 @@ from kleenpy.runtime.kernels.awk.numbers import (
     truncated,
 )
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte
-from kleenpy.runtime.kernels.listing import append_number
+from kleenpy.runtime.kernels.loop.listing import append_number
 from kleenpy.runtime.kernels.native import Bytes, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import fill, move
 from kleenpy.runtime.kernels.search import find_byte

@@ -7,8 +7,8 @@ instruction like any other, and the machine can stop at any instruction and go o
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.loop.records import Loop
 from kleenpy.runtime.kernels.native import Bytes, Struct, Words, inline
-from kleenpy.runtime.kernels.records import Loop
 
 # The sections. NAMES has the variables in the order of their slots; REGEXES pairs a key with a table.
 HEADER, CODE, VALUES, TEXTS, GUARDS, NAMES, REGEXES, SECTION_COUNT = range(8)

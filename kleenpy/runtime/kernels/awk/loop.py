@@ -5,7 +5,6 @@ Python runs BEGIN and END itself, through `run_part`, so the scan and its guesse
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import LF
 from kleenpy.runtime.kernels.awk.arena import free_earlier, make_lasting
 from kleenpy.runtime.kernels.awk.fields import (
     assign,
@@ -21,11 +20,12 @@ from kleenpy.runtime.kernels.awk.layout import (
 )
 from kleenpy.runtime.kernels.awk.operations import run
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_word, release, reserve
-from kleenpy.runtime.kernels.native import WORD, Words, entry, kernel
-from kleenpy.runtime.kernels.primitives import fill, move
-from kleenpy.runtime.kernels.records import (
+from kleenpy.runtime.kernels.loop.records import (
     reset_loop,
 )
+from kleenpy.runtime.kernels.native import WORD, Words, entry, kernel
+from kleenpy.runtime.kernels.primitives import fill, move
+from kleenpy.runtime.kernels.sst.alphabet import LF
 from kleenpy.runtime.kernels.stage import OUT_OF_MEMORY, PAUSE, RUNNING
 
 MOST_DESCRIBED = 1 << 16

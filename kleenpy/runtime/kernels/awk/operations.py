@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import LF
 from kleenpy.runtime.kernels.awk.arena import clear, fail, set_built
 from kleenpy.runtime.kernels.awk.characters import walk_characters
 from kleenpy.runtime.kernels.awk.csv import take_csv_record
@@ -80,18 +79,19 @@ from kleenpy.runtime.kernels.awk.numbers import (
 )
 from kleenpy.runtime.kernels.awk.strings import change_case, compare, index_of, join, substitute, substring
 from kleenpy.runtime.kernels.buffer import append, reserve
-from kleenpy.runtime.kernels.native import inlined, kernel, outlined
-from kleenpy.runtime.kernels.primitives import move
-from kleenpy.runtime.kernels.records import (
+from kleenpy.runtime.kernels.loop.records import (
     YES,
     call_regex,
     cannot_match,
     skip_records,
     take_record,
 )
-from kleenpy.runtime.kernels.regex import Regex
-from kleenpy.runtime.kernels.replay import copy_wide
+from kleenpy.runtime.kernels.loop.regex import Regex
+from kleenpy.runtime.kernels.native import inlined, kernel, outlined
+from kleenpy.runtime.kernels.primitives import move
 from kleenpy.runtime.kernels.search import after_last
+from kleenpy.runtime.kernels.sst.alphabet import LF
+from kleenpy.runtime.kernels.sst.replay import copy_wide
 from kleenpy.runtime.kernels.stage import OUT_OF_MEMORY, QUIT, RUNNING
 
 OUTPUT_STEP = 1 << 18

@@ -20,10 +20,10 @@ from kleenpy.runtime.kernels.awk.layout import (
 )
 from kleenpy.runtime.kernels.awk.numbers import count_of, is_numeric
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, append_word
+from kleenpy.runtime.kernels.loop.records import call_regex
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, imported, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import VECTOR, equal, load, lowest_bit
-from kleenpy.runtime.kernels.records import call_regex
-from kleenpy.runtime.kernels.regex import Regex
 from kleenpy.runtime.kernels.search import find_byte
 from kleenpy.runtime.kernels.stage import OUT_OF_MEMORY, RUNNING
 

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import LF
 from kleenpy.runtime.kernels.buffer import PADDING, Buffer, append, append_byte, append_word, reserve
-from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
-from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, move, store
-from kleenpy.runtime.kernels.records import (
+from kleenpy.runtime.kernels.loop.records import (
     Loop,
     Sink,
     call_regex,
@@ -16,8 +13,8 @@ from kleenpy.runtime.kernels.records import (
     write_record,
     write_text,
 )
-from kleenpy.runtime.kernels.regex import Regex
-from kleenpy.runtime.kernels.script_layout import (
+from kleenpy.runtime.kernels.loop.regex import Regex
+from kleenpy.runtime.kernels.loop.script_layout import (
     EVALUATES,
     NO_FILE,
     NO_REGEX,
@@ -26,7 +23,10 @@ from kleenpy.runtime.kernels.script_layout import (
     Command,
     ScriptHeader,
 )
+from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
+from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, move, store
 from kleenpy.runtime.kernels.search import find_byte
+from kleenpy.runtime.kernels.sst.alphabet import LF
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
 
 # What a script may ask of Python, with a file's or a command's number above the low bits.

@@ -12,6 +12,7 @@ from kleenpy.settings import Settings, Spec
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.symbolic.diagram import Diagram
 from kleenpy.syntax import detect
+from kleenpy.syntax.depth import deep_recursion
 from kleenpy.syntax.program import Grammar, Script
 from kleenpy.traits import Traits
 from kleenpy.transducers.diagrams import describe_nfst, describe_sst
@@ -32,7 +33,7 @@ Part = Nfst | Transducer
 
 def diagrams(specs: Sequence[Spec], settings: Settings, stage: str | None, minimizing: bool) -> list[Diagram]:
     """With no `stage`, scripts and grammars show their SSTs, and the rest the last stage that they reach."""
-    with compiler.deep_recursion():
+    with deep_recursion():
         rows: list[list[Part]] = [[]]
         for program in compiler.parse(specs, settings):
             # The steps of one program, and the commands of one script, stay apart as they do in running.

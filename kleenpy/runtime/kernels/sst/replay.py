@@ -7,7 +7,9 @@ then moves on by the sizes that were. Its only branches are for long spans and f
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, reserve
-from kleenpy.runtime.kernels.layout import (
+from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
+from kleenpy.runtime.kernels.primitives import VECTOR, load, move, store
+from kleenpy.runtime.kernels.sst.layout import (
     ACTION_BYTES,
     CASE_INTS,
     CLEAR_TAGS,
@@ -35,10 +37,8 @@ from kleenpy.runtime.kernels.layout import (
     WRITE_MEMBER,
     WRITE_SPAN,
 )
-from kleenpy.runtime.kernels.members import write_index, write_member
-from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
-from kleenpy.runtime.kernels.primitives import VECTOR, load, move, store
-from kleenpy.runtime.kernels.registers import Registers, cut_output, pop, push, recall
+from kleenpy.runtime.kernels.sst.members import write_index, write_member
+from kleenpy.runtime.kernels.sst.registers import Registers, cut_output, pop, push, recall
 from kleenpy.runtime.kernels.stage import Stage
 from kleenpy.runtime.kernels.utf8 import decode
 

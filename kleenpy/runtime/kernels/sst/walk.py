@@ -22,7 +22,7 @@ from kleenpy.runtime.kernels.primitives import (
     store_positions,
     zero_ints,
 )
-from kleenpy.runtime.kernels.states import States, build_transition
+from kleenpy.runtime.kernels.sst.states import States, build_transition
 
 STREAMS = 8
 # Not powers of two, which would put all the streams in the same sets of the cache.

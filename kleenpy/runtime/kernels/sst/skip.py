@@ -7,15 +7,6 @@ Any other state that only one or two bytes can change, as inside `[^"]*`, skips 
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import CR, LF, Alphabet, classify_wide
-from kleenpy.runtime.kernels.layout import (
-    BEFORE_BYTES,
-    CRLF,
-    PROBE_BYTES,
-    PROBE_HIGH,
-    PROBE_OFFSET,
-    PROBE_WHOLE,
-)
 from kleenpy.runtime.kernels.native import Bytes, Struct, inline, inlined, kernel, outlined
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
@@ -31,9 +22,18 @@ from kleenpy.runtime.kernels.primitives import (
     lowest_bit,
     splat,
 )
-from kleenpy.runtime.kernels.states import HABIT, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF, Alphabet, classify_wide
+from kleenpy.runtime.kernels.sst.layout import (
+    BEFORE_BYTES,
+    CRLF,
+    PROBE_BYTES,
+    PROBE_HIGH,
+    PROBE_OFFSET,
+    PROBE_WHOLE,
+)
+from kleenpy.runtime.kernels.sst.states import HABIT, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
+from kleenpy.runtime.kernels.sst.walk import Block
 from kleenpy.runtime.kernels.utf8 import boundary_before
-from kleenpy.runtime.kernels.walk import Block
 
 # What a stop costs, in steps of the walk; mostly its mispredicted branches.
 STOP_COST = 6

@@ -7,7 +7,8 @@ decided, and are gathered in one backward pass. Only the events after that enter
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import reserve
-from kleenpy.runtime.kernels.determinize import (
+from kleenpy.runtime.kernels.native import WORD, Words, inlined, kernel, outlined
+from kleenpy.runtime.kernels.sst.determinize import (
     BEFORE_LAST,
     ENTRY_WORDS,
     LANES,
@@ -16,13 +17,12 @@ from kleenpy.runtime.kernels.determinize import (
     PARENT,
     RECORD,
 )
-from kleenpy.runtime.kernels.layout import MARK_BITS
-from kleenpy.runtime.kernels.native import WORD, Words, inlined, kernel, outlined
-from kleenpy.runtime.kernels.paths import Paths, apply_record, choose_lane, clear_paths, take_stem
-from kleenpy.runtime.kernels.replay import Writer, replay
+from kleenpy.runtime.kernels.sst.layout import MARK_BITS
+from kleenpy.runtime.kernels.sst.paths import Paths, apply_record, choose_lane, clear_paths, take_stem
+from kleenpy.runtime.kernels.sst.replay import Writer, replay
+from kleenpy.runtime.kernels.sst.states import PLACE, States, state_of
+from kleenpy.runtime.kernels.sst.walk import Block
 from kleenpy.runtime.kernels.stage import OUT_OF_MEMORY, Stage
-from kleenpy.runtime.kernels.states import PLACE, States, state_of
-from kleenpy.runtime.kernels.walk import Block
 
 STEM_BATCH = 1024
 

@@ -15,7 +15,9 @@ A mark's position is counted back from the end of the character just read.
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer, reserve
-from kleenpy.runtime.kernels.layout import (
+from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Struct, Words, inline, kernel, outlined
+from kleenpy.runtime.kernels.primitives import move
+from kleenpy.runtime.kernels.sst.layout import (
     ACCEPTS_ALL,
     ACT,
     ARGUMENT,
@@ -41,8 +43,6 @@ from kleenpy.runtime.kernels.layout import (
     SPLIT,
     WIDTH,
 )
-from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Struct, Words, inline, kernel, outlined
-from kleenpy.runtime.kernels.primitives import move
 
 SIZE, KEY, LANES, AGE, RECORD = range(5)
 # A lane's entry in a record. With more than two marks, BEFORE_LAST is where in the state they all are.

@@ -5,7 +5,8 @@ It can stop at any command that needs input which has not come, and go on from t
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.addresses import (
+from kleenpy.runtime.kernels.buffer import Buffer, append, append_word, release, reserve
+from kleenpy.runtime.kernels.loop.addresses import (
     ACTIVE,
     CLOSED,
     LAST_LINE,
@@ -14,10 +15,8 @@ from kleenpy.runtime.kernels.addresses import (
     is_selected,
     reset_ranges,
 )
-from kleenpy.runtime.kernels.buffer import Buffer, append, append_word, release, reserve
-from kleenpy.runtime.kernels.listing import append_listing, append_number
-from kleenpy.runtime.kernels.native import Ints, Words, entry, inlined, kernel, outlined
-from kleenpy.runtime.kernels.records import (
+from kleenpy.runtime.kernels.loop.listing import append_listing, append_number
+from kleenpy.runtime.kernels.loop.records import (
     NOT_YET,
     YES,
     copy_to,
@@ -28,7 +27,7 @@ from kleenpy.runtime.kernels.records import (
     take_record,
     write_record,
 )
-from kleenpy.runtime.kernels.script_layout import (
+from kleenpy.runtime.kernels.loop.script_layout import (
     ALWAYS,
     COMMANDS,
     FOLLOWING,
@@ -43,8 +42,7 @@ from kleenpy.runtime.kernels.script_layout import (
     ScriptHeader,
     is_valid_script,
 )
-from kleenpy.runtime.kernels.search import find_byte
-from kleenpy.runtime.kernels.spaces import (
+from kleenpy.runtime.kernels.loop.spaces import (
     HOST_FAILED,
     RUN_PATTERN,
     RUN_TEXT,
@@ -68,6 +66,8 @@ from kleenpy.runtime.kernels.spaces import (
     write_appended,
     write_file,
 )
+from kleenpy.runtime.kernels.native import Ints, Words, entry, inlined, kernel, outlined
+from kleenpy.runtime.kernels.search import find_byte
 from kleenpy.runtime.kernels.stage import FAILED, OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.runtime.kernels.table import section, section_size
 

@@ -6,7 +6,8 @@ still be read again, and does not try them twice. So `\\(a*\\)*\\1` is polynomia
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.backtrack_layout import (
+from kleenpy.runtime.kernels.buffer import Buffer, reserve
+from kleenpy.runtime.kernels.loop.backtrack_layout import (
     ACCEPT,
     ADVANCE,
     ASSERT,
@@ -21,11 +22,10 @@ from kleenpy.runtime.kernels.backtrack_layout import (
     Part,
     Set,
 )
-from kleenpy.runtime.kernels.buffer import Buffer, reserve
-from kleenpy.runtime.kernels.layout import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
 from kleenpy.runtime.kernels.primitives import bit_count, fill, lowest_bit, move
-from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.sst.layout import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, Stage
 from kleenpy.runtime.kernels.utf8 import continues, decode
 

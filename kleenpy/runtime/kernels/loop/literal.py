@@ -7,10 +7,10 @@ one comparison of vectors, so the search is linear.
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.loop.records import copy_to
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import Bytes, Struct, Words, entry, inlined
 from kleenpy.runtime.kernels.primitives import VECTOR, equal, first_bits, load, lowest_bit, splat
-from kleenpy.runtime.kernels.records import copy_to
-from kleenpy.runtime.kernels.regex import Regex
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, RUNNING, Stage
 from kleenpy.runtime.kernels.table import has_sections, section, section_size, within
 

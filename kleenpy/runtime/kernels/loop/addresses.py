@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.native import Words, inlined, kernel
-from kleenpy.runtime.kernels.script_layout import (
+from kleenpy.runtime.kernels.loop.script_layout import (
     ALWAYS,
     FOLLOWING,
     LAST,
@@ -14,7 +13,8 @@ from kleenpy.runtime.kernels.script_layout import (
     Address,
     Command,
 )
-from kleenpy.runtime.kernels.spaces import Script, matches
+from kleenpy.runtime.kernels.loop.spaces import Script, matches
+from kleenpy.runtime.kernels.native import Words, inlined, kernel
 
 # A range is its state, and the number of the line that ends it if it knows that.
 STATE, LAST_LINE, RANGE_WORDS = range(3)

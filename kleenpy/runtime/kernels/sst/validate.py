@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.layout import (
+from kleenpy.runtime.kernels.native import Bytes, Ints, Words, kernel
+from kleenpy.runtime.kernels.sst.layout import (
     ACT,
     ACTION_BYTES,
     ACTIONS,
@@ -62,7 +63,6 @@ from kleenpy.runtime.kernels.layout import (
     WRITE_SPAN,
     Header,
 )
-from kleenpy.runtime.kernels.native import Bytes, Ints, Words, kernel
 from kleenpy.runtime.kernels.table import has_sections, section, section_size, within
 from kleenpy.runtime.kernels.utf8 import encoded_width
 

@@ -6,7 +6,9 @@ have negative indices, which lets vectors find them. An entry of 0 is not built 
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.determinize import (
+from kleenpy.runtime.kernels.native import WORD, Ints, Struct, Words, inline, inlined, kernel, outlined
+from kleenpy.runtime.kernels.primitives import calloc, fill, free, move
+from kleenpy.runtime.kernels.sst.determinize import (
     ENTRY_WORDS,
     KEY,
     LANES,
@@ -16,8 +18,6 @@ from kleenpy.runtime.kernels.determinize import (
     Determinizer,
     step,
 )
-from kleenpy.runtime.kernels.native import WORD, Ints, Struct, Words, inline, inlined, kernel, outlined
-from kleenpy.runtime.kernels.primitives import calloc, fill, free, move
 
 # Just before a row's entries: where its state's words are, and how it may skip (see `skip.py`).
 PLACE, HABIT = -1, -2

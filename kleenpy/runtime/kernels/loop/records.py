@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import CR, LF
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, reserve
+from kleenpy.runtime.kernels.loop.regex import Regex, next_possible
 from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, inline, inlined, kernel
 from kleenpy.runtime.kernels.primitives import invoke
-from kleenpy.runtime.kernels.regex import Regex, next_possible
-from kleenpy.runtime.kernels.replay import copy_wide
 from kleenpy.runtime.kernels.search import after_last, count_byte, find_byte
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF
+from kleenpy.runtime.kernels.sst.replay import copy_wide
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FINISH, Stage
 
 # Whether there is a next record.

@@ -6,12 +6,12 @@ are walked once more, slowly, with the path tree while it is empty. That takes s
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.determinize import AGE
-from kleenpy.runtime.kernels.layout import SKIP
 from kleenpy.runtime.kernels.native import Words, outlined
-from kleenpy.runtime.kernels.paths import Paths, apply_record, clear_paths, first_undecided, take_stem
-from kleenpy.runtime.kernels.states import States, build_transition, state_of
-from kleenpy.runtime.kernels.walk import Block
+from kleenpy.runtime.kernels.sst.determinize import AGE
+from kleenpy.runtime.kernels.sst.layout import SKIP
+from kleenpy.runtime.kernels.sst.paths import Paths, apply_record, clear_paths, first_undecided, take_stem
+from kleenpy.runtime.kernels.sst.states import States, build_transition, state_of
+from kleenpy.runtime.kernels.sst.walk import Block
 
 GAUGED_BYTES = 4096
 

@@ -7,7 +7,8 @@ undecided tail from one block to the next, in time and space linear in the marks
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer, append_word, reserve
-from kleenpy.runtime.kernels.determinize import (
+from kleenpy.runtime.kernels.native import WORD, Ints, Struct, Words, inline, inlined, kernel
+from kleenpy.runtime.kernels.sst.determinize import (
     BEFORE_LAST,
     ENTRY_WORDS,
     LANES,
@@ -16,8 +17,7 @@ from kleenpy.runtime.kernels.determinize import (
     PARENT,
     RECORD,
 )
-from kleenpy.runtime.kernels.layout import MARK_BITS
-from kleenpy.runtime.kernels.native import WORD, Ints, Struct, Words, inline, inlined, kernel
+from kleenpy.runtime.kernels.sst.layout import MARK_BITS
 
 # A node is four ints and its mark. Index 0 is no node.
 UP, CHILD, SIBLING, LEAVES, NODE_BYTES = 0, 1, 2, 3, 24

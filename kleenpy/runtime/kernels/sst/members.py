@@ -7,8 +7,8 @@ class, its first character and that character's index. Any numbering is safe to 
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer, reserve
-from kleenpy.runtime.kernels.layout import DIGIT_BITS, DIGITS, FIRST_INDEX, FIRST_POINT, RANGE_INTS
 from kleenpy.runtime.kernels.native import Bytes, Ints, kernel
+from kleenpy.runtime.kernels.sst.layout import DIGIT_BITS, DIGITS, FIRST_INDEX, FIRST_POINT, RANGE_INTS
 from kleenpy.runtime.kernels.utf8 import decode, encoded_width
 
 ZERO, LETTER_A = 0x30, 0x61

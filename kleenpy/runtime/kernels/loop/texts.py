@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import classify_wide
 from kleenpy.runtime.kernels.buffer import Buffer
-from kleenpy.runtime.kernels.layout import END
-from kleenpy.runtime.kernels.machine import Machine, advance_machine, read_records, reset_machine
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import Bytes, entry
-from kleenpy.runtime.kernels.regex import Regex
-from kleenpy.runtime.kernels.skip import back_up, next_passing
+from kleenpy.runtime.kernels.sst.alphabet import classify_wide
+from kleenpy.runtime.kernels.sst.layout import END
+from kleenpy.runtime.kernels.sst.machine import Machine, read_records, reset_machine
+from kleenpy.runtime.kernels.sst.running import advance_machine
+from kleenpy.runtime.kernels.sst.skip import back_up, next_passing
+from kleenpy.runtime.kernels.sst.states import HABIT, IDLES, build_transition
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FINISH, REJECTED, RUNNING
-from kleenpy.runtime.kernels.states import HABIT, IDLES, build_transition
 
 
 @entry

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.layout import CRLF, SKIP
 from kleenpy.runtime.kernels.native import Bytes, Ints, Shorts, Struct, inlined, outlined
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
@@ -15,6 +14,7 @@ from kleenpy.runtime.kernels.primitives import (
     splat,
     store_widened,
 )
+from kleenpy.runtime.kernels.sst.layout import CRLF, SKIP
 from kleenpy.runtime.kernels.utf8 import decode
 
 CR, LF = 0x0D, 0x0A

@@ -1,15 +1,12 @@
-"""The stage that runs an NFST. This is the one place that chooses how.
-
-A block is walked by skipping while that pays, and in interleaved streams otherwise. The table starts
-small, is built whole if it can be, and grows to a budget. Past that it is emptied; if that keeps
-happening, the NFST is simulated for a while with no table at all.
-"""
+"""The stage that runs an NFST: its memory and its state. `running.py` advances it."""
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import CR, REMEMBERED, Alphabet, classify
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_word, release, reserve
-from kleenpy.runtime.kernels.determinize import (
+from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Shorts, Words, entry, inline, kernel
+from kleenpy.runtime.kernels.primitives import calloc, free, has_shuffle, move
+from kleenpy.runtime.kernels.sst.alphabet import REMEMBERED, Alphabet
+from kleenpy.runtime.kernels.sst.determinize import (
     AGE,
     AGE_LIMIT,
     COUNT_SHIFT,
@@ -21,11 +18,9 @@ from kleenpy.runtime.kernels.determinize import (
     RECORD,
     SIZE,
     Thread,
-    copy_without_record,
     step,
 )
-from kleenpy.runtime.kernels.gauge import GAUGED_BYTES, most_held_in
-from kleenpy.runtime.kernels.layout import (
+from kleenpy.runtime.kernels.sst.layout import (
     ACTIONS,
     ASCII_CLASSES,
     BEFORE_BYTES,
@@ -36,7 +31,6 @@ from kleenpy.runtime.kernels.layout import (
     COVERS,
     ECHO,
     EDGE,
-    END,
     HEADER,
     MEMBERS,
     NODE_INTS,
@@ -45,37 +39,22 @@ from kleenpy.runtime.kernels.layout import (
     PROBES,
     RANGE_CLASSES,
     RANGE_STARTS,
-    SKIP,
     STEPS,
     TERMINATOR,
     TEXTS,
     Header,
 )
-from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Shorts, Words, entry, inline, kernel
-from kleenpy.runtime.kernels.paths import (
+from kleenpy.runtime.kernels.sst.paths import (
     NODE_BYTES,
     Paths,
-    apply_record,
     clear_paths,
     describe_paths,
-    first_undecided,
 )
-from kleenpy.runtime.kernels.primitives import calloc, free, has_shuffle, move
-from kleenpy.runtime.kernels.registers import Rope, clear_registers, describe_registers
-from kleenpy.runtime.kernels.replay import UNSET, Writer, clear_tags, write_up_to
-from kleenpy.runtime.kernels.settle import STEM_BATCH, settle, write_stem
-from kleenpy.runtime.kernels.skip import Skipper, walk_skipping
-from kleenpy.runtime.kernels.stage import (
-    BUFFER_LIMIT,
-    FAILED,
-    FINISH,
-    MORE,
-    OUT_OF_MEMORY,
-    REJECTED,
-    RUNNING,
-    Stage,
-)
-from kleenpy.runtime.kernels.states import (
+from kleenpy.runtime.kernels.sst.registers import Rope, clear_registers, describe_registers
+from kleenpy.runtime.kernels.sst.replay import UNSET, Writer, clear_tags
+from kleenpy.runtime.kernels.sst.settle import STEM_BATCH
+from kleenpy.runtime.kernels.sst.skip import Skipper
+from kleenpy.runtime.kernels.sst.states import (
     ROW_HEAD,
     States,
     build_all,
@@ -84,20 +63,19 @@ from kleenpy.runtime.kernels.states import (
     intern,
     state_of,
 )
+from kleenpy.runtime.kernels.sst.validate import is_valid_nfst
+from kleenpy.runtime.kernels.sst.walk import BLOCK, Block
+from kleenpy.runtime.kernels.stage import (
+    FAILED,
+    OUT_OF_MEMORY,
+    RUNNING,
+    Stage,
+)
 from kleenpy.runtime.kernels.table import section, section_size
-from kleenpy.runtime.kernels.utf8 import whole_characters
-from kleenpy.runtime.kernels.validate import is_valid_nfst
-from kleenpy.runtime.kernels.walk import BLOCK, SHORT_BLOCK, Block, walk
 
 FIRST_CAPACITY = 1 << 14
-OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
 BLOCK_OUTPUT = 1 << 22
 SMALLEST_BLOCK = 8
-BYTES_PER_STEP = 7  # skipping pays while it covers this many bytes for each step that it takes
-MOST_BACKOFF = 256
-BYTES_PER_TRANSITION = 8  # a table that is used less than this is not worth building
-SIMULATED_BYTES = 1 << 22
-FREE_NODES = 1 << 16  # of the path tree, before they count against --max-buffer
 MOST_DESCRIBED_MARKS = 1 << 14
 
 
@@ -175,153 +153,6 @@ def read_records(machine: Machine, is_cut: bool) -> None:
         move(machine.skipper.before, machine.skipper.probes - BEFORE_BYTES, BEFORE_BYTES)
         if machine.terminator >= 0:
             machine.skipper.before[machine.terminator] = 0
-
-
-@kernel
-def _make_room(machine: Machine) -> None:
-    states = machine.states
-    if machine.row and not copy_without_record(current_state(machine), machine.parked):
-        machine.status = OUT_OF_MEMORY
-        return
-    capacity = states.capacity
-    if capacity < machine.table_budget:
-        capacity *= 4
-    else:
-        machine.flushes += 1
-        if states.work.age_limit < 0 and machine.walked <= BYTES_PER_TRANSITION * states.transition_count:
-            machine.to_simulate = SIMULATED_BYTES
-        # Ages can multiply states, so from now on marks go straight to the lanes.
-        states.work.age_limit = -1
-    machine.row = machine.start_row = machine.walked = machine.is_complete = 0
-    if not clear_states(states, capacity):
-        machine.status = OUT_OF_MEMORY
-
-
-@kernel
-def _simulate(machine: Machine, size: int, origin: int) -> int:
-    work, at = machine.states.work, 0
-    while at < size and step(work, Words(machine.parked.data), machine.block.classes[at]):
-        state = Words(work.result.data)
-        if state[KEY] > RECORD:
-            apply_record(machine.paths, state, machine.base + origin + at)
-        if not copy_without_record(state, machine.parked):
-            break
-        at += 1
-    write_stem(machine.paths, machine.writer, machine, machine.block)
-    machine.simulated_bytes += at
-    machine.to_simulate = max(machine.to_simulate - size, 0)
-    return at
-
-
-@kernel
-def _skips(machine: Machine, size: int) -> bool:
-    """Too little text for streams is walked a byte at a time anyway."""
-    pays = machine.skipper.reach > 0 and machine.dense_blocks == 0
-    return (pays or size < SHORT_BLOCK - 3) and machine.to_simulate == 0
-
-
-@kernel
-def _gauge(machine: Machine, text: Bytes, size: int) -> None:
-    invalid_bytes, gauged = machine.alphabet.invalid_bytes, min(size, GAUGED_BYTES - machine.gauged)
-    classify(machine.alphabet, text, size, machine.block.classes)
-    held = most_held_in(machine.states, machine.paths, machine.block, gauged)
-    machine.most_held, machine.alphabet.invalid_bytes = max(machine.most_held, held), invalid_bytes
-    machine.gauged += gauged
-
-
-@kernel
-def _walk_block(machine: Machine, text: Bytes, size: int, origin: int) -> int:
-    """Run whole characters, or END if `text` is null. Returns how much was read."""
-    states, block = machine.states, machine.block
-    block.row = machine.row
-    if machine.gauged < GAUGED_BYTES and text and machine.row and not machine.paths.alive:
-        _gauge(machine, text, size)
-    if text and _skips(machine, size):
-        done = walk_skipping(machine.skipper, states, machine.alphabet, block, text, size)
-        machine.skipped_bytes += done
-        if done >= SHORT_BLOCK:
-            machine.dense_blocks = 0 if machine.skipper.cost * BYTES_PER_STEP <= done else machine.backoff
-            machine.backoff = min(max(4 * machine.dense_blocks, 1), MOST_BACKOFF)
-    else:
-        if text:
-            classify(machine.alphabet, text, size, block.classes)
-            machine.dense_blocks = max(machine.dense_blocks - 1, 0)
-        else:
-            block.classes[0] = END
-        if machine.row:
-            done = walk(states, block, size)
-            machine.walked_bytes += done
-        else:
-            done = _simulate(machine, size, origin)
-        while done and block.classes[done - 1] == SKIP:
-            done -= 1
-    if machine.row:
-        settle(states, machine.paths, machine.writer, machine, block, origin)
-        machine.row = block.row
-    machine.walked += done
-    return done
-
-
-@kernel
-def _run_block(machine: Machine, size: int) -> None:
-    """Run that many bytes, or END if there are none."""
-    states, work, text = machine.states, machine.states.work, machine.input.data + machine.scanned
-    if machine.to_simulate and machine.row:
-        copy_without_record(current_state(machine), machine.parked)
-        machine.row = 0
-    if not machine.row and not machine.to_simulate:
-        machine.row = intern(states, Words(machine.parked.data))
-    if states.is_full:
-        _make_room(machine)
-        return
-    if size:
-        done = _walk_block(machine, text, size, machine.scanned + 1)
-        machine.scanned += done
-        machine.is_open = text[done - 1] != machine.terminator if done else machine.is_open
-    else:
-        done = machine.is_closed = _walk_block(machine, Bytes(0), 1, machine.scanned)
-    decided = first_undecided(machine.paths, machine.base, machine.scanned - current_state(machine)[AGE])
-    write_up_to(machine.writer, machine, decided)
-    machine.invalid_bytes += machine.alphabet.invalid_bytes
-    machine.alphabet.invalid_bytes = 0
-
-    held = machine.scanned - machine.keep
-    machine.most_held = max(machine.most_held, held)
-    held += machine.writer.registers.held + NODE_BYTES * max(machine.paths.alive - FREE_NODES, 0)
-    failed = work.result.failed | work.pool.failed | work.path.failed | machine.parked.failed
-    if failed | machine.paths.nodes.failed | machine.writer.registers.cells.failed:
-        machine.status = OUT_OF_MEMORY
-    elif held > machine.max_buffer:
-        machine.status = BUFFER_LIMIT
-    elif done < max(size, 1) and not states.is_full:
-        machine.status = REJECTED
-
-
-@entry
-def advance_machine(machine: Machine, mode: int) -> int:
-    header, stop = machine.header, machine.output.size + OUTPUT_STEP
-    while machine.status == RUNNING and not machine.is_closed:
-        if machine.output.size >= stop:
-            return 1
-        text, left = machine.input.data + machine.scanned, machine.input.size - machine.scanned
-        size = min(left, machine.block_limit)
-        if mode == MORE and left < machine.block_limit:
-            break
-        if size < BLOCK and not _skips(machine, size):
-            size = min(size, SHORT_BLOCK)
-        if size < left or mode != FINISH:
-            size = size if header.is_bytes else whole_characters(text, size)
-            if (
-                machine.alphabet.has_crlf
-                and size
-                and text[size - 1] == CR
-                and (size == left or text[size] == 0x0A)
-            ):
-                size -= 1
-        if size == 0 and (mode != FINISH or not (machine.is_open or machine.must_close)):
-            break
-        _run_block(machine, size)
-    return 0
 
 
 @entry

@@ -7,13 +7,14 @@ one command leaves it last, so such a line is ended by END, and its terminator g
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.alphabet import CR, LF
 from kleenpy.runtime.kernels.buffer import Buffer, append, append_word
 from kleenpy.runtime.kernels.chain import OUTPUT_FULL, STOPPED, Chain, describe_chain, pump, reset_chain
-from kleenpy.runtime.kernels.machine import OUTPUT_STEP, Machine
 from kleenpy.runtime.kernels.native import Bytes, Words, entry, inline, kernel
 from kleenpy.runtime.kernels.primitives import VECTOR, equal, load, lowest_bit, splat
 from kleenpy.runtime.kernels.search import find_byte
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF
+from kleenpy.runtime.kernels.sst.machine import Machine
+from kleenpy.runtime.kernels.sst.running import OUTPUT_STEP
 from kleenpy.runtime.kernels.stage import FINISH, MORE, Stage
 
 

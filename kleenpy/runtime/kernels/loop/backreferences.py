@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.backtrack import (
+from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, release, reserve
+from kleenpy.runtime.kernels.loop.backtrack import (
     MISSES_ALLOWED,
     UNSET,
     Backtracker,
@@ -10,7 +11,7 @@ from kleenpy.runtime.kernels.backtrack import (
     find_match,
     in_case,
 )
-from kleenpy.runtime.kernels.backtrack_layout import (
+from kleenpy.runtime.kernels.loop.backtrack_layout import (
     CASE,
     CASE_INTS,
     CASES,
@@ -28,11 +29,10 @@ from kleenpy.runtime.kernels.backtrack_layout import (
     Set,
     is_valid_backtracker,
 )
-from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, release, reserve
-from kleenpy.runtime.kernels.layout import SAME_CASE
+from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, entry, kernel
 from kleenpy.runtime.kernels.primitives import invoke
-from kleenpy.runtime.kernels.regex import Regex
+from kleenpy.runtime.kernels.sst.layout import SAME_CASE
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
 from kleenpy.runtime.kernels.table import section, section_size
 from kleenpy.runtime.kernels.utf8 import encoded_width

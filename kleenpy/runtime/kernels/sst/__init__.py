@@ -1,0 +1,1 @@
+"""The kernels that run an NFST as a streaming string transducer."""
