@@ -10,7 +10,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 help:
 	@echo 'make demo    run kleen on the samples in examples/'
 	@echo 'make test    run the tests'
-	@echo 'make lint    check style and types'
+	@echo 'make lint    check style, types and the direction of imports'
 	@echo 'make bench   time kleen beside other tools, e.g. ARGS="regex --size 50M"'
 	@echo 'make fuzz    fuzz the spec parsers'
 	@echo 'make setup   only set up $(VENV)'
@@ -27,6 +27,7 @@ lint: setup
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: setup
 	$(BIN)/python -m bench $(ARGS)

@@ -148,6 +148,8 @@ class Program:
 def _encode(text: str) -> bytes:
     try:
         return str.encode(text, "utf-8", "surrogateescape")
+    except TypeError:
+        raise TypeError(f"expected str throughout, not {type(text).__name__}") from None
     except UnicodeEncodeError as error:
         raise KleenError(
             f"U+{ord(text[error.start]):04X} is a lone surrogate, which UTF-8 cannot hold",

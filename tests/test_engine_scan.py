@@ -206,3 +206,9 @@ def test_only_a_lines_own_missing_end_is_made_up_between_files(kleen, tmp_path, 
     for name, data in ("text", b"t"), ("a", b"1\n"), ("b", b"2\n"):
         (tmp_path / name).write_bytes(data)
     assert kleen("--engine", engine, "-s", "r text", "a", "b").out == b"1\nt2\nt"
+
+
+def test_a_spec_file_that_is_not_utf8_warns(kleen, tmp_path):
+    (tmp_path / "s.sed").write_bytes(b"s/\xe9/e/")
+    status, out, err = kleen("-f", "s.sed", stdin="é".encode())
+    assert (status, out) == (0, "é".encode()) and "s.sed is not UTF-8" in err

@@ -28,6 +28,9 @@ def run(arguments: Arguments) -> int:
     job = Job(load(specs, settings), settings, unmarked)
     if arguments.has("fail_none") and not job.pipeline.substitutes:
         raise UsageError("--fail-none counts substitutions, which only line scripts and bare terms make")
+    for spec in specs:
+        if spec.name in arguments.values("file") and not _is_utf8(spec.text) and not settings.bytes:
+            _warn(f"{spec.name} is not UTF-8, so its non-ASCII bytes match only those same bytes")
     for warning in job.pipeline.warnings:
         _warn(warning)
     if job.pipeline.reads_bytes and arguments.has("encoding"):
@@ -51,6 +54,10 @@ def load(specs: list[Spec], settings: Settings) -> Pipeline:
     from kleenpy import programs
 
     return programs.load(specs, settings)
+
+
+def _is_utf8(text: str) -> bool:
+    return text.isascii() or text.encode("utf-8", "replace").decode() == text
 
 
 def _specs_and_paths(arguments: Arguments) -> tuple[list[Spec], list[str]]:

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 
+from kleenpy import limits
 from kleenpy.runtime.kernels.sst.layout import ACT, ECHOES, LOOPS, READ, SPLIT
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset
@@ -70,6 +71,8 @@ class GrammarGraph(Graph):
         """`last_steps` run once the input has been accepted."""
         end = self.add(READ, self.act(last_steps, self.reserve()), charset.single(END_POINT), ECHOES)
         try:
+            if self._least_reads(tree.Call(name, 0), {}) > limits.NFST_STATES:
+                raise TooManyStates
             start = self.build(tree.Call(name, 0), end)
             self._cut_alternatives(start)
             moved = streaming.hoist_constants(self) if len(self.nodes) <= streaming.MOST_NODES else {}
@@ -86,6 +89,24 @@ class GrammarGraph(Graph):
         }
         nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
         return nfst._replace(covers=streaming.find_covers(nfst), source=lines.name, places=places)
+
+    def _least_reads(self, term: tree.Term, of_rule: dict[str, int]) -> int:
+        """A bound from below on the NFST's size, for a refusal that need not build it."""
+        if isinstance(term, tree.Call):
+            if term.name not in of_rule:
+                of_rule[term.name] = 0
+                of_rule[term.name] = self._least_reads(self.rules[term.name], of_rule)
+            return of_rule[term.name]
+        if isinstance(term, tree.Seq | tree.Alt):
+            sizes = [self._least_reads(item, of_rule) for item in term.items]
+            return sum(sizes) if isinstance(term, tree.Seq) else max(sizes, default=0)
+        if isinstance(term, tree.Repeat):
+            return self._least_reads(term.body, of_rule) * (
+                max(term.least, 1) if term.most is None else term.most
+            )
+        if isinstance(term, tree.Group | tree.Mute | tree.Redirect | tree.Approximate):
+            return self._least_reads(term.body, of_rule)
+        return int(isinstance(term, tree.Chars))
 
     def _cut_alternatives(self, start: int) -> None:
         if not self.choices or len(self.nodes) > streaming.MOST_NODES:

@@ -69,7 +69,7 @@ class Nfst(NamedTuple):
 class TooManyStates(Exception):
     def at(self, source: Source, offset: int) -> SpecError:
         message = f"this needs an NFST of more than the limit of {limits.NFST_STATES:,} states"
-        return source.error(offset, message, "repeat counts multiply when they are nested")
+        return source.error(offset, message, "each repeat count, and each use of a rule, makes copies")
 
 
 def successors(node: Node) -> Iterator[int]:

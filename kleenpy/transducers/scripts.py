@@ -11,6 +11,7 @@ from kleenpy.transducers.stage import CompiledStage, Interpreter, MachineStage
 from kleenpy.transducers.substitute import substitute_nfst
 from kleenpy.transducers.tables import nfst_table
 
+_LONGEST_ROW = 64  # each command of a row has buffers and tables of its own, for each thread
 _LONG_SCRIPT = 16
 
 
@@ -23,7 +24,7 @@ def reading_of(script: Script, settings: Settings) -> Reading:
 def script_stage(script: Script, settings: Settings) -> CompiledStage:
     script = resolve_empty_regexes(script)
     # sed's users expect a line to be held, and the loop starts a long script sooner.
-    is_long = script.longest and len(script.commands) > _LONG_SCRIPT
+    is_long = len(script.commands) > (_LONG_SCRIPT if script.longest else _LONGEST_ROW)
     nfsts = None if is_long else streaming_nfsts(script, settings)
     if nfsts is None:
         from kleenpy.transducers.commands import LoopStage
