@@ -82,11 +82,6 @@ def test_bad_usage(kleen, fake, args, fragment):
     assert (status, out) == (2, b"") and fragment in err
 
 
-def test_a_command_that_is_not_built_is_refused_by_name(kleen, monkeypatch):
-    monkeypatch.setattr(front, "COMMANDS", ("later",))
-    assert kleen("later", "x") == (2, b"", "kleen: `kleen later` is not built in this version\n")
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_a_spec_file_may_be_saved_in_any_way(kleen, fake, tmp_path, encoding):
     (tmp_path / "p.SED").write_text("s/é/\r\n/", encoding)

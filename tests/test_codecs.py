@@ -107,8 +107,8 @@ CODECS = {
         TEXT,
     ),
     "html-decode": (
-        on_text(html_decode),
-        joined(REFERENCES, NAMES, [b"&#", b"&#x", b";", b"t", "é".encode()]),
+        lambda data: html_decode(data.decode("utf-8", "surrogateescape")).encode("utf-8", "surrogateescape"),
+        joined(REFERENCES, NAMES, [b"&#", b"&#x", b";", b"t", "é".encode(), b"\xff"]),
     ),
     "css-encode": (escaping("[^A-Za-z0-9]", "\\{:06X}"), TEXT),
     "js-encode": (escaping("['<>&\x7f]", "\\u{:04x}", lambda text: json.dumps(text)[1:-1]), TEXT),

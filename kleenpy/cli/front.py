@@ -10,7 +10,7 @@ import os
 import sys
 
 from kleenpy.cli import process
-from kleenpy.errors import KleenError, UsageError
+from kleenpy.errors import KleenError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,12 +52,7 @@ def run(args: list[str]) -> int:
 
 def command_module(name: str) -> ModuleType:
     module = f"kleenpy.cli.{name}_command"
-    try:
-        __import__(module)
-    except ModuleNotFoundError as error:
-        if error.name != module:
-            raise
-        raise UsageError(f"`kleen {name}` is not built in this version") from None
+    __import__(module)
     return sys.modules[module]
 
 

@@ -1,7 +1,6 @@
 """The main command as click sees it, for help, the version, faults of usage and shell completion."""
 
 import os
-from importlib.util import find_spec
 
 import click
 from click.shell_completion import CompletionItem, shell_complete, split_arg_string
@@ -41,10 +40,7 @@ def help_text() -> str:
     for group in (options.PROGRAM, options.FILES, options.RUNNING):
         sections.append("".join(f"  {_synopsis(each):{_COLUMN}}  {each.help}\n" for each in group))
     sections[-1] += f"  {'-h, --help, --version':{_COLUMN}}  show this, or the version\n"
-    sections.append(
-        f"Commands, each with its own --help: {', '.join(_built_commands())}\n"
-        "Exit status: 0 done, 1 input rejected, 2 any other error. See also `man kleen`."
-    )
+    sections.append(f"Commands: {' '.join(front.COMMANDS)}\nEach has its own --help. See also `man kleen`.")
     return "\n".join(sections)
 
 
@@ -54,17 +50,13 @@ def _synopsis(option: Option) -> str:
     return f"{', '.join(option.spellings)} {option.metavar}".rstrip()
 
 
-def _built_commands() -> list[str]:
-    return [name for name in front.COMMANDS if find_spec(f"kleenpy.cli.{name}_command")]
-
-
 def _complete_operand(
     context: click.Context, param: click.Parameter, incomplete: str
 ) -> list[CompletionItem]:
     arguments = context.params.get("arguments")
     if arguments and (arguments.given or arguments.operands):
         return [CompletionItem(incomplete, type="file")]
-    return [CompletionItem(name) for name in _built_commands() if name.startswith(incomplete)]
+    return [CompletionItem(name) for name in front.COMMANDS if name.startswith(incomplete)]
 
 
 @click.command("kleen", cls=_FilterCommand, context_settings={"help_option_names": HELP_SPELLINGS})
@@ -87,7 +79,7 @@ def main(args: list[str]) -> int:
 def _to_complete() -> click.Command:
     """The main command, or a group around the subcommand that the line being typed has named."""
     words = split_arg_string(os.environ.get("COMP_WORDS", ""))
-    if len(words) > 1 and words[1] in _built_commands():
+    if len(words) > 1 and words[1] in front.COMMANDS:
         if subcommand := getattr(front.command_module(words[1]), "command", None):
             return click.Group("kleen", [subcommand])
     return command
