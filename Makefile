@@ -15,7 +15,9 @@ help:
 	@echo 'make fuzz    fuzz the spec parsers'
 	@echo 'make setup   only set up $(VENV)'
 
+# pip compiles what it installs, but not a checkout; and with PYTHONDONTWRITEBYTECODE, nor does Python.
 setup: $(VENV)/.dev
+	@$(BIN)/python -m compileall -q kleenpy
 
 demo: setup
 	@PATH="$(CURDIR)/$(BIN):$$PATH" sh examples/demo.sh

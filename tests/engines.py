@@ -9,7 +9,7 @@ from guard_pages import guard_pages
 from kleenpy import programs
 from kleenpy.errors import Rejected
 from kleenpy.files.streams import ChunkInput, MemoryInput, MemoryOutput
-from kleenpy.runtime.chunks import Gate
+from kleenpy.runtime.scan import Scan
 from kleenpy.runtime.stages import machine
 from kleenpy.settings import Settings, Spec
 
@@ -54,26 +54,9 @@ def cpu(level, loader="flat"):
     return mock.patch.dict(os.environ, KLEEN_CPU=level, KLEEN_LOADER=loader)
 
 
-@contextlib.contextmanager
 def always_guessing():
     """Make every chunk but the first guess, however soon the one before it is done."""
-    from kleenpy.runtime.scan import Scan
-
-    real = Scan._do
-
-    def do(scan, chunk, *rest):
-        if chunk.previous:
-            done = chunk.previous.done
-            chunk.previous.done = _SeemsShut(done)
-        return real(scan, chunk, *rest)
-
-    with mock.patch.object(Scan, "_do", do):
-        yield
-
-
-class _SeemsShut(Gate):
-    def __init__(self, gate):
-        self.wait, self.open, self.is_open = gate.wait, gate.open, False
+    return mock.patch.object(Scan, "_is_due", lambda scan, chunk: not chunk.previous)
 
 
 # Each is what to force, the settings, and the size of the pieces in which the input arrives.

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from bek_strategies import ARITHMETIC, LETTERS, parse, programs, step
+from engines import always_guessing
 from guard_pages import guard_pages
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -15,7 +16,6 @@ from hypothesis import strategies as st
 from kleenpy import bundled
 from kleenpy.errors import LimitError, Rejected
 from kleenpy.files.streams import ChunkInput, MemoryInput, MemoryOutput
-from kleenpy.runtime import scan
 from kleenpy.runtime.codegen import build
 from kleenpy.runtime.codegen.plan import decode_plans
 from kleenpy.runtime.engine import NativeEngine
@@ -68,20 +68,9 @@ def expected(text, data):
 
 
 @pytest.fixture
-def every_chunk_guessed(monkeypatch):
-    """Whether a chunk is guessed depends on the threads' timing, unless the true runner waits for them."""
-    complete = scan.Scan._complete
-
-    def guess_first(self, chunk, guess):
-        complete(self, chunk, guess or self._guess(chunk, places[chunk]))
-
-    def summarize(self, chunk, inbox, original=scan.Scan._summarize):
-        places[chunk] = original(self, chunk, inbox)
-        return places[chunk]
-
-    places = {}
-    monkeypatch.setattr(scan.Scan, "_complete", guess_first)
-    monkeypatch.setattr(scan.Scan, "_summarize", summarize)
+def every_chunk_guessed():
+    with always_guessing():
+        yield
 
 
 def long_text(random):
@@ -148,7 +137,7 @@ def test_each_cpu_level(level, loader, monkeypatch, every_chunk_guessed):
     ):
         engine = engine_of(stage_of(source_of(name)).table(), threads=2, chunk_size=20_011)
         assert native(engine, given_text) == (wanted,)
-        assert engine.chunks_guessed == engine.chunks > 4
+        assert engine.chunks_guessed + 1 == engine.chunks > 4
 
 
 @pytest.mark.parametrize(
@@ -166,7 +155,7 @@ def test_every_guess_is_right_given_its_phase(text, letters, every_chunk_guessed
     data = bytes(random.Random(2).choices(letters, k=6000))
     engine = engine_of(stage_of(text).table(), threads=2, chunk_size=601)
     assert native(engine, data) == expected(text, data)
-    assert engine.chunks_guessed == engine.chunks == 10
+    assert engine.chunks_guessed + 1 == engine.chunks == 10
 
 
 @pytest.mark.parametrize("at_start", [False, True])

@@ -1,6 +1,7 @@
 """The main command as click sees it, for help, the version, faults of usage and shell completion."""
 
 import os
+from textwrap import fill
 
 import click
 from click.shell_completion import CompletionItem, shell_complete, split_arg_string
@@ -40,7 +41,8 @@ def help_text() -> str:
     for group in (options.PROGRAM, options.FILES, options.RUNNING):
         sections.append("".join(f"  {_synopsis(each):{_COLUMN}}  {each.help}\n" for each in group))
     sections[-1] += f"  {'-h, --help, --version':{_COLUMN}}  show this, or the version\n"
-    sections.append(f"Commands: {' '.join(front.COMMANDS)}\nEach has its own --help. See also `man kleen`.")
+    closing = f"Commands, each with its own --help: {', '.join(front.COMMANDS)}. See also `man kleen`."
+    sections.append(fill(closing, 80))
     return "\n".join(sections)
 
 

@@ -16,9 +16,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.files.streams import Input
 
+SPARE_CHUNKS = 2  # that may be open beyond one for each thread
+
 
 class Inbox:
-    """Where one thread reads its chunks to."""
+    """Where a chunk is read to, if it must be in memory."""
 
     def __init__(self, size: int) -> None:
         memory, self.address = allocate(size + PADDING)
@@ -45,12 +47,35 @@ class Gate:
 
 
 class Chunk:
-    def __init__(self, previous: Chunk | None, descriptor: int, position: int, size: int) -> None:
-        self.previous = previous
+    def __init__(
+        self, previous: Chunk | None, inbox: Inbox, descriptor: int, position: int, size: int
+    ) -> None:
+        self.previous, self.inbox = previous, inbox
         self.descriptor, self.position, self.size = descriptor, position, size
         self.view: memoryview | None = None
         self.done = Gate()
         self.summarized = Gate()
+        self._waiting: list[Chunk] = []
+
+    def claim(self) -> Chunk | None:
+        """The chunk itself if its turn has come. Otherwise it is left to the one before to pass on."""
+        if not (previous := self.previous):
+            return self
+        previous._waiting.append(self)
+        return previous._take_waiting() if previous.done.is_open else None
+
+    def pass_on(self) -> Chunk | None:
+        """End this chunk's turn. Returns the next chunk if that was left waiting."""
+        self.previous = None
+        self.summarized.open()
+        self.done.open()
+        return self._take_waiting()
+
+    def _take_waiting(self) -> Chunk | None:
+        try:
+            return self._waiting.pop()  # which only one of two threads can do
+        except IndexError:
+            return None
 
     def head(self, size: int) -> bytes:
         if self.view is not None:
@@ -60,8 +85,9 @@ class Chunk:
         except OSError:
             return b""  # The scan meets the fault again in its turn, and reports it then.
 
-    def load(self, inbox: Inbox) -> None:
+    def load(self) -> None:
         """Bring a file's chunk into memory, if all of it is still there."""
+        inbox = self.inbox
         try:
             if (
                 self.view is None
@@ -75,26 +101,41 @@ class Chunk:
 class Cutter:
     """Hands out chunks in order: ranges up to `stop`, if there is one, or else whatever has come."""
 
-    def __init__(self, source: Input, size: int, extent: tuple[int, int] | None) -> None:
-        self.source, self.size = source, size
-        self.offset = extent[0] if extent else 0
-        self.stop = extent[0] + extent[1] if extent else None
+    def __init__(
+        self, source: Input, extent: tuple[int, int] | None, size: int, threads: int, inboxes: list[Inbox]
+    ) -> None:
+        self.source, self.size, self.inboxes = source, size, inboxes
+        self.offset, self.stop = (extent[0], sum(extent)) if extent else (0, None)
         self.last: Chunk | None = None
         self.has_ended = False
-        self.lock = _thread.allocate_lock()
+        self._recent: list[Chunk] = []
+        self._most_open = threads + SPARE_CHUNKS
+        self._lock = _thread.allocate_lock()
 
-    def take(self, inbox: Inbox) -> Chunk | None:
-        with self.lock:
-            chunk = (
-                None if self.has_ended else self._read(inbox) if self.stop is None else self._cut(self.stop)
-            )
-            self.last = chunk or self.last
+    def take(self) -> Chunk | None:
+        with self._lock:
+            if len(self._recent) == self._most_open:
+                self._recent.pop(0).done.wait()
+            if self.has_ended or self.offset == self.stop:
+                return None
+            try:
+                inbox = self.inboxes.pop()
+            except IndexError:
+                inbox = Inbox(self.size)
+            if chunk := self._read(inbox) if self.stop is None else self._cut(inbox, self.stop):
+                self.last = chunk
+                self._recent.append(chunk)
+            else:
+                self.inboxes.append(inbox)
             return chunk
 
-    def _cut(self, stop: int) -> Chunk | None:
+    def give_back(self, chunk: Chunk) -> None:
+        self.inboxes.append(chunk.inbox)
+
+    def _cut(self, inbox: Inbox, stop: int) -> Chunk:
         size = min(self.size, stop - self.offset)
         self.offset += size
-        return Chunk(self.last, self.source.descriptor, self.offset - size, size) if size else None
+        return Chunk(self.last, inbox, self.source.descriptor, self.offset - size, size)
 
     def _read(self, inbox: Inbox) -> Chunk | None:
         # All that is decided is written before a read that could block; and it may end the run.
@@ -111,6 +152,6 @@ class Cutter:
             self.has_ended = True
         if not size:
             return None
-        chunk = Chunk(self.last, IN_MEMORY, inbox.address, size)
+        chunk = Chunk(self.last, inbox, IN_MEMORY, inbox.address, size)
         chunk.view = inbox.view[:size]
         return chunk

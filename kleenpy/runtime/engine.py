@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from kleenpy.files.streams import Input, Output
     from kleenpy.settings import Settings
 
-CHUNK_SIZE = 1 << 20
+CHUNK_SIZE = 2 << 20
 LARGEST_CHUNK = 1 << 30
 LEAST_GUESSED = 64 << 10
 MOST_THREADS = 256
@@ -63,12 +63,6 @@ class NativeEngine:
         """One that ran out of memory may have dropped anything, and is not used again."""
         if not runner.chain.stopped or all(stage.status != OUT_OF_MEMORY for stage in runner.stages):
             self.runners.append(runner)
-
-    def take_inbox(self) -> Inbox:
-        try:
-            return self.inboxes.pop()
-        except IndexError:
-            return Inbox(self.chunk_size)
 
     def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
         outcome = Outcome()

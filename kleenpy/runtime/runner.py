@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     AnyPointer = TypeVar("AnyPointer", bound=Pointer)
     AnyStage = TypeVar("AnyStage", bound=Stage)
 
-OUTPUT_LIMIT = 4 << 20
+OUTPUT_LIMIT = 6 << 20
+BRIEF = 4 << 10
 IN_MEMORY = -1
 _Window = ctypes.c_char * (1 << 46)
 
@@ -109,7 +110,11 @@ class Runner:
     def reset(self, like: bytes | None = None) -> None:
         """Start a stream; or, from a description, guess at the middle of one."""
         self.output.size = 0
-        self.core.reset_chain(self.chain, address_of(like) if like else 0)
+        self.core.briefly.reset_chain(self.chain, address_of(like) if like else 0)
+
+    def make_room(self, size: int) -> None:
+        if self.output.capacity < size and not self.core.briefly.grow(self.output, size):
+            raise MemoryError
 
     def offer(self, descriptor: int, position: int, size: int) -> None:
         """Name the text to read next: part of a file, or of memory."""
@@ -117,7 +122,8 @@ class Runner:
         chain.descriptor, chain.position, chain.remaining = descriptor, position, size
 
     def pump(self, mode: int) -> int:
-        return self.core.pump(self.chain, mode)
+        chain = self.chain
+        return (self.core.briefly if 0 < chain.remaining <= BRIEF else self.core).pump(chain.address, mode)
 
     def drain(self, write: Callable[[memoryview], None]) -> None:
         output = self.output
@@ -133,7 +139,7 @@ class Runner:
                 return result
 
     def describe(self) -> bytes | None:
-        if not self.core.describe_chain(self.chain):
+        if not self.core.briefly.describe_chain(self.chain):
             return None
         return ctypes.string_at(self.chain.description.data.address, self.chain.description.size)
 

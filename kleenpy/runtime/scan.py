@@ -2,8 +2,10 @@
 
 One runner is *true*: it has read all that came before. A thread whose chunk is not next *guesses*: it
 starts another runner near the chunk's start, lets it warm up, notes its state there, and runs on. In
-its turn it brings the true runner to the same place. If the states are equal, the guess was right, its
-output is written and it becomes the true runner. If not, the true runner does the chunk itself.
+the chunk's turn the true runner is brought to the same place. If the states are equal, the guess was
+right, its output is written and it becomes the true runner. If not, the true runner does the chunk.
+A thread does not wait for that turn, since waking one can take as long as a chunk: whichever thread
+ends the chunk before takes it.
 
 So the output never depends on a guess, and nothing here knows what a program's records are: starting
 at a line is only a good way to guess. What no warm-up can find is told to it: see `summaries.py`.
@@ -13,9 +15,10 @@ from __future__ import annotations
 
 import _thread
 
-from kleenpy.runtime.chunks import Chunk, Cutter, Gate, Inbox
+from kleenpy.runtime.chunks import Chunk, Cutter, Gate
 from kleenpy.runtime.kernels.chain import DONE, OUTPUT_FULL, SHORT_READ, STOPPED
 from kleenpy.runtime.kernels.stage import PAUSE
+from kleenpy.runtime.runner import OUTPUT_LIMIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,20 +55,22 @@ class Scan:
         self.has_stopped = False
         self.template: bytes | None = None
         self.misses = 0
+        self._guesses: dict[Chunk, Guess | None] = {}
         self._fault: BaseException | None = None
         self._is_cut_short = False
         self._offset = 0
 
     def read(self, source: Input, before_first: Callable[[], None]) -> None:
         self._before_first: Callable[[], None] | None = before_first
+        engine = self.engine
         extent = source.extent() if source.descriptor >= 0 else None
-        if extent and extent[1] > self.engine.chunk_size:
+        if extent and extent[1] > engine.chunk_size:
             self._offset = extent[0]
-            self._run(Cutter(source, self.engine.chunk_size, extent))
+            self._run(Cutter(source, extent, engine.chunk_size, engine.threads, engine.inboxes))
             source.seek(self._offset)
         # What was appended meanwhile is read too, and a read that failed fails again, with its reason.
         if not self.has_stopped:
-            self._run(Cutter(source, self.engine.chunk_size, None))
+            self._run(Cutter(source, None, engine.chunk_size, engine.threads, engine.inboxes))
 
     def feed(self, descriptor: int, position: int, size: int, mode: int = PAUSE) -> int:
         """Run text through the true runner."""
@@ -95,31 +100,25 @@ class Scan:
             raise self._fault
 
     def _work(self, cutter: Cutter, helpers: list[Gate] | None, finished: Gate | None = None) -> None:
-        engine, chunk, inbox = self.engine, None, None
+        chunk = None
         try:
-            inbox = engine.take_inbox()
-            while chunk := cutter.take(inbox):
+            while chunk := cutter.take():
                 # No other thread has started yet, so none guesses from the last input's name or place.
                 if self._before_first:
                     before_first, self._before_first = self._before_first, None
                     before_first()
-                if (
-                    helpers is not None
-                    and len(helpers) + 1 < engine.threads
-                    and chunk.size >= engine.least_guessed
-                ):
+                if helpers is not None and len(helpers) + 1 < self.engine.threads:
                     self._start_helpers(cutter, chunk, helpers)
-                self._do(chunk, inbox, cutter)
-                chunk.previous = None
-                chunk.done.open()
+                self._run_ahead(chunk)
+                chunk = chunk.claim()
+                while chunk:
+                    self._take_turn(chunk, cutter)
+                    chunk = chunk.pass_on()
         except BaseException as error:
             self._fault, self.has_stopped, cutter.has_ended = self._fault or error, True, True
-            if chunk:
-                chunk.summarized.open()
-                chunk.done.open()
+            while chunk:
+                chunk = chunk.pass_on()
         finally:
-            if inbox:
-                engine.inboxes.append(inbox)
             if finished:
                 finished.open()
 
@@ -128,6 +127,7 @@ class Scan:
         wanted = (
             bool(chunk.previous) if cutter.stop is None else -(-(cutter.stop - cutter.offset) // cutter.size)
         )
+        wanted *= chunk.size >= self.engine.least_guessed
         for _ in range(min(wanted, self.engine.threads - 1 - len(helpers))):
             finished = Gate()
             try:
@@ -137,32 +137,36 @@ class Scan:
                 return
             helpers.append(finished)
 
-    def _do(self, chunk: Chunk, inbox: Inbox, cutter: Cutter) -> None:
-        engine, previous, guess = self.engine, chunk.previous, None
-        place = self._summarize(chunk, inbox)
-        if previous and not previous.done.is_open:
+    def _is_due(self, chunk: Chunk) -> bool:
+        return not chunk.previous or chunk.previous.done.is_open
+
+    def _run_ahead(self, chunk: Chunk) -> None:
+        engine, place = self.engine, self._summarize(chunk)
+        if not self._is_due(chunk):
             engine.chunks_waited += 1
-            if chunk.size >= engine.least_guessed and (
-                self.misses < PATIENCE or engine.chunks_waited % PATIENCE == 0
-            ):
-                guess = self._guess(chunk, place)
-            previous.done.wait()
+            is_hopeful = self.misses < PATIENCE or engine.chunks_waited % PATIENCE == 0
+            if is_hopeful and chunk.size >= engine.least_guessed:
+                self._guesses[chunk] = self._guess(chunk, place)
+
+    def _take_turn(self, chunk: Chunk, cutter: Cutter) -> None:
+        guess = self._guesses.pop(chunk, None)
         if not self.has_stopped and not self._is_cut_short:
             self._complete(chunk, guess)
-            engine.chunks += 1
+            self.engine.chunks += 1
             if cutter.stop is not None:
                 cutter.source.consumed = self._offset
         if guess:
-            engine.put_back(guess.runner)
+            self.engine.put_back(guess.runner)
+        cutter.give_back(chunk)
         cutter.has_ended |= self.has_stopped or self._is_cut_short
 
-    def _summarize(self, chunk: Chunk, inbox: Inbox) -> int:
+    def _summarize(self, chunk: Chunk) -> int:
         """The place at the chunk's start. Summaries run ahead of the scan, and wait only for each other."""
         summary, effect = self.engine.summary, None
         if summary is None:
             return 0
         if summary.needs_text:
-            chunk.load(inbox)
+            chunk.load()
         if chunk.view or not summary.needs_text:
             effect = summary.effect(chunk.position, chunk.size)
         if chunk.previous:
@@ -180,6 +184,8 @@ class Scan:
     def _guess(self, chunk: Chunk, place: int) -> Guess | None:
         engine, first = self.engine, self.engine.kinds[0]
         head, runner = chunk.head(min(HEAD, chunk.size // 2)), engine.take_runner()
+        # At once, since moving a large block stops every thread.
+        runner.make_room(min(2 * chunk.size, OUTPUT_LIMIT))
         line_end = bytes([0x0A if first.terminator is None else first.terminator])
         start, skipped = 0, 0
         for _ in range(RETRIES):
@@ -195,7 +201,7 @@ class Scan:
             first.begin_input(runner.stages[0], self.name, False)
             runner.offer(chunk.descriptor, chunk.position + start, cut - start)
             if runner.pump_into(PAUSE, _ignore) == DONE and (state := runner.describe()):
-                engine.core.forget_counts(runner.chain)
+                engine.core.briefly.forget_counts(runner.chain)
                 guess = Guess(runner, cut, state)
                 runner.offer(chunk.descriptor, chunk.position + cut, chunk.size - cut)
                 guess.result = runner.pump(PAUSE)
@@ -219,7 +225,7 @@ class Scan:
         self.feed(chunk.descriptor, chunk.position + cut, chunk.size - cut)
 
     def _adopt(self, guess: Guess, size: int) -> None:
-        self.engine.core.take_over(guess.runner.chain, self.runner.chain)
+        self.engine.core.briefly.take_over(guess.runner.chain, self.runner.chain)
         self.runner, guess.runner = guess.runner, self.runner
         self.runner.drain(self.write)
         self._note(

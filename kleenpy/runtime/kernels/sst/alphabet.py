@@ -5,6 +5,7 @@ from __future__ import annotations
 from kleenpy.runtime.kernels.native import Bytes, Ints, Shorts, Struct, inlined, outlined
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
+    below,
     equal,
     first_bits,
     high_bits,
@@ -60,14 +61,23 @@ def classify_wide(alphabet: Alphabet, text: Bytes, size: int) -> tuple[int, int]
 
 @outlined
 def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> None:
-    done = 0
+    done, remembered = 0, alphabet.remembered
     for start in range(0, size, VECTOR):
         wide = high_bits(load(text + start)) & first_bits(size - start) & ~first_bits(max(done - start, 0))
+        if not alphabet.is_bytes:
+            # A two-byte character is one wherever it stands, so these need no decoding in order.
+            leads = below(load(text + start) - splat(0xC2), splat(0xE0 - 0xC2)) & first_bits(size - start - 1)
+            pairs = leads & equal(load(text + start + 1) & splat(0xC0), splat(0x80))
+            wide, done = wide & ~(pairs | pairs << 1), start + VECTOR + 1 if pairs < 0 else done
+            while pairs:
+                at = start + lowest_bit(pairs)
+                point = (text[at] & 0x1F) << 6 | text[at + 1] & 0x3F
+                classes[at + 1] = remembered[point] if remembered[point] else _search(alphabet, point)
+                pairs &= pairs - 1
         while wide:
             at = start + lowest_bit(wide)
             symbol, width = classify_wide(alphabet, text + at, size - at)
-            done = at + width
-            classes[done - 1] = symbol
+            done, classes[at + width - 1] = max(done, at + width), symbol
             wide &= ~((wide & -wide) * ((1 << width) - 1))
 
 

@@ -46,7 +46,7 @@ from kleenpy.runtime.kernels.stage import (
 from kleenpy.runtime.kernels.utf8 import whole_characters
 
 OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
-BYTES_PER_STEP = 7  # skipping pays while it covers this many bytes for each step that it takes
+BYTES_PER_STEP = 5  # skipping pays while it covers this many bytes for each step that it takes
 MOST_BACKOFF = 256
 BYTES_PER_TRANSITION = 8  # a table that is used less than this is not worth building
 SIMULATED_BYTES = 1 << 22

@@ -60,15 +60,18 @@ def _probe(probe: Bytes, text: Bytes) -> Vector:
 
 @inlined
 def _search(skipper: Skipper, text: Bytes, at: int, stop: int, count: int) -> int:
+    """`count` is the number of probes, rounded up to an even one."""
     probes, reach, watches_high = skipper.probes, skipper.reach, skipper.probes_high
+    last = probes + (skipper.probe_count - 1) * PROBE_BYTES
+    second = probes + PROBE_BYTES if count > 2 else last
     while at < stop:
-        kinds = _probe(probes, text + at)
-        if count > 1:
-            kinds &= _probe(probes + PROBE_BYTES, text + at)
+        kinds = _probe(probes, text + at) & _probe(second, text + at)
         if count > 2:
-            kinds &= _probe(probes + 2 * PROBE_BYTES, text + at)
-        for index in range(3, count):
-            kinds &= _probe(probes + index * PROBE_BYTES, text + at)
+            kinds &= _probe(probes + 2 * PROBE_BYTES, text + at) & _probe(last, text + at)
+        if count > 4:
+            kinds &= _probe(probes + 3 * PROBE_BYTES, text + at) & _probe(probes + 4 * PROBE_BYTES, text + at)
+        if count > 6:
+            kinds &= _probe(probes + 5 * PROBE_BYTES, text + at) & _probe(probes + 6 * PROBE_BYTES, text + at)
         found = ~equal(kinds, splat(0))
         if watches_high and high_bits(load(text + at) | load(text + at + reach)):
             near = high_bits(load(text + at))
@@ -84,9 +87,13 @@ def _search(skipper: Skipper, text: Bytes, at: int, stop: int, count: int) -> in
 def next_passing(skipper: Skipper, text: Bytes, at: int, stop: int) -> int:
     """The first place from `at` where the probes pass, or else `stop`. Reads `reach` bytes further."""
     # With a constant count, the tables stay in registers.
-    if skipper.probe_count == 3:
-        return _search(skipper, text, at, stop, 3)
-    return _search(skipper, text, at, stop, skipper.probe_count)
+    if skipper.probe_count <= 2:
+        return _search(skipper, text, at, stop, 2)
+    if skipper.probe_count <= 4:
+        return _search(skipper, text, at, stop, 4)
+    if skipper.probe_count <= 6:
+        return _search(skipper, text, at, stop, 6)
+    return _search(skipper, text, at, stop, 8)
 
 
 @inlined
