@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import ctypes
+import io
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, overload
@@ -85,11 +86,11 @@ class Program:
                 output = held[1][:size]
             self._idle.append(held)
         if size < 0:
-            sink = MemoryOutput()
+            sink = _Collected()
             source, text = self._in_form(MemoryInput(raw, _INPUT_NAME), sink, is_text and raw[:1] != b"\xef")
             self._pipeline.run([source], text)
             text.finish()
-            output = sink.getvalue()
+            output = sink.data.getvalue()
         return output.decode("utf-8", "surrogateescape") if is_text else output
 
     @overload
@@ -143,6 +144,16 @@ class Program:
         (memory, address), runner = allocate(SHORT_OUTPUT), self._start(self._engine.take_runner())
         runner.chain.short_output = Bytes(address)
         return runner.chain.address, memory, runner
+
+
+class _Collected(Output):
+    """In one block, which becomes the result without another copy."""
+
+    def __init__(self) -> None:
+        self.data = io.BytesIO()
+
+    def write(self, view: bytes | memoryview) -> None:
+        self.data.write(view)
 
 
 def _encode(text: str) -> bytes:

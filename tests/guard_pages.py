@@ -35,6 +35,7 @@ class Heap:
         self.functions = {
             "calloc": ctypes.CFUNCTYPE(WORD, WORD, WORD)(lambda count, size: self.allocate(count * size)),
             "malloc": ctypes.CFUNCTYPE(WORD, WORD)(lambda size: self.realloc(0, size)),
+            "aligned_alloc": ctypes.CFUNCTYPE(WORD, WORD, WORD)(lambda _, size: self.realloc(0, size)),
             "realloc": ctypes.CFUNCTYPE(WORD, WORD, WORD)(self.realloc),
             "free": ctypes.CFUNCTYPE(None, WORD)(self.free),
         }

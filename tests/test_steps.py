@@ -155,7 +155,8 @@ def test_every_guess_is_right_given_its_phase(text, letters, every_chunk_guessed
     data = bytes(random.Random(2).choices(letters, k=6000))
     engine = engine_of(stage_of(text).table(), threads=2, chunk_size=601)
     assert native(engine, data) == expected(text, data)
-    assert engine.chunks_guessed + 1 == engine.chunks == 10
+    # The first chunk is never a guess, and the last is too short for one.
+    assert engine.chunks_guessed + 2 == engine.chunks == 10
 
 
 @pytest.mark.parametrize("at_start", [False, True])

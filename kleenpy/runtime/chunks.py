@@ -10,7 +10,7 @@ import _thread
 import os
 
 from kleenpy.runtime.kernels.buffer import PADDING
-from kleenpy.runtime.runner import IN_MEMORY, allocate
+from kleenpy.runtime.runner import HUGE_PAGE, IN_MEMORY, allocate, ask_for_huge_pages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +23,9 @@ class Inbox:
     """Where a chunk is read to, if it must be in memory."""
 
     def __init__(self, size: int) -> None:
-        memory, self.address = allocate(size + PADDING)
-        self.view = memoryview(memory)[:size]
+        memory, start = allocate(size + PADDING + HUGE_PAGE)
+        skipped = -start % HUGE_PAGE
+        self.address, self.view = start + skipped, memoryview(memory)[skipped : skipped + size]
 
 
 class Gate:
@@ -122,6 +123,8 @@ class Cutter:
                 inbox = self.inboxes.pop()
             except IndexError:
                 inbox = Inbox(self.size)
+                if self.last or self.stop:
+                    ask_for_huge_pages(inbox.address, self.size)
             if chunk := self._read(inbox) if self.stop is None else self._cut(inbox, self.stop):
                 self.last = chunk
                 self._recent.append(chunk)

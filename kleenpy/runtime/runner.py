@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 
 OUTPUT_LIMIT = 6 << 20
 BRIEF = 4 << 10
+HUGE_PAGE = 2 << 20
 IN_MEMORY = -1
+_Advise = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
 _Window = ctypes.c_char * (1 << 46)
 
 
@@ -39,6 +41,12 @@ def allocate(size: int) -> tuple[mmap.mmap, int]:
     """Zeroed memory that costs nothing until it is touched, and its address."""
     memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
     return memory, ctypes.addressof(ctypes.c_char.from_buffer(memory))
+
+
+def ask_for_huge_pages(address: int, size: int) -> None:
+    """Faulting in a few megabytes of small pages can take a third of a fast run."""
+    if hasattr(mmap, "MADV_HUGEPAGE"):
+        _Advise(image.find_in_libc("madvise"))(address, size, mmap.MADV_HUGEPAGE)
 
 
 class Runner:
@@ -112,9 +120,13 @@ class Runner:
         self.output.size = 0
         self.core.briefly.reset_chain(self.chain, address_of(like) if like else 0)
 
-    def make_room(self, size: int) -> None:
-        if self.output.capacity < size and not self.core.briefly.grow(self.output, size):
-            raise MemoryError
+    def make_room(self) -> None:
+        """For a long run's output, all at once: moving a large block would stop every thread."""
+        output, size = self.output, OUTPUT_LIMIT + HUGE_PAGE
+        if output.capacity < size and not output.size:
+            if not self.core.briefly.start_aligned(output, size, HUGE_PAGE):
+                raise MemoryError
+            ask_for_huge_pages(output.data.address, size)
 
     def offer(self, descriptor: int, position: int, size: int) -> None:
         """Name the text to read next: part of a file, or of memory."""

@@ -18,7 +18,6 @@ import _thread
 from kleenpy.runtime.chunks import Chunk, Cutter, Gate
 from kleenpy.runtime.kernels.chain import DONE, OUTPUT_FULL, SHORT_READ, STOPPED
 from kleenpy.runtime.kernels.stage import PAUSE
-from kleenpy.runtime.runner import OUTPUT_LIMIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from kleenpy.runtime.runner import Runner
 
 HEAD = 16 << 10  # a guess starts and warms up within this
+LARGE = 1 << 19
 WARM_UP = 1 << 10
 RETRIES = 4  # of a warm-up that is rejected
 PATIENCE = 16  # after this many wrong guesses in a row, only one chunk in as many is guessed
@@ -66,6 +66,8 @@ class Scan:
         extent = source.extent() if source.descriptor >= 0 else None
         if extent and extent[1] > engine.chunk_size:
             self._offset = extent[0]
+            if engine.chunk_size >= LARGE:
+                self.runner.make_room()
             self._run(Cutter(source, extent, engine.chunk_size, engine.threads, engine.inboxes))
             source.seek(self._offset)
         # What was appended meanwhile is read too, and a read that failed fails again, with its reason.
@@ -184,8 +186,8 @@ class Scan:
     def _guess(self, chunk: Chunk, place: int) -> Guess | None:
         engine, first = self.engine, self.engine.kinds[0]
         head, runner = chunk.head(min(HEAD, chunk.size // 2)), engine.take_runner()
-        # At once, since moving a large block stops every thread.
-        runner.make_room(min(2 * chunk.size, OUTPUT_LIMIT))
+        if chunk.size >= LARGE:
+            runner.make_room()
         line_end = bytes([0x0A if first.terminator is None else first.terminator])
         start, skipped = 0, 0
         for _ in range(RETRIES):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.native import WORD, Bytes, Pointer, Struct, Words, entry, inlined, kernel
-from kleenpy.runtime.kernels.primitives import VECTOR, free, move, realloc
+from kleenpy.runtime.kernels.primitives import VECTOR, aligned_alloc, free, move, realloc
 
 PADDING = 3 * VECTOR
 
@@ -24,6 +24,17 @@ def grow(buffer: Buffer, more: int) -> int:
         return 0
     buffer.data = Bytes(data)
     buffer.capacity = capacity
+    return 1
+
+
+@entry
+def start_aligned(buffer: Buffer, capacity: int, alignment: int) -> int:
+    """Give an empty buffer a new block, whose size is a multiple of its alignment."""
+    data = aligned_alloc(alignment, capacity)
+    if not data:
+        return 0
+    free(buffer.data)
+    buffer.data, buffer.capacity = Bytes(data), capacity
     return 1
 
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD = 8
+_NUMBERS = {"int": int, "float": float}
 
 
 class Pointer:
@@ -38,7 +39,7 @@ class Pointer:
     address: int
 
     def __init__(self, where: int | Pointer) -> None:
-        object.__setattr__(self, "address", where if isinstance(where, int) else where.address)
+        self.address = where if isinstance(where, int) else where.address
 
     def __add__(self, items: int) -> Self:
         return type(self)(self.address + items * self.item_size)
@@ -106,8 +107,7 @@ class Field:
 
     @property
     def kind(self) -> Any:
-        builtin = {"int": int, "float": float}.get(self.annotation)
-        return builtin or getattr(sys.modules[self.module], self.annotation)
+        return _NUMBERS.get(self.annotation) or getattr(sys.modules[self.module], self.annotation)
 
     def __get__(self, struct: Struct, owner: type) -> Any:
         place = struct.address + self.offset
