@@ -14,6 +14,7 @@ from kleenpy.syntax import tree
 from kleenpy.syntax.program import Case, Pattern, ReplacementPart, Script, Substitute
 from kleenpy.transducers.nfst import COUNT, END_POINT, JUMP, Graph, Nfst, Node, Reading, Step, TooManyStates
 
+LONG_RUN = 32
 CASE_STEPS: dict[str, Step] = {
     "U": (layout.SET_CASE, layout.UPPER),
     "L": (layout.SET_CASE, layout.LOWER),
@@ -110,10 +111,28 @@ class MatchLoop:
         ways = graph.add(READ, loop, self.text, ECHOES), graph.add(READ, self.first, self.ends, ECHOES)
         return graph.add(SPLIT, *ways, ACCEPTS_ALL)
 
+    def _skip_run(self, loop: int) -> int | None:
+        """For a pattern like `.{4000}`: if it fails at the start of a run, it fails in the rest of it.
+
+        So the run is copied with no more attempts, where each of thousands would stay alive to its end.
+        """
+        (term, *others), graph = _row(self.term, set()) or [tree.NOTHING], self.graph
+        if others or not isinstance(term, tree.Repeat) or term.least < LONG_RUN:
+            return None
+        (member, *others) = _row(term.body, set()) or [tree.NOTHING]
+        if others or not isinstance(member, tree.Chars):
+            return None
+        skip = graph.reserve()
+        inside = graph.add(READ, skip, member.chars, ECHOES)
+        outside = graph.add(READ, loop, charset.difference(self.text, member.chars), ECHOES)
+        leaving = graph.add(SPLIT, outside, graph.add(READ, self.first, self.ends, ECHOES))
+        graph.nodes[skip] = Node(SPLIT, inside, leaving, ACCEPTS_ALL)
+        return skip
+
     def _loop(self, loop: int, following: tuple[int, int] | None, replaces: bool) -> tuple[int, int]:
         """Fill in a loop. Returns, as `following` has them for the next one, where to enter it after a
         match that read something and after one that did not."""
-        graph, plan, skip = self.graph, self.plan, self._skip(loop)
+        graph, plan, skip = self.graph, self.plan, self._skip_run(loop) or self._skip(loop)
         entries = graph.reserve() if self.may_retract else loop, skip
         after_text, after_nothing = following or entries
         last_steps = plan.steps[-1] if replaces else []
