@@ -76,7 +76,6 @@ class _Writer:
                 drops_unpaired=self.settings.drops_unpaired,
                 numbers_records=counts or "=" in names,
                 reads_on=not names.isdisjoint("nN"),
-                can_quit=not names.isdisjoint("qQ"),
                 runs_shell="e" in names or any(each["flags"] & layout.EVALUATES for each in fields),
                 patterns=len(self.patterns),
             ),

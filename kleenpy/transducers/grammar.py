@@ -48,10 +48,6 @@ def grammar_stages(grammar: Grammar, settings: Settings, traits: Traits) -> list
     return stages
 
 
-def grammar_nfst(grammar: Grammar, name: str, settings: Settings | None = None) -> Nfst:
-    return GrammarGraph(grammar, settings or Settings()).nfst(name)
-
-
 class GrammarGraph(Graph):
     """A graph that has `t<k>`, and knows where its choices were written."""
 

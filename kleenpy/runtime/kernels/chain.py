@@ -172,7 +172,11 @@ def describe_chain(chain: Chain) -> int:
         stage, start = Stage(chain.stages[index]), description.size
         held = stage.input.size - stage.keep
         append_word(description, 0)
-        if held > MOST_DESCRIBED or not invoke(stage.describe, stage, description.address):
+        if (
+            held > MOST_DESCRIBED
+            or not stage.describe
+            or not invoke(stage.describe, stage, description.address)
+        ):
             return 0
         append_word(description, stage.scanned - stage.keep)
         append(description, stage.input.data + stage.keep, held)

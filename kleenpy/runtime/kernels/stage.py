@@ -9,6 +9,8 @@ A kind of stage is a struct that extends `Stage`, and five entries of the form `
                       `keep` on; equal descriptions promise equal futures. False if it cannot say.
     imitate(words)    after a reset, start from about the state that was so described
     dispose(0)        free all but the input buffer and the struct
+
+A stage that can never be guessed has no `describe` or `imitate`.
 """
 
 from __future__ import annotations

@@ -87,9 +87,11 @@ def kind_of(name: str, table: bytes, settings: Settings) -> StageKind:
 
 
 def connect(stage: Stage, image: Image, name: str) -> None:
-    """Point the stage at the five entries that are named after its kind."""
-    for verb in "advance", "reset", "describe", "imitate", "dispose":
+    """Point the stage at the entries that are named after its kind."""
+    for verb in "advance", "reset", "dispose":
         setattr(stage, verb, image.addresses[f"{verb}_{name}"])
+    for verb in "describe", "imitate":
+        setattr(stage, verb, image.addresses.get(f"{verb}_{name}", 0))
 
 
 def check_opened(status: int) -> None:

@@ -51,7 +51,6 @@ class Kind(StageKind):
             self.can_guess = self.host.only_reads
         if (header.numbers_records or header.reads_on) and header.terminator >= 0:
             self.terminator, self.period = header.terminator, GROUPS if header.reads_on else 1
-        self.may_quit = bool(header.can_quit)
 
     def open(self, runner: Runner) -> Script:
         loop_image, script = image.load("script"), runner.new_stage(Script)

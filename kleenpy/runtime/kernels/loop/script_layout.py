@@ -26,7 +26,6 @@ class ScriptHeader(Struct):
     drops_unpaired: int
     numbers_records: int
     reads_on: int  # it has `n` or `N`
-    can_quit: int
     runs_shell: int
     patterns: int  # those that an empty regex may mean, counting "none yet" as the first; else 0
 

@@ -292,17 +292,6 @@ def reset_filter(stage: Filter, unused: int) -> int:
 
 
 @entry
-def describe_filter(stage: Filter, unused: int) -> int:
-    """It cannot: its future depends on the steps that the whole run has taken."""
-    return 0
-
-
-@entry
-def imitate_filter(stage: Filter, unused: int) -> int:
-    return 0
-
-
-@entry
 def dispose_filter(stage: Filter, unused: int) -> int:
     free_tape(stage.tape)
     free(stage.rules)

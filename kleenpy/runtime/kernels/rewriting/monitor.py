@@ -274,17 +274,6 @@ def reset_monitors(stage: Monitors, unused: int) -> int:
 
 
 @entry
-def describe_monitors(stage: Monitors, unused: int) -> int:
-    """It cannot: any event may concern any monitor so far."""
-    return 0
-
-
-@entry
-def imitate_monitors(stage: Monitors, unused: int) -> int:
-    return 0
-
-
-@entry
 def dispose_monitors(stage: Monitors, unused: int) -> int:
     _forget(stage)
     clear_dictionary(stage.reader.names)
