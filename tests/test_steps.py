@@ -137,7 +137,7 @@ def test_each_cpu_level(level, loader, monkeypatch, every_chunk_guessed):
     ):
         engine = engine_of(stage_of(source_of(name)).table(), threads=2, chunk_size=20_011)
         assert native(engine, given_text) == (wanted,)
-        assert engine.chunks_guessed + 1 == engine.chunks > 4
+        assert engine.chunks_guessed + 2 >= engine.chunks > 4  # but for the first and a short last
 
 
 @pytest.mark.parametrize(
