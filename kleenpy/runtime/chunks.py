@@ -106,7 +106,8 @@ class Cutter:
         self, source: Input, extent: tuple[int, int] | None, size: int, threads: int, inboxes: list[Inbox]
     ) -> None:
         self.source, self.size, self.inboxes = source, size, inboxes
-        self.offset, self.stop = (extent[0], sum(extent)) if extent else (0, None)
+        self.offset = extent[0] if extent else 0
+        self.stop = sum(extent) if extent else None
         self.last: Chunk | None = None
         self.has_ended = False
         self._recent: list[Chunk] = []
