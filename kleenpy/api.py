@@ -18,8 +18,9 @@ from kleenpy.runtime.engine import NativeEngine
 from kleenpy.runtime.kernels.chain import OUTPUT_FULL, SHORT_OUTPUT, STOPPED
 from kleenpy.runtime.kernels.native import Bytes
 from kleenpy.runtime.kernels.stage import FINISH, PAUSE
+from kleenpy.runtime.memory import allocate
 from kleenpy.runtime.outcome import Outcome
-from kleenpy.runtime.runner import IN_MEMORY, Runner, allocate
+from kleenpy.runtime.runner import Runner
 from kleenpy.settings import LANGUAGES, Settings, Spec
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class Program:
         assert isinstance(self._pipeline.engine, NativeEngine)
         self._engine = self._pipeline.engine
         # A short run that does not work out is done again, so it must have had no other effects.
-        self._short = _SHORT if all(kind.can_guess for kind in self._engine.kinds) else 0
+        self._short = _SHORT if self._engine.can_guess else 0
         self._run_short = _RunShort(self._engine.core.addresses["run_short"])
         self._idle: list[tuple[int, mmap, Runner]] = []
 
@@ -120,7 +121,7 @@ class Program:
         size, result = 1, 0
         while size and result != STOPPED:
             size, result = source.readinto(memoryview(memory)), OUTPUT_FULL
-            runner.offer(IN_MEMORY, address, size)
+            runner.offer(address, size)
             while result == OUTPUT_FULL:
                 result = runner.pump(PAUSE if size else FINISH)
                 runner.drain(text.write)

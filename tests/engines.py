@@ -9,7 +9,7 @@ from guard_pages import guard_pages
 from kleenpy import programs
 from kleenpy.errors import Rejected
 from kleenpy.files.streams import ChunkInput, MemoryInput, MemoryOutput
-from kleenpy.runtime.scan import Scan
+from kleenpy.runtime import crew
 from kleenpy.runtime.stages import machine
 from kleenpy.settings import Settings, Spec
 
@@ -55,8 +55,8 @@ def cpu(level, loader="flat"):
 
 
 def always_guessing():
-    """Make every chunk but the first guess, however soon the one before it is done."""
-    return mock.patch.object(Scan, "_is_due", lambda scan, chunk: not chunk.previous)
+    """Make every chunk guess, however soon the one before it is done."""
+    return mock.patch.object(crew, "ALWAYS_GUESSES", True)
 
 
 # Each is what to force, the settings, and the size of the pieces in which the input arrives.

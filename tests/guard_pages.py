@@ -12,7 +12,7 @@ import gc
 import mmap
 from unittest import mock
 
-from kleenpy.runtime import image, runner
+from kleenpy.runtime import image, memory
 
 PAGE = mmap.PAGESIZE
 WORD = ctypes.c_size_t
@@ -104,8 +104,8 @@ def guard_pages(at_start=False):
     with (
         mock.patch.object(image, "find_in_libc", find_guarded),
         mock.patch.object(image, "_loaded", _images),
-        mock.patch.object(runner.Runner, "new", _new),
-        mock.patch.object(runner.Runner, "address_of", _address_of),
+        mock.patch.object(memory.Owner, "new", _new),
+        mock.patch.object(memory.Owner, "address_of", _address_of),
     ):
         try:
             yield HEAP

@@ -14,8 +14,8 @@ from kleenpy.files.streams import Input, read_up_to
 from kleenpy.runtime.engine import NativeEngine
 from kleenpy.runtime.kernels.chain import DONE
 from kleenpy.runtime.kernels.stage import FINISH
+from kleenpy.runtime.memory import address_of, allocate
 from kleenpy.runtime.outcome import Outcome
-from kleenpy.runtime.runner import IN_MEMORY, address_of, allocate
 from kleenpy.runtime.scan import Scan
 from kleenpy.settings import Settings, Spec
 
@@ -140,9 +140,9 @@ class Run:
         scan.runner.reset(like)
         scan.has_stopped, scan.name = False, name
         if place is not None and self.program.summary:
-            first.resume(scan.runner.stages[0], place)
+            self.engine.core.resume_chain(scan.runner.chain, place)
         first.begin_input(scan.runner.stages[0], name, False)
-        if scan.feed(IN_MEMORY, address_of(text), len(text)) != DONE:
+        if scan.feed(address_of(text), len(text)) != DONE:
             return False
         self.engine.core.forget_counts(scan.runner.chain)
         return True
@@ -185,11 +185,11 @@ class Run:
                 self.engine._begin_input(scan, text.name)
                 self._is_absolute[:restarted] = [True] * restarted
             if not scan.has_stopped:
-                scan.feed(IN_MEMORY, address, size)
+                scan.feed(address, size)
 
     def finish(self) -> None:
         if not self.has_stopped:
-            self.scan.feed(IN_MEMORY, 0, 0, FINISH)
+            self.scan.feed(0, 0, FINISH)
 
     def conclude(self, first_name: str) -> Outcome:
         """Raises the error that stopped the run. Nothing more may be asked of it."""

@@ -118,9 +118,8 @@ class FileOutput(Output):
 
     def write(self, view: bytes | memoryview) -> None:
         rest = as_bytes(memoryview(view))
-        if not self._is_enlarged and len(rest) >= _DEFAULT_PIPE_BYTES // 2:
-            self._is_enlarged = True
-            _enlarge_pipe(self.descriptor)
+        if len(rest) >= _DEFAULT_PIPE_BYTES // 2:
+            self._enlarge()
         while rest:
             try:
                 rest = rest[os.write(self.descriptor, rest) :]
@@ -130,6 +129,15 @@ class FileOutput(Output):
                 raise  # Not a fault to report: the reader has all that it wants.
             except OSError as error:
                 raise failure(self.name, "write", error) from None
+
+    def sink(self) -> int:
+        self._enlarge()
+        return self.descriptor
+
+    def _enlarge(self) -> None:
+        if not self._is_enlarged:
+            self._is_enlarged = True
+            _enlarge_pipe(self.descriptor)
 
 
 def _poll(descriptor: int, writing: bool, wait: bool = True) -> bool:

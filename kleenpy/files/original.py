@@ -79,6 +79,9 @@ class Revision(Output):
             self.output = self._diverge()
         self.output.write(view)
 
+    def sink(self) -> int:
+        return self.output.sink() if self.output else -1
+
     def finish(self) -> bool:
         """End the text, and tell whether it differs from the original."""
         if self.output is None and self.agreed < self.original.size:

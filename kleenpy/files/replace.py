@@ -39,6 +39,9 @@ class Draft(Output):
     def write(self, view: bytes | memoryview) -> None:
         self.output.write(view)
 
+    def sink(self) -> int:
+        return self.output.sink()
+
     def close(self) -> None:
         self._unname()
         os.close(self.descriptor)

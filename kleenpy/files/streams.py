@@ -49,6 +49,10 @@ class Output:
         """Write all of it now. The caller may reuse the memory afterwards."""
         raise NotImplementedError
 
+    def sink(self) -> int:
+        """Much is about to be written. A descriptor to which it can go as it is from now on, or -1."""
+        return -1
+
 
 class MemoryInput(Input):
     """Text that is all there already."""
@@ -114,6 +118,16 @@ class MemoryOutput(Output):
 def as_bytes(view: memoryview) -> memoryview:
     # A view of a ctypes array has a format of its own, and would refuse plain bytes.
     return view if view.format == "B" else view.cast("B")
+
+
+def read_what_has_come(source: Input, view: memoryview) -> int:
+    """As `readinto`, but it goes on for as long as it need not wait."""
+    size = 0
+    while count := source.readinto(view[size:]):
+        size += count
+        if size == len(view) or not source.ready():
+            break
+    return size
 
 
 def read_up_to(source: Input, limit: int) -> bytes:

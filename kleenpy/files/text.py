@@ -194,6 +194,9 @@ class TextOutput(Output):
             self.form = forms.PLAIN
         self._send(self.encoder.encode(bytes(view), False, self.name) if self.encoder else view)
 
+    def sink(self) -> int:
+        return -1 if self.form is None or self.encoder or self.unwritten_mark else self.raw.sink()
+
     def finish(self) -> None:
         self._send(self.encoder.encode(b"", True, self.name) if self.encoder else b"")
 

@@ -5,21 +5,23 @@ from __future__ import annotations
 import os
 
 from kleenpy.runtime import image
-from kleenpy.runtime.chunks import Inbox
+from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.stage import FINISH, OUT_OF_MEMORY, QUIT, RUNNING
+from kleenpy.runtime.memory import address_of
 from kleenpy.runtime.outcome import Outcome, source_name
-from kleenpy.runtime.runner import IN_MEMORY, Runner, address_of
+from kleenpy.runtime.runner import Runner
 from kleenpy.runtime.scan import Scan
 from kleenpy.runtime.stages import kind_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
+    from mmap import mmap
 
     from kleenpy.files.streams import Input, Output
     from kleenpy.settings import Settings
 
-CHUNK_SIZE = 2 << 20
+CHUNK_SIZE = 1 << 20
 LARGEST_CHUNK = 1 << 30
 LEAST_GUESSED = 64 << 10
 MOST_THREADS = 256
@@ -43,14 +45,14 @@ class NativeEngine:
         self.core = image.load("core")
         self.settings, self.terminator, self.hidden = settings, terminator, hidden
         self.kinds = [kind_of(name, table, settings) for name, table in stages]
-        can_guess = all(kind.can_guess for kind in self.kinds)
-        self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if can_guess else 1
+        self.can_guess = all(kind.can_guess for kind in self.kinds)
+        self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if self.can_guess else 1
         self.summary = self.kinds[0].summary() if self.threads > 1 else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
         self.least_guessed = min(LEAST_GUESSED, self.chunk_size)
         self.chunks = self.chunks_guessed = self.chunks_waited = 0
         # A list's `pop` and `append` are atomic, so these need no lock, not even across a fork.
-        self.inboxes: list[Inbox] = []
+        self.inboxes: list[tuple[mmap, int]] = []
         self.runners = [Runner(self.kinds, settings.max_buffer)]
 
     def take_runner(self) -> Runner:
@@ -71,15 +73,16 @@ class NativeEngine:
             outcome.bytes_out += len(view)
             output.write(view)
 
-        scan = Scan(self, write)
+        scan = Scan(self, write, output.sink)
         for source in inputs:
             scan.read(source, lambda: self._begin_input(scan, source.name))  # noqa: B023
             scan.name = scan.name or source.name
             if scan.has_stopped:
                 break
         else:
-            scan.feed(IN_MEMORY, 0, 0, FINISH)
+            scan.feed(0, 0, FINISH)
         outcome.bytes_in = scan.bytes_in
+        outcome.bytes_out += scan.bytes_sunk
         if self.terminator and len(self.kinds) == 1:
             is_unterminated = scan.last_byte not in (-1, self.terminator[0])
             self.kinds[0].note_ending(scan.runner.stages[0], is_unterminated, outcome)
@@ -90,9 +93,10 @@ class NativeEngine:
         """The input has text, and the scan is about to read it."""
         if self.terminator and scan.last_byte not in (-1, self.terminator[0]):
             self.kinds[0].begin_input(scan.runner.stages[0], scan.name, True)
-            scan.feed(IN_MEMORY, address_of(self.terminator), 1)
+            padded = self.terminator + bytes(VECTOR)
+            scan.feed(address_of(padded), 1)
+            scan.pass_over(address_of(padded), 1)
             scan.bytes_in -= 1
-            scan.place = scan.place_after(scan.place, self.terminator)
         if not scan.has_stopped:
             scan.name = name
             self.kinds[0].begin_input(scan.runner.stages[0], name, False)

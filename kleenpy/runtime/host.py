@@ -7,7 +7,7 @@ import os
 
 from kleenpy.files.script_files import BLOCK, ScriptFiles
 from kleenpy.runtime.kernels.loop.spaces import READ_FILE, REQUEST_BITS, RUN_TEXT, WRITE_FILES, File, Script
-from kleenpy.runtime.runner import append_to
+from kleenpy.runtime.memory import append_to
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ from kleenpy.runtime.kernels import table
 from kleenpy.runtime.kernels.native import WORD, Bytes
 from kleenpy.runtime.kernels.sst import determinize, layout
 from kleenpy.runtime.kernels.sst.machine import Machine
-from kleenpy.runtime.runner import Runner, address_of
+from kleenpy.runtime.memory import address_of
+from kleenpy.runtime.runner import Runner
 from kleenpy.runtime.stages.machine import Kind
 from kleenpy.settings import Settings
 from kleenpy.symbolic import charset

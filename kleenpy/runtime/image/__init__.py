@@ -20,7 +20,6 @@ from kleenpy import cache
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
 # A module of `kernels` with this ending lists the parts of an image, which is built when first needed.
 ENDING = "_image"
@@ -42,7 +41,7 @@ class Image:
 
     def __init__(self, data: bytes) -> None:
         form, entries, imports, code = data.split(b"\n", 3)
-        self.form, self.briefly = form.decode(), Brief(self)
+        self.form = form.decode()
         self._entries = {name: numbers for name, *numbers in map(_fields, entries.split())}
         if self.form == FLAT:
             start = self._map(code, {name: int(slot) for name, slot in map(_fields, imports.split())})
@@ -51,12 +50,9 @@ class Image:
             self.addresses = self._load_with_llvm(code)
 
     def __getattr__(self, name: str) -> Callable[..., int]:
-        setattr(self, name, function := self.entry(name, ctypes.CFUNCTYPE))
+        prototype = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + int(self._entries[name][1])))
+        setattr(self, name, function := prototype(self.addresses[name]))
         return function
-
-    def entry(self, name: str, prototype: Callable[..., Any]) -> Callable[..., int]:
-        arity = int(self._entries[name][1])
-        return prototype(*[ctypes.c_int64] * (1 + arity))(self.addresses[name])  # type: ignore[no-any-return]
 
     def _map(self, code: bytes, slots: dict[str, int]) -> int:
         self._memory = memory = mmap.mmap(-1, len(code), mmap.MAP_PRIVATE)
@@ -82,17 +78,6 @@ class Image:
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return {name: engine.get_function_address(name) for name in self._entries}
-
-
-class Brief:
-    """An image's entries, called without letting go of the GIL: getting it back can mean a sleep."""
-
-    def __init__(self, image: Image) -> None:
-        self._image = image
-
-    def __getattr__(self, name: str) -> Callable[..., int]:
-        setattr(self, name, function := self._image.entry(name, ctypes.PYFUNCTYPE))
-        return function
 
 
 def _fields(item: bytes) -> list[str]:

@@ -3,7 +3,16 @@
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.native import WORD, Bytes, Pointer, Struct, Words, entry, inlined, kernel
-from kleenpy.runtime.kernels.primitives import VECTOR, aligned_alloc, free, move, realloc
+from kleenpy.runtime.kernels.primitives import (
+    VECTOR,
+    aligned_alloc,
+    equal,
+    first_bits,
+    free,
+    load,
+    move,
+    realloc,
+)
 
 PADDING = 3 * VECTOR
 
@@ -63,6 +72,22 @@ def append_word(buffer: Buffer, word: int) -> None:
     if reserve(buffer, WORD):
         Words(buffer.data + buffer.size)[0] = word
         buffer.size += WORD
+
+
+@kernel
+def is_same(one: Buffer, other: Buffer) -> bool:
+    if one.size != other.size:
+        return False
+    for at in range(0, one.size, VECTOR):
+        if ~equal(load(one.data + at), load(other.data + at)) & first_bits(one.size - at):
+            return False
+    return True
+
+
+@kernel
+def exchange(one: Buffer, other: Buffer) -> None:
+    for index in range(Buffer.item_size // WORD):
+        Words(one)[index], Words(other)[index] = Words(other)[index], Words(one)[index]
 
 
 @entry

@@ -18,6 +18,7 @@ from kleenpy.runtime.kernels.primitives import (
 from kleenpy.runtime.kernels.search import after_last, count_byte
 from kleenpy.runtime.kernels.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QUIT, RUNNING, Stage
 
+IN_MEMORY = -1  # in place of a descriptor
 SLICE = 100 << 10
 HISTORY = 256  # kept before the undecided text, to show in a message
 MOST_DESCRIBED = 1 << 16
@@ -34,7 +35,7 @@ class Chain(Struct):
     output: Buffer
     output_limit: int
     description: Buffer = inline()
-    # The text to pump: `remaining` bytes at `position`, in a file or (if `descriptor` is -1) in memory.
+    # The text to pump: `remaining` bytes at `position`, in a file or IN_MEMORY.
     descriptor: int
     position: int
     remaining: int
@@ -79,7 +80,7 @@ def _take_slice(chain: Chain) -> bool:
     text, size = Stage(chain.stages[0]).input, min(chain.remaining, SLICE)
     if size == 0 or not reserve(text, size):
         return True
-    if chain.descriptor < 0:
+    if chain.descriptor == IN_MEMORY:
         move(text.data + text.size, Bytes(chain.position), size)
     else:
         size = pread(chain.descriptor, text.data + text.size, size, chain.position)
@@ -150,13 +151,23 @@ def reset_chain(chain: Chain, description: Words) -> None:
 
 
 @entry
+def resume_chain(chain: Chain, place: int) -> None:
+    """After a reset, say at which place a guess starts."""
+    stage = Stage(chain.stages[0])
+    if stage.resume:
+        invoke(stage.resume, stage, place)
+    else:
+        stage.records = place
+
+
+@entry
 def run_short(chain: Chain, text: Bytes, size: int) -> int:
     """A whole run in one call. Returns the size of `short_output`, or -1 if it takes more than that."""
     # It may start with a byte-order mark.
     if size and (text[0] >= 0xEF or text[0] == 0):
         return -1
     reset_chain(chain, Words(0))
-    chain.output.size, chain.descriptor, chain.position, chain.remaining = 0, -1, text.address, size
+    chain.output.size, chain.descriptor, chain.position, chain.remaining = 0, IN_MEMORY, text.address, size
     if pump(chain, FINISH) != DONE or chain.output.size > SHORT_OUTPUT:
         return -1
     move(chain.short_output, chain.output.data, chain.output.size)
@@ -194,7 +205,7 @@ def forget_counts(chain: Chain) -> None:
         stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = 0
 
 
-@entry
+@kernel
 def take_over(chain: Chain, previous: Chain) -> None:
     """Add the counts of the chain that ran up to where this one forgot its own."""
     for index in range(chain.count):

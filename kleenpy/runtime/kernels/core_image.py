@@ -1,7 +1,8 @@
-"""The image that every run needs: the pump, and NFSTs."""
+"""The image that every run needs: the pump, the scan, and NFSTs."""
 
-from kleenpy.runtime.kernels import buffer, chain, search
+from kleenpy.runtime.kernels import buffer, chain
 from kleenpy.runtime.kernels.loop import texts
+from kleenpy.runtime.kernels.scan import crew, summaries
 from kleenpy.runtime.kernels.sst import machine, row, running
 
-PARTS = buffer, chain, machine, row, running, search, texts
+PARTS = buffer, chain, crew, machine, row, running, summaries, texts

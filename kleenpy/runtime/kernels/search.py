@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.native import Bytes, entry, inlined, kernel
+from kleenpy.runtime.kernels.native import Bytes, inlined, kernel
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
     bit_count,
@@ -38,7 +38,7 @@ def after_last(text: Bytes, start: int, stop: int, byte: int) -> int:
     return start
 
 
-@entry
+@kernel
 def count_byte(text: Bytes, size: int, byte: int) -> int:
     count, whole = 0, size & -VECTOR
     for at in range(0, whole, VECTOR):

@@ -1,6 +1,6 @@
 """What every kind of program looks like to the scan: a stage that turns its input into output.
 
-A kind of stage is a struct that extends `Stage`, and five entries of the form `(stage, int) -> int`:
+A kind of stage is a struct that extends `Stage`, and entries of the form `(stage, int) -> int`:
 
     advance(mode)     read on from `scanned`, append to `output`, set `keep`; true if there is more
                       to do even without more input. It does a bounded amount at a time.
@@ -8,6 +8,7 @@ A kind of stage is a struct that extends `Stage`, and five entries of the form `
     describe(buffer)  append all that the rest of the stream depends on, other than the input from
                       `keep` on; equal descriptions promise equal futures. False if it cannot say.
     imitate(words)    after a reset, start from about the state that was so described
+    resume(place)     after that, go to a place that a summary gave, if that is not a count of `records`
     dispose(0)        free all but the input buffer and the struct
 
 A stage that can never be guessed has no `describe` or `imitate`.
@@ -32,6 +33,7 @@ class Stage(Struct):
     reset: int
     describe: int
     imitate: int
+    resume: int
     dispose: int
     max_buffer: int
     counts_lines: int  # set by a stage that may have to say where in its input it failed

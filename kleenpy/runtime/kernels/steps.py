@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from kleenpy.runtime.kernels.buffer import Buffer, append, release, reserve
 from kleenpy.runtime.kernels.chain import count_lines
-from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, entry, inline, kernel
+from kleenpy.runtime.kernels.native import Bytes, Ints, Struct, Words, entry, inline, kernel
 from kleenpy.runtime.kernels.primitives import (
     VECTOR,
     high_bits,
@@ -61,6 +61,7 @@ class Steps(Stage):
     saved: Bytes
     initial: Bytes
     memory_size: int
+    phase_states: Words  # each step's state in each phase, if there are phases
     failed_step: int
     failed_action: int  # or INVALID_INPUT
 
@@ -226,6 +227,13 @@ def describe_steps(stage: Steps, description: Buffer) -> int:
 @entry
 def imitate_steps(stage: Steps, description: Bytes) -> int:
     move(stage.memory, description, stage.memory_size)
+    return 0
+
+
+@entry
+def resume_steps(stage: Steps, phase: int) -> int:
+    for index in range(stage.count if stage.phase_states else 0):
+        Words((stage.steps + index).memory)[0] = stage.phase_states[phase * stage.count + index]
     return 0
 
 

@@ -1,5 +1,5 @@
 """The image of symbolic stages."""
 
-from kleenpy.runtime.kernels import phases, steps
+from kleenpy.runtime.kernels import steps
 
-PARTS = phases, steps
+PARTS = (steps,)

@@ -50,10 +50,6 @@ class StageKind:
 
         return RecordCount(self.terminator)
 
-    def resume(self, stage: Stage, place: int) -> None:
-        """A guess is about to start at this place."""
-        stage.records = place
-
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         """The first stage is about to read this input, or (`is_joined`) the terminator that it lacked."""
 
@@ -90,7 +86,7 @@ def connect(stage: Stage, image: Image, name: str) -> None:
     """Point the stage at the entries that are named after its kind."""
     for verb in "advance", "reset", "dispose":
         setattr(stage, verb, image.addresses[f"{verb}_{name}"])
-    for verb in "describe", "imitate":
+    for verb in "describe", "imitate", "resume":
         setattr(stage, verb, image.addresses.get(f"{verb}_{name}", 0))
 
 

@@ -20,7 +20,7 @@ from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import Bytes, Ints, Words
 from kleenpy.runtime.kernels.stage import FAILED, RUNNING
 from kleenpy.runtime.kernels.table import unpack
-from kleenpy.runtime.runner import address_of, append_to
+from kleenpy.runtime.memory import address_of, append_to
 from kleenpy.runtime.stages import DamagedTable, StageKind, check_opened, connect
 from kleenpy.settings import Settings
 

@@ -13,8 +13,8 @@ from kleenpy.runtime.kernels.loop.spaces import HOST_FAILED, NO_PREVIOUS_REGEX, 
 from kleenpy.runtime.kernels.native import Words
 from kleenpy.runtime.kernels.stage import FAILED
 from kleenpy.runtime.kernels.table import unpack
+from kleenpy.runtime.memory import address_of, append_to
 from kleenpy.runtime.regexes import loop_stats, open_regexes
-from kleenpy.runtime.runner import address_of, append_to
 from kleenpy.runtime.stages import DamagedTable, StageKind, check_opened, connect
 
 TYPE_CHECKING = False

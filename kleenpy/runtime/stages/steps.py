@@ -5,11 +5,9 @@ The table has their plans, the reason why one keeps its registers, and their pha
 
 from __future__ import annotations
 
-from ctypes import c_int64
-
 from kleenpy import cache
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.native import WORD, Bytes
+from kleenpy.runtime.kernels.native import WORD, Bytes, Words
 from kleenpy.runtime.kernels.stage import REJECTED
 from kleenpy.runtime.kernels.steps import INVALID_INPUT, Shape, Step, Steps
 from kleenpy.runtime.kernels.table import unpack
@@ -73,6 +71,8 @@ class Kind(StageKind):
         stage.memory, stage.saved = (
             Bytes(runner.new(Shape, len(self.initial) // Shape.item_size + 1)) for _ in range(2)
         )
+        if self.phases:
+            stage.phase_states = Words(runner.address_of(self.phase_states))
         shapes = Shape(runner.address_of(self.shapes))
         for index in range(self.count):
             step = stage.steps + index
@@ -80,11 +80,6 @@ class Kind(StageKind):
         connect(stage, kernels, "steps")
         kernels.open_steps(stage)
         return stage
-
-    def resume(self, stage: Stage, place: int) -> None:
-        states = memoryview(self.phase_states).cast("q")[place * self.count : (place + 1) * self.count]
-        for index, state in enumerate(states):
-            c_int64.from_address((Steps(stage).steps + index).memory.address).value = state
 
     def error(self, stage: Stage, source: str) -> KleenError:
         if stage.status != REJECTED:

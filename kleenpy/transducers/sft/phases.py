@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from kleenpy.runtime.codegen.plan import SYMBOL_SIZES, Cell, Plan
-from kleenpy.runtime.kernels.phases import SHUFFLED
+from kleenpy.runtime.kernels.scan.summaries import SHUFFLED
 from kleenpy.symbolic.budgets import OverBudget
 from kleenpy.transducers.sft.machine import Numbering
 

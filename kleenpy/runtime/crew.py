@@ -1,0 +1,187 @@
+"""Python's side of the scan's threads: it starts them, and does what `kernels/scan/crew.py` cannot."""
+
+from __future__ import annotations
+
+import _thread
+import ctypes
+import mmap
+
+from kleenpy.files.streams import read_what_has_come
+from kleenpy.runtime import image
+from kleenpy.runtime.kernels.buffer import PADDING
+from kleenpy.runtime.kernels.chain import IN_MEMORY, STOPPED
+from kleenpy.runtime.kernels.native import Bytes
+from kleenpy.runtime.kernels.scan.layout import (
+    BREATHE,
+    END,
+    NOT_YET,
+    OPEN,
+    READ,
+    WRITE,
+    Chunk,
+    Shared,
+    Worker,
+)
+from kleenpy.runtime.memory import Owner, view_of
+from kleenpy.runtime.runner import OUTPUT_LIMIT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kleenpy.files.streams import Input
+    from kleenpy.runtime.scan import Scan
+
+SPARE_CHUNKS = 2  # that may be open beyond one for each thread
+LARGE = 1 << 18
+HUGE_PAGE = 2 << 20
+# In nanoseconds: how soon the calling thread sees a signal, and how often a helper wakes for nothing.
+BREATH, HELPERS_BREATH = 10**8, 10**11
+ALWAYS_GUESSES = False  # for tests
+_Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
+
+
+class Crew(Owner):
+    """Takes a scan through a file's extent, or else to the end of a stream."""
+
+    def __init__(self, scan: Scan, source: Input, extent: tuple[int, int] | None) -> None:
+        super().__init__()
+        self.scan, self.source, self.extent = scan, source, extent
+        engine = self.engine = scan.engine
+        self._guesses = engine.threads > 1 or ALWAYS_GUESSES and engine.can_guess
+        self._runners = {scan.runner.chain.address: scan.runner}
+        self._helpers: list[_thread.LockType] = []
+        self._most_helpers = engine.threads - 1
+        self._fault: BaseException | None = None
+        self._read_fault: Exception | None = None
+
+        shared, first = self.new(Shared), engine.kinds[0]
+        shared.chunk_count = engine.threads + SPARE_CHUNKS
+        shared.chunks = self.new(Chunk, shared.chunk_count)
+        shared.chunk_size, shared.least_guessed = engine.chunk_size, engine.least_guessed
+        shared.always_guesses, shared.period = ALWAYS_GUESSES, first.period
+        shared.line_end = 0x0A if first.terminator is None else first.terminator
+        if engine.summary:
+            shared.rules, shared.place = engine.summary.rules, scan.place
+        shared.descriptor = source.descriptor if extent else IN_MEMORY
+        if extent:
+            shared.offset, shared.stop = extent[0], sum(extent)
+        shared.true, shared.sink, shared.last_byte = scan.runner.chain, scan.sink(), scan.last_byte
+        self._own(shared.template)
+        self.core.open_crew(shared)
+        self.shared = shared
+
+    def run(self) -> None:
+        try:
+            later_chunks = (self.extent[1] - 1) // self.engine.chunk_size if self.extent else 0
+            for _ in range(min(later_chunks, self._most_helpers)):
+                self._start_helper()
+            self._work(BREATH)
+            self._join()
+        except BaseException:
+            self.core.abandon(self.shared)
+            self._join()
+            raise
+        self._conclude()
+        # What was read before a fault has been written, and may have ended the run first.
+        if fault := self._fault or not self.scan.has_stopped and self._read_fault:
+            raise fault
+
+    def _start_helper(self) -> None:
+        running = _thread.allocate_lock()
+        running.acquire()
+        try:
+            _thread.start_new_thread(self._help, (running,))
+        except RuntimeError:
+            self._most_helpers = 0
+        else:
+            self._helpers.append(running)
+
+    def _help(self, running: _thread.LockType) -> None:
+        try:
+            self._work(HELPERS_BREATH)
+        except BaseException as error:
+            self._fault = self._fault or error
+            self.core.abandon(self.shared)
+        finally:
+            running.release()
+
+    def _join(self) -> None:
+        for running in self._helpers:
+            with running:
+                pass
+
+    def _work(self, breath: int) -> None:
+        shared, worker = self.shared, self.new(Worker)
+        worker.breath = breath
+        while (request := self.core.work(shared, worker)) != END:
+            if request == WRITE:
+                self._runners[shared.true.address].drain(self.scan.write)
+                shared.sink = self.scan.sink()
+            elif request == OPEN:
+                self._open(worker.chunk)
+            elif request != BREATHE:
+                self._read(worker.chunk, may_wait=request == READ)
+            if self.extent:
+                self.source.consumed = self.extent[0] + shared.bytes_in
+
+    def _open(self, chunk: Chunk) -> None:
+        engine = self.engine
+        if not chunk.inbox:
+            self._own(chunk.output)
+            self._make_room(chunk)
+        elif chunk.output.failed:
+            self.core.release(chunk.output)
+        if self._guesses:
+            runner = engine.take_runner()
+            runner.reset()
+            engine.kinds[0].begin_input(runner.stages[0], self.scan.name, False)
+            if chunk.guess:
+                del self._runners[chunk.guess.address]
+            self._runners[runner.chain.address], chunk.guess = runner, runner.chain
+        chunk.is_open = True
+
+    def _make_room(self, chunk: Chunk) -> None:
+        """All at once, since moving a large block would stop every thread."""
+        size = self.engine.chunk_size
+        if size < LARGE:
+            chunk.inbox = self.new(Bytes, size + PADDING)
+            return
+        start = self.new(Bytes, size + PADDING + 2 * HUGE_PAGE).address
+        chunk.inbox = Bytes(start + -start % HUGE_PAGE)
+        if not self.extent or self.engine.summary and self.engine.summary.needs_text:
+            _ask_for_huge_pages(chunk.inbox, size + -size % HUGE_PAGE)
+        if not self.core.start_aligned(chunk.output, OUTPUT_LIMIT + HUGE_PAGE, HUGE_PAGE):
+            raise MemoryError
+        _ask_for_huge_pages(chunk.output.data, chunk.output.capacity)
+
+    def _read(self, chunk: Chunk, may_wait: bool) -> None:
+        engine, source = self.engine, self.source
+        try:
+            if may_wait or source.ready():
+                chunk.size = read_what_has_come(source, view_of(chunk.inbox.address, engine.chunk_size))
+            else:
+                chunk.size = NOT_YET
+        except Exception as error:
+            self._read_fault, chunk.size = error, 0
+        if chunk.size >= engine.least_guessed and len(self._helpers) < self._most_helpers:
+            self._start_helper()
+
+    def _conclude(self) -> None:
+        scan, engine, shared = self.scan, self.engine, self.shared
+        scan.runner = self._runners.pop(shared.true.address)
+        for runner in self._runners.values():
+            engine.put_back(runner)
+        scan.place, scan.last_byte = shared.place, shared.last_byte
+        scan.has_stopped = shared.result == STOPPED
+        scan.bytes_in += shared.bytes_in
+        scan.bytes_sunk += shared.bytes_out
+        engine.chunks += shared.done
+        engine.chunks_guessed += shared.adopted
+        engine.chunks_waited += shared.waited
+        if self.extent:
+            self.source.seek(self.extent[0] + shared.bytes_in)
+
+
+def _ask_for_huge_pages(memory: Bytes, size: int) -> None:
+    """Faulting in a few megabytes of small pages can take a third of a fast run."""
+    if hasattr(mmap, "MADV_HUGEPAGE"):
+        _Advise(image.find_in_libc("madvise"))(memory.address, size, mmap.MADV_HUGEPAGE)

@@ -1,0 +1,1 @@
+"""The chunked parallel scan. `crew.py` says how it works."""

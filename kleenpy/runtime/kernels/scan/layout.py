@@ -1,0 +1,94 @@
+"""The memory that the scan's threads share with each other and with Python."""
+
+from __future__ import annotations
+
+from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.chain import Chain
+from kleenpy.runtime.kernels.native import Bytes, Struct, inline
+from kleenpy.runtime.kernels.scan.locks import Condition, Lock, Time
+from kleenpy.runtime.kernels.scan.summaries import Effect, Rules
+
+FREE, TAKEN, PARKED = range(3)
+
+# Why `work` returned. Python does what is asked, and calls it again.
+GO_ON = 0
+BREATHE = 1  # nothing; a signal may be waiting
+OPEN = 2  # equip the worker's chunk
+READ = 3  # read the stream's next text into the chunk's inbox, and set its size
+READ_IF_READY = 4  # the same; but if that would block, the size is NOT_YET
+WRITE = 5  # empty the true chain's output
+END = 6
+
+NOT_YET = -1
+
+
+class Chunk(Struct):
+    """Each is used again and again, by one thread if it can be, in whose cache its memory is."""
+
+    status: int
+    owner: int  # the address of the worker that took it last
+    is_open: int
+    inbox: Bytes  # where its text is read to, if that must be in memory
+    output: Buffer = inline()  # lent to the chain that runs it
+    guess: Chain
+
+    number: int
+    descriptor: int
+    position: int
+    size: int
+    effect: Effect = inline()
+    place: int  # at its start
+    is_guessed: int  # then `guess.description` is the state at `cut`
+    cut: int
+    result: int  # of the guess's `pump`
+
+
+class Shared(Struct):
+    chunks: Chunk
+    chunk_count: int
+    chunk_size: int
+    least_guessed: int
+    always_guesses: int
+    line_end: int
+    period: int
+    rules: Rules
+    descriptor: int  # of a file, read from `offset` to `stop`; or -1, for a stream that Python reads
+    stop: int
+
+    # Under the lock.
+    lock: Lock = inline()
+    room: Condition = inline()  # a chunk can be taken
+    order: Condition = inline()  # `summarized` or `turn` has moved on
+    offset: int
+    taken: int
+    is_reading: int
+    has_ended: int  # no chunk is left to take
+    is_over: int  # nor is any other to have its turn
+    summarized: int
+    place: int  # after the chunks that have been summarized
+    turn: int
+    template: Buffer = inline()  # a recent true state, for guesses to start from
+    misses: int
+    waited: int
+
+    # For the thread whose turn it is.
+    true: Chain
+    sink: int  # a descriptor to write to, or -1 if Python must
+    result: int
+    bytes_in: int
+    bytes_out: int
+    last_byte: int
+    done: int
+    adopted: int
+
+
+class Worker(Struct):
+    breath: int  # the nanoseconds after which it returns to Python in any case
+    step: int
+    chunk: Chunk
+    is_catching_up: int
+    offered: int
+    result: int
+    deadline: int
+    waits: int
+    time: Time = inline()
