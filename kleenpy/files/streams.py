@@ -98,6 +98,28 @@ class ChunkInput(Input):
         return bool(self.held)
 
 
+class Gatherer:
+    """Reads all that has come of an input. A fault looks like its end, so what came before is not lost."""
+
+    def __init__(self, source: Input) -> None:
+        self.source = source
+        self.fault: Exception | None = None
+
+    def gather(self, view: memoryview, may_wait: bool = True) -> int | None:
+        """0 at the end. None if nothing has come and it may not wait."""
+        size = 0
+        try:
+            while not self.fault and size < len(view):
+                if (size or not may_wait) and not self.source.ready():
+                    return size or None
+                if not (count := self.source.readinto(view[size:])):
+                    break
+                size += count
+        except Exception as error:
+            self.fault = error
+        return size
+
+
 class MemoryOutput(Output):
     """Collects what is written."""
 
@@ -118,16 +140,6 @@ class MemoryOutput(Output):
 def as_bytes(view: memoryview) -> memoryview:
     # A view of a ctypes array has a format of its own, and would refuse plain bytes.
     return view if view.format == "B" else view.cast("B")
-
-
-def read_what_has_come(source: Input, view: memoryview) -> int:
-    """As `readinto`, but it goes on for as long as it need not wait."""
-    size = 0
-    while count := source.readinto(view[size:]):
-        size += count
-        if size == len(view) or not source.ready():
-            break
-    return size
 
 
 def read_up_to(source: Input, limit: int) -> bytes:

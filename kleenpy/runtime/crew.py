@@ -6,7 +6,6 @@ import _thread
 import ctypes
 import mmap
 
-from kleenpy.files.streams import read_what_has_come
 from kleenpy.runtime import image
 from kleenpy.runtime.kernels.buffer import PADDING
 from kleenpy.runtime.kernels.chain import IN_MEMORY, STOPPED
@@ -27,8 +26,9 @@ from kleenpy.runtime.runner import OUTPUT_LIMIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.files.streams import Input
+    from kleenpy.files.streams import Gatherer
     from kleenpy.runtime.scan import Scan
+    from kleenpy.runtime.summaries import Summary
 
 SPARE_CHUNKS = 2  # that may be open beyond one for each thread
 LARGE = 1 << 18
@@ -40,18 +40,23 @@ _Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctype
 
 
 class Crew(Owner):
-    """Takes a scan through a file's extent, or else to the end of a stream."""
+    """Takes a scan through a file's extent, or else to the end of a stream.
 
-    def __init__(self, scan: Scan, source: Input, extent: tuple[int, int] | None) -> None:
+    With a summary other than the engine's, which may be wrong, it goes only as far as the first wrong guess.
+    """
+
+    def __init__(
+        self, scan: Scan, reader: Gatherer, extent: tuple[int, int] | None, summary: Summary | None
+    ) -> None:
         super().__init__()
-        self.scan, self.source, self.extent = scan, source, extent
+        self.scan, self.reader, self.extent, self.summary = scan, reader, extent, summary
+        self.source = reader.source
         engine = self.engine = scan.engine
         self._guesses = engine.threads > 1 or ALWAYS_GUESSES and engine.can_guess
         self._runners = {scan.runner.chain.address: scan.runner}
         self._helpers: list[_thread.LockType] = []
         self._most_helpers = engine.threads - 1
         self._fault: BaseException | None = None
-        self._read_fault: Exception | None = None
 
         shared, first = self.new(Shared), engine.kinds[0]
         shared.chunk_count = engine.threads + SPARE_CHUNKS
@@ -59,11 +64,13 @@ class Crew(Owner):
         shared.chunk_size, shared.least_guessed = engine.chunk_size, engine.least_guessed
         shared.always_guesses, shared.period = ALWAYS_GUESSES, first.period
         shared.line_end = 0x0A if first.terminator is None else first.terminator
-        if engine.summary:
-            shared.rules, shared.place = engine.summary.rules, scan.place
-        shared.descriptor = source.descriptor if extent else IN_MEMORY
+        if summary:
+            shared.rules, shared.ends_at_miss = summary.rules, summary is not engine.summary
+        shared.place = shared.sure_place = scan.place
+        shared.descriptor = self.source.descriptor if extent else IN_MEMORY
         if extent:
-            shared.offset, shared.stop = extent[0], sum(extent)
+            shared.offset = shared.sure_offset = extent[0]
+            shared.stop = sum(extent)
         shared.true, shared.sink, shared.last_byte = scan.runner.chain, scan.sink(), scan.last_byte
         self._own(shared.template)
         self.core.open_crew(shared)
@@ -81,9 +88,8 @@ class Crew(Owner):
             self._join()
             raise
         self._conclude()
-        # What was read before a fault has been written, and may have ended the run first.
-        if fault := self._fault or not self.scan.has_stopped and self._read_fault:
-            raise fault
+        if self._fault:
+            raise self._fault
 
     def _start_helper(self) -> None:
         running = _thread.allocate_lock()
@@ -128,8 +134,6 @@ class Crew(Owner):
         if not chunk.inbox:
             self._own(chunk.output)
             self._make_room(chunk)
-        elif chunk.output.failed:
-            self.core.release(chunk.output)
         if self._guesses:
             runner = engine.take_runner()
             runner.reset()
@@ -147,21 +151,16 @@ class Crew(Owner):
             return
         start = self.new(Bytes, size + PADDING + 2 * HUGE_PAGE).address
         chunk.inbox = Bytes(start + -start % HUGE_PAGE)
-        if not self.extent or self.engine.summary and self.engine.summary.needs_text:
+        if not self.extent or self.summary and self.summary.needs_text:
             _ask_for_huge_pages(chunk.inbox, size + -size % HUGE_PAGE)
         if not self.core.start_aligned(chunk.output, OUTPUT_LIMIT + HUGE_PAGE, HUGE_PAGE):
             raise MemoryError
         _ask_for_huge_pages(chunk.output.data, chunk.output.capacity)
 
     def _read(self, chunk: Chunk, may_wait: bool) -> None:
-        engine, source = self.engine, self.source
-        try:
-            if may_wait or source.ready():
-                chunk.size = read_what_has_come(source, view_of(chunk.inbox.address, engine.chunk_size))
-            else:
-                chunk.size = NOT_YET
-        except Exception as error:
-            self._read_fault, chunk.size = error, 0
+        engine = self.engine
+        size = self.reader.gather(view_of(chunk.inbox.address, engine.chunk_size), may_wait)
+        chunk.size = NOT_YET if size is None else size
         if chunk.size >= engine.least_guessed and len(self._helpers) < self._most_helpers:
             self._start_helper()
 
@@ -178,7 +177,16 @@ class Crew(Owner):
         engine.chunks_guessed += shared.adopted
         engine.chunks_waited += shared.waited
         if self.extent:
-            self.source.seek(self.extent[0] + shared.bytes_in)
+            self.source.seek(end := self.extent[0] + shared.bytes_in)
+            if shared.ends_at_miss and not scan.has_stopped:
+                self._find_place(end)
+
+    def _find_place(self, end: int) -> None:
+        """Read again from where the place was last known to be right."""
+        inbox, size = self.shared.chunks.inbox.address, self.engine.chunk_size
+        self.scan.place = self.shared.sure_place
+        for offset in range(self.shared.sure_offset, end, size):
+            self.scan.pass_over(inbox, self.source.read_at(view_of(inbox, min(size, end - offset)), offset))
 
 
 def _ask_for_huge_pages(memory: Bytes, size: int) -> None:

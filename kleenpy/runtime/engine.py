@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from kleenpy.files.streams import Input, Output
     from kleenpy.settings import Settings
 
-CHUNK_SIZE = 1 << 20
+CHUNK_SIZE = 800 << 10  # twice as much output fits in one huge page
 LARGEST_CHUNK = 1 << 30
 LEAST_GUESSED = 64 << 10
 MOST_THREADS = 256

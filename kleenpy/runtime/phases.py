@@ -33,6 +33,8 @@ class PhaseArray(Summary):
             tables += bytes(rows[IDLE]), bytes(rows[MAIN]), bytes(1 << bit % 8 for bit in range(16))
             tables += (moves[number][:SHUFFLED] for number in classes)
         super().__init__(-1, needs_text, b"".join(tables))
+        if needs_text:
+            self.rough = PhaseArray(bytes([MAIN]) * 256, [move[:count] for move in moves[: MAIN + 1]])
 
     def effect(self, address: int, size: int) -> bytes:
         return bytes(self._places_after(address, size, self.count)) + IDENTITY[self.count :]

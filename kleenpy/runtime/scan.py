@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.files.streams import read_what_has_come
+from kleenpy.files.streams import Gatherer
 from kleenpy.runtime.kernels.buffer import PADDING
 from kleenpy.runtime.kernels.chain import STOPPED
 from kleenpy.runtime.kernels.stage import PAUSE
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from kleenpy.files.streams import Input
     from kleenpy.runtime.engine import NativeEngine
+    from kleenpy.runtime.summaries import Summary
 
 
 class Scan:
@@ -33,19 +34,23 @@ class Scan:
 
     def read(self, source: Input, before_first: Callable[[], None]) -> None:
         """Run one input through. `before_first` is called if it has any text."""
-        engine = self.engine
-        extent = source.extent() if source.descriptor >= 0 else None
-        has_begun = extent is not None and extent[1] > engine.chunk_size
-        if has_begun:
-            before_first()
-            self._hand_to_crew(source, extent)
+        engine, summary = self.engine, self.engine.summary
+        reader, has_begun = Gatherer(source), False
+        # Reading all of a file for its summaries costs a fast program half its time again.
+        for each in [summary.rough, summary] if summary and summary.rough else [summary]:
+            extent = source.extent() if source.descriptor >= 0 else None
+            if extent and extent[1] > engine.chunk_size:
+                if not has_begun:
+                    has_begun = True
+                    before_first()
+                self._hand_to_crew(reader, extent, each)
         # What was appended meanwhile is read too, and a read that failed fails again, with its reason.
         try:
             memory, address = inbox = engine.inboxes.pop()
         except IndexError:
             memory, address = inbox = allocate(engine.chunk_size + PADDING)
         view, start = memoryview(memory)[: engine.chunk_size], self.bytes_in
-        while not self.has_stopped and (size := read_what_has_come(source, view)):
+        while not self.has_stopped and (size := reader.gather(view)):
             if not has_begun:
                 has_begun = True
                 before_first()
@@ -54,9 +59,11 @@ class Scan:
                 self.pass_over(address, size)
                 engine.chunks += 1
             if size >= engine.least_guessed and self.bytes_in - start >= engine.chunk_size:
-                self._hand_to_crew(source, None)
+                self._hand_to_crew(reader, None, summary)
                 break
         engine.inboxes.append(inbox)
+        if reader.fault and not self.has_stopped:
+            raise reader.fault
 
     def feed(self, address: int, size: int, mode: int = PAUSE) -> int:
         """Run text through the true runner."""
@@ -74,8 +81,10 @@ class Scan:
         if summary := self.engine.summary:
             self.place = summary.apply(summary.effect(address, size), self.place)
 
-    def _hand_to_crew(self, source: Input, extent: tuple[int, int] | None) -> None:
+    def _hand_to_crew(
+        self, reader: Gatherer, extent: tuple[int, int] | None, summary: Summary | None
+    ) -> None:
         from kleenpy.runtime.crew import Crew
 
         if not self.has_stopped:
-            Crew(self, source, extent).run()
+            Crew(self, reader, extent, summary).run()

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 class Summary:
     """The place is 0 at the start of a stream. An effect is plain data."""
 
+    rough: Summary | None = None  # needs no text, and is right about the commonest kind
+
     def __init__(self, terminator: int, needs_text: bool, tables: bytes = b"") -> None:
         """These are the fields of `Rules`."""
         self.needs_text = needs_text  # if not, an effect depends only on the size

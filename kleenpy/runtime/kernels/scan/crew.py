@@ -95,6 +95,7 @@ def _take(shared: Shared, worker: Worker) -> int:
     if shared.is_reading or not chunk:
         return _wait(shared, worker, shared.room)
     chunk.status, chunk.owner, chunk.number = TAKEN, worker.address, shared.taken
+    chunk.offset = shared.offset
     shared.taken += 1
     chunk.descriptor, chunk.position, chunk.size = shared.descriptor, shared.offset, 0
     if shared.descriptor == IN_MEMORY:
@@ -162,6 +163,12 @@ def _place(shared: Shared, worker: Worker) -> int:
 
 
 @kernel
+def _note_miss(shared: Shared) -> None:
+    shared.misses += 1
+    shared.has_ended |= shared.ends_at_miss
+
+
+@kernel
 def _run_ahead(shared: Shared, worker: Worker) -> int:
     chunk = worker.chunk
     chunk.is_guessed = 0
@@ -172,7 +179,8 @@ def _run_ahead(shared: Shared, worker: Worker) -> int:
             let_go(shared.lock)
             run_on_guess(shared, chunk)
             acquire(shared.lock)
-            shared.misses += not chunk.is_guessed
+            if not chunk.is_guessed:
+                _note_miss(shared)
     if shared.turn == chunk.number:
         worker.step = TO_BEGIN
     else:
@@ -216,13 +224,17 @@ def _compare(shared: Shared, worker: Worker) -> int:
     if is_described and (chunk.cut or chunk.is_guessed):
         shared.template.size = 0
         append(shared.template, true.description.data, true.description.size)
-    shared.misses = 0 if is_right else shared.misses + chunk.is_guessed
+    if is_right:
+        shared.misses = 0
+    elif chunk.is_guessed:
+        _note_miss(shared)
     let_go(shared.lock)
     worker.is_catching_up = 0
     if is_right:
         take_over(chunk.guess, true)
         shared.true, chunk.guess, chunk.is_guessed = chunk.guess, true, 0
         shared.adopted += 1
+        shared.sure_offset, shared.sure_place = chunk.offset + chunk.start, chunk.start_place
         worker.offered, worker.result, worker.step = chunk.size - chunk.cut, chunk.result, TO_WRITE
         return GO_ON
     if chunk.is_guessed:

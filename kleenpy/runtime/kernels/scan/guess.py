@@ -45,7 +45,7 @@ def fetch(chunk: Chunk, size: int) -> int:
 def drop_guess(chunk: Chunk) -> None:
     """A chain that ran out of memory may have dropped anything, so Python is asked for another."""
     chain = chunk.guess
-    chunk.is_guessed = chain.output.size = 0
+    chunk.is_guessed = chain.output.size = chain.output.failed = 0
     exchange(chain.output, chunk.output)
     for index in range(chain.count):
         if Stage(chain.stages[index]).status == OUT_OF_MEMORY:
@@ -64,6 +64,7 @@ def _warm_up(shared: Shared, chunk: Chunk, start: int) -> bool:
     if shared.rules:
         summarize(shared.rules, chunk.inbox, start, chunk.effect)
         place = place_after(shared.rules, chunk.effect, place)
+    chunk.start, chunk.start_place = start, place
     resume_chain(chain, place)
     offer(chain, chunk, start, chunk.cut)
     return pump(chain, PAUSE) == DONE and describe_chain(chain) != 0

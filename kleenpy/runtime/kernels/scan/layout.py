@@ -33,12 +33,15 @@ class Chunk(Struct):
     guess: Chain
 
     number: int
+    offset: int  # in the file
     descriptor: int
     position: int
     size: int
     effect: Effect = inline()
     place: int  # at its start
     is_guessed: int  # then `guess.description` is the state at `cut`
+    start: int  # of the guess, and the place that it took that to be
+    start_place: int
     cut: int
     result: int  # of the guess's `pump`
 
@@ -52,6 +55,7 @@ class Shared(Struct):
     line_end: int
     period: int
     rules: Rules
+    ends_at_miss: int
     descriptor: int  # of a file, read from `offset` to `stop`; or -1, for a stream that Python reads
     stop: int
 
@@ -80,6 +84,8 @@ class Shared(Struct):
     last_byte: int
     done: int
     adopted: int
+    sure_offset: int  # where in the file the last right guess started, and its place
+    sure_place: int
 
 
 class Worker(Struct):
