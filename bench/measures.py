@@ -1,5 +1,6 @@
 """Tables of kleen alone that several groups want: peak memory, and the gain from a second thread."""
 
+import statistics
 from collections.abc import Iterable
 
 from bench import process
@@ -10,6 +11,7 @@ from bench.results import Figure, Row, Table, at_least, at_most
 
 MEMORY_TARGET = at_most(100e6, "B")
 SCALING_TARGET = at_least(1.6)
+SCALING_ROUNDS = 21
 
 
 def memory_row(context: Context, name: str, args: tuple[str, ...], source: Source) -> Row:
@@ -40,8 +42,10 @@ def _scaling_row(context: Context, workload: Workload) -> Row:
     commands = [context.kleen(*workload.args, threads=threads) for threads in (1, 2)]
     with row.attempt():
         row.wrong = len({process.digest(command, source)[0] for command in commands}) > 1
-        startup = process.best(commands[0], Source(), runs=10).wall
-        one, two = (process.best(command, source).wall for command in commands)
+        # A ratio of small differences, so all three are timed often and in turn.
+        jobs = (commands[0], Source()), (commands[0], source), (commands[1], source)
+        rounds = [[process.run(*job).wall for job in jobs] for _ in range(SCALING_ROUNDS)]
+        startup, one, two = map(statistics.median, zip(*rounds, strict=True))
         row.figures = {"-j 1": Figure(one, "s"), "-j 2": Figure(two, "s"), "start-up": Figure(startup, "s")}
         if min(one, two) < 1.5 * startup:
             raise Failed("the input is too small to tell the work from start-up")

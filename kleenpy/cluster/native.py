@@ -1,6 +1,6 @@
 """A program that can start in the middle of a stream. No other module here knows the runtime's insides.
 
-As in `runtime/scan.py`, a run starts from a guess: the place that summaries give, and a warm-up on the
+As in `kernels/scan/`, a run starts from a guess: the place that summaries give, and a warm-up on the
 text before the cut. States are compared by digest, since a description holds undecided text.
 """
 

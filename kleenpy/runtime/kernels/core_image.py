@@ -2,7 +2,7 @@
 
 from kleenpy.runtime.kernels import buffer, chain
 from kleenpy.runtime.kernels.loop import texts
-from kleenpy.runtime.kernels.scan import crew, summaries
+from kleenpy.runtime.kernels.scan import crew, summaries, turn
 from kleenpy.runtime.kernels.sst import machine, row, running
 
-PARTS = buffer, chain, crew, machine, row, running, summaries, texts
+PARTS = buffer, chain, crew, machine, row, running, summaries, texts, turn

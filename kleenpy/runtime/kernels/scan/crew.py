@@ -15,11 +15,9 @@ The loop is in steps, so that it can return to Python between any two. Each give
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import append, exchange, is_same
-from kleenpy.runtime.kernels.chain import DONE, IN_MEMORY, OUTPUT_FULL, Chain, describe_chain, pump, take_over
+from kleenpy.runtime.kernels.chain import IN_MEMORY, pump
 from kleenpy.runtime.kernels.native import entry, kernel
-from kleenpy.runtime.kernels.primitives import move, write
-from kleenpy.runtime.kernels.scan.guess import HEAD, drop_guess, fetch, offer, run_on_guess
+from kleenpy.runtime.kernels.scan.guess import fetch, run_on_guess
 from kleenpy.runtime.kernels.scan.layout import (
     BREATHE,
     END,
@@ -31,7 +29,15 @@ from kleenpy.runtime.kernels.scan.layout import (
     READ,
     READ_IF_READY,
     TAKEN,
-    WRITE,
+    TO_BEGIN,
+    TO_FILL,
+    TO_PLACE,
+    TO_PUMP,
+    TO_RECEIVE,
+    TO_RUN_AHEAD,
+    TO_SUMMARIZE,
+    TO_TAKE,
+    TO_WRITE,
     Chunk,
     Shared,
     Worker,
@@ -49,13 +55,11 @@ from kleenpy.runtime.kernels.scan.locks import (
     wake_one,
 )
 from kleenpy.runtime.kernels.scan.summaries import place_after, summarize
-from kleenpy.runtime.kernels.search import find_byte
+from kleenpy.runtime.kernels.scan.turn import begin_turn, note_miss, write_and_go_on
 from kleenpy.runtime.kernels.stage import PAUSE
 
 YIELDS = 200  # before a thread that must wait goes to sleep
 PATIENCE = 16  # after this many wrong guesses in a row, only one chunk in as many is guessed
-
-TO_TAKE, TO_FILL, TO_RECEIVE, TO_SUMMARIZE, TO_PLACE, TO_RUN_AHEAD, TO_BEGIN, TO_PUMP, TO_WRITE = range(9)
 
 
 @kernel
@@ -163,12 +167,6 @@ def _place(shared: Shared, worker: Worker) -> int:
 
 
 @kernel
-def _note_miss(shared: Shared) -> None:
-    shared.misses += 1
-    shared.has_ended |= shared.ends_at_miss
-
-
-@kernel
 def _run_ahead(shared: Shared, worker: Worker) -> int:
     chunk = worker.chunk
     chunk.is_guessed = 0
@@ -180,117 +178,13 @@ def _run_ahead(shared: Shared, worker: Worker) -> int:
             run_on_guess(shared, chunk)
             acquire(shared.lock)
             if not chunk.is_guessed:
-                _note_miss(shared)
+                note_miss(shared)
     if shared.turn == chunk.number:
         worker.step = TO_BEGIN
     else:
         chunk.status, worker.step = PARKED, TO_TAKE
     let_go(shared.lock)
     return GO_ON
-
-
-@kernel
-def _offer(shared: Shared, worker: Worker, start: int, stop: int) -> None:
-    offer(shared.true, worker.chunk, start, stop)
-    worker.offered, worker.step = stop - start, TO_PUMP
-
-
-@kernel
-def _begin_turn(shared: Shared, worker: Worker) -> int:
-    chunk = worker.chunk
-    acquire(shared.lock)
-    worker.is_catching_up = chunk.is_guessed or shared.misses > 0
-    let_go(shared.lock)
-    if not worker.is_catching_up:
-        exchange(shared.true.output, chunk.output)
-        _offer(shared, worker, 0, chunk.size)
-        return GO_ON
-    if not chunk.is_guessed:
-        # After a miss with no guess at all, the next one at least gets a state at a line's start to go by.
-        size = fetch(chunk, min(HEAD, chunk.size))
-        found = find_byte(chunk.inbox, 0, size, shared.line_end)
-        chunk.cut = found + 1 if found < size else 0
-    _offer(shared, worker, 0, chunk.cut)
-    return GO_ON
-
-
-@kernel
-def _compare(shared: Shared, worker: Worker) -> int:
-    """The true chain has come to the cut."""
-    chunk, true = worker.chunk, shared.true
-    is_described = describe_chain(true) != 0
-    is_right = chunk.is_guessed != 0 and is_described and is_same(true.description, chunk.guess.description)
-    acquire(shared.lock)
-    if is_described and (chunk.cut or chunk.is_guessed):
-        shared.template.size = 0
-        append(shared.template, true.description.data, true.description.size)
-    if is_right:
-        shared.misses = 0
-    elif chunk.is_guessed:
-        _note_miss(shared)
-    let_go(shared.lock)
-    worker.is_catching_up = 0
-    if is_right:
-        take_over(chunk.guess, true)
-        shared.true, chunk.guess, chunk.is_guessed = chunk.guess, true, 0
-        shared.adopted += 1
-        shared.sure_offset, shared.sure_place = chunk.offset + chunk.start, chunk.start_place
-        worker.offered, worker.result, worker.step = chunk.size - chunk.cut, chunk.result, TO_WRITE
-        return GO_ON
-    if chunk.is_guessed:
-        drop_guess(chunk)
-    exchange(true.output, chunk.output)
-    _offer(shared, worker, chunk.cut, chunk.size)
-    return GO_ON
-
-
-@kernel
-def _pass_on(shared: Shared, worker: Worker) -> int:
-    exchange(shared.true.output, worker.chunk.output)
-    acquire(shared.lock)
-    worker.chunk.status, worker.step = FREE, TO_TAKE
-    shared.turn += 1
-    for index in range(shared.chunk_count):
-        chunk = shared.chunks + index
-        if chunk.status == PARKED and chunk.number == shared.turn:
-            chunk.status, worker.chunk, worker.step = TAKEN, chunk, TO_BEGIN
-    let_go(shared.lock)
-    wake_one(shared.room)
-    wake_all(shared.order)
-    return GO_ON
-
-
-@kernel
-def _send(shared: Shared, chain: Chain) -> bool:
-    """What one write leaves is for Python, which waits for room or says what is wrong."""
-    output = chain.output
-    if output.size and shared.sink >= 0:
-        count = max(write(shared.sink, output.data, output.size), 0)
-        shared.bytes_out += count
-        output.size -= count
-        move(output.data, output.data + count, output.size)
-    return output.size == 0
-
-
-@kernel
-def _write(shared: Shared, worker: Worker) -> int:
-    true = shared.true
-    if not _send(shared, true):
-        return WRITE
-    if worker.result == OUTPUT_FULL:
-        worker.step = TO_PUMP
-        return GO_ON
-    if worker.offered > true.remaining:
-        shared.bytes_in += worker.offered - true.remaining
-        shared.last_byte = true.last_byte
-    if worker.result == DONE and worker.is_catching_up:
-        return _compare(shared, worker)
-    shared.done += worker.chunk.size > 0
-    if worker.result == DONE:
-        return _pass_on(shared, worker)
-    shared.result = worker.result
-    abandon(shared)
-    return END
 
 
 @kernel
@@ -309,11 +203,11 @@ def _step(shared: Shared, worker: Worker) -> int:
     if step == TO_RUN_AHEAD:
         return _run_ahead(shared, worker)
     if step == TO_BEGIN:
-        return _begin_turn(shared, worker)
+        return begin_turn(shared, worker)
     if step == TO_PUMP:
         worker.result, worker.step = pump(shared.true, PAUSE), TO_WRITE
         return GO_ON
-    return _write(shared, worker)
+    return write_and_go_on(shared, worker)
 
 
 @entry
@@ -334,12 +228,3 @@ def open_crew(shared: Shared) -> None:
     pthread_mutex_init(shared.lock, 0)
     pthread_cond_init(shared.room, 0)
     pthread_cond_init(shared.order, 0)
-
-
-@entry
-def abandon(shared: Shared) -> None:
-    acquire(shared.lock)
-    shared.is_over = 1
-    let_go(shared.lock)
-    wake_all(shared.room)
-    wake_all(shared.order)

@@ -21,6 +21,9 @@ END = 6
 
 NOT_YET = -1
 
+# A worker's steps, in order.
+TO_TAKE, TO_FILL, TO_RECEIVE, TO_SUMMARIZE, TO_PLACE, TO_RUN_AHEAD, TO_BEGIN, TO_PUMP, TO_WRITE = range(9)
+
 
 class Chunk(Struct):
     """Each is used again and again, by one thread if it can be, in whose cache its memory is."""
