@@ -46,8 +46,10 @@ def _measure(context: Context, args: tuple[str, ...], input: str, time: Row, cos
     part_size = min(PART_SIZE, max(context.inputs.size // LEAST_PARTS, 1))
     plain, folder = context.scratch / "plain", context.scratch / "parts"
     time.figures["input"] = Figure(large.stat().st_size, "B")
-    process.run(context.kleen(*args), Source(small))  # compiling is not counted
+    # Neither compiling is counted, nor the system's first use of so much memory for a file.
+    process.run(replace(context.kleen(*args), timeout=TIMEOUT), Source(large), plain)
     for threads in 1, 2:
+        plain.unlink()
         command = replace(context.kleen(*args, threads=threads), timeout=TIMEOUT)
         time.figures[f"kleen -j {threads}"] = Figure(process.run(command, Source(large), plain).wall, "s")
     expected = _digest([plain])
