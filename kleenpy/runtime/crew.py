@@ -39,6 +39,28 @@ ALWAYS_GUESSES = False  # for tests
 _Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
 
 
+class Room(Owner):
+    """A chunk's memory, made all at once, since moving a large block would stop every thread."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size, self.output = size, self.new_buffer()
+        if size < LARGE:
+            self.inbox = self.new(Bytes, size + PADDING)
+            return
+        start = self.new(Bytes, size + PADDING + 2 * HUGE_PAGE).address
+        self.inbox = Bytes(start + -start % HUGE_PAGE)
+        if not self.core.start_aligned(self.output, OUTPUT_LIMIT + HUGE_PAGE, HUGE_PAGE):
+            raise MemoryError
+        _ask_for_huge_pages(self.output.data, self.output.capacity)
+
+    def prepare(self, holds_chunk: bool) -> None:
+        """A run that stopped may have left it with another's buffer."""
+        self.output.size = self.output.failed = 0
+        if holds_chunk and self.size >= LARGE:
+            _ask_for_huge_pages(self.inbox, self.size + -self.size % HUGE_PAGE)
+
+
 class Crew(Owner):
     """Takes a scan through a file's extent, or else to the end of a stream.
 
@@ -54,6 +76,7 @@ class Crew(Owner):
         engine = self.engine = scan.engine
         self._guesses = engine.threads > 1 or ALWAYS_GUESSES and engine.can_guess
         self._runners = {scan.runner.chain.address: scan.runner}
+        self._rooms: list[Room] = []
         self._helpers: list[_thread.LockType] = []
         self._most_helpers = engine.threads - 1
         self._fault: BaseException | None = None
@@ -132,8 +155,13 @@ class Crew(Owner):
     def _open(self, chunk: Chunk) -> None:
         engine = self.engine
         if not chunk.inbox:
-            self._own(chunk.output)
-            self._make_room(chunk)
+            try:
+                room = engine.rooms.pop()
+            except IndexError:
+                room = Room(engine.chunk_size)
+            self._rooms.append(room)
+            room.prepare(holds_chunk=not self.extent or bool(self.summary and self.summary.needs_text))
+            chunk.inbox, chunk.output = room.inbox, room.output
         if self._guesses:
             runner = engine.take_runner()
             runner.reset()
@@ -142,20 +170,6 @@ class Crew(Owner):
                 del self._runners[chunk.guess.address]
             self._runners[runner.chain.address], chunk.guess = runner, runner.chain
         chunk.is_open = True
-
-    def _make_room(self, chunk: Chunk) -> None:
-        """All at once, since moving a large block would stop every thread."""
-        size = self.engine.chunk_size
-        if size < LARGE:
-            chunk.inbox = self.new(Bytes, size + PADDING)
-            return
-        start = self.new(Bytes, size + PADDING + 2 * HUGE_PAGE).address
-        chunk.inbox = Bytes(start + -start % HUGE_PAGE)
-        if not self.extent or self.summary and self.summary.needs_text:
-            _ask_for_huge_pages(chunk.inbox, size + -size % HUGE_PAGE)
-        if not self.core.start_aligned(chunk.output, OUTPUT_LIMIT + HUGE_PAGE, HUGE_PAGE):
-            raise MemoryError
-        _ask_for_huge_pages(chunk.output.data, chunk.output.capacity)
 
     def _read(self, chunk: Chunk, may_wait: bool) -> None:
         engine = self.engine
@@ -180,10 +194,11 @@ class Crew(Owner):
             self.source.seek(end := self.extent[0] + shared.bytes_in)
             if shared.ends_at_miss and not scan.has_stopped:
                 self._find_place(end)
+        engine.rooms += self._rooms
 
     def _find_place(self, end: int) -> None:
         """Read again from where the place was last known to be right."""
-        inbox, size = self.shared.chunks.inbox.address, self.engine.chunk_size
+        inbox, size = self._rooms[0].inbox.address, self.engine.chunk_size
         self.scan.place = self.shared.sure_place
         for offset in range(self.shared.sure_offset, end, size):
             self.scan.pass_over(inbox, self.source.read_at(view_of(inbox, min(size, end - offset)), offset))

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from mmap import mmap
 
     from kleenpy.files.streams import Input, Output
+    from kleenpy.runtime.crew import Room
     from kleenpy.settings import Settings
 
 CHUNK_SIZE = 800 << 10  # twice as much output fits in one huge page
 LARGEST_CHUNK = 1 << 30
+LEAST_SHARED = 2 << 20  # a smaller input does not repay starting threads
 LEAST_GUESSED = 64 << 10
 MOST_THREADS = 256
 
@@ -49,10 +51,12 @@ class NativeEngine:
         self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if self.can_guess else 1
         self.summary = self.kinds[0].summary() if self.threads > 1 else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
+        self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
         self.least_guessed = min(LEAST_GUESSED, self.chunk_size)
         self.chunks = self.chunks_guessed = self.chunks_waited = 0
         # A list's `pop` and `append` are atomic, so these need no lock, not even across a fork.
         self.inboxes: list[tuple[mmap, int]] = []
+        self.rooms: list[Room] = []
         self.runners = [Runner(self.kinds, settings.max_buffer)]
 
     def take_runner(self) -> Runner:

@@ -39,7 +39,7 @@ class Scan:
         # Reading all of a file for its summaries costs a fast program half its time again.
         for each in [summary.rough, summary] if summary and summary.rough else [summary]:
             extent = source.extent() if source.descriptor >= 0 else None
-            if extent and extent[1] > engine.chunk_size:
+            if extent and extent[1] > engine.least_shared:
                 if not has_begun:
                     has_begun = True
                     before_first()
@@ -58,7 +58,7 @@ class Scan:
                 self.feed(address, size)
                 self.pass_over(address, size)
                 engine.chunks += 1
-            if size >= engine.least_guessed and self.bytes_in - start >= engine.chunk_size:
+            if size >= engine.least_guessed and self.bytes_in - start >= engine.least_shared:
                 self._hand_to_crew(reader, None, summary)
                 break
         engine.inboxes.append(inbox)

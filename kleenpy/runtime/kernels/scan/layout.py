@@ -32,7 +32,7 @@ class Chunk(Struct):
     owner: int  # the address of the worker that took it last
     is_open: int
     inbox: Bytes  # where its text is read to, if that must be in memory
-    output: Buffer = inline()  # lent to the chain that runs it
+    output: Buffer  # lent to the chain that runs it
     guess: Chain
 
     number: int
