@@ -18,7 +18,7 @@ from kleenpy.runtime.engine import NativeEngine
 from kleenpy.runtime.kernels.chain import OUTPUT_FULL, SHORT_OUTPUT, STOPPED
 from kleenpy.runtime.kernels.native import Bytes
 from kleenpy.runtime.kernels.stage import FINISH, PAUSE
-from kleenpy.runtime.memory import allocate
+from kleenpy.runtime.memory import address_of, allocate
 from kleenpy.runtime.outcome import Outcome
 from kleenpy.runtime.runner import Runner
 from kleenpy.settings import LANGUAGES, Settings, Spec
@@ -88,7 +88,9 @@ class Program:
             self._idle.append(held)
         if size < 0:
             sink = _Collected()
-            source, text = self._in_form(MemoryInput(raw, _INPUT_NAME), sink, is_text and raw[:1] != b"\xef")
+            whole = MemoryInput(raw, _INPUT_NAME)
+            whole.address = address_of(raw)
+            source, text = self._in_form(whole, sink, is_text and raw[:1] != b"\xef")
             self._pipeline.run([source], text)
             text.finish()
             output = sink.data.getvalue()

@@ -15,11 +15,13 @@ import pytest
 from engines import always_guessing, load, output_of
 from guard_pages import guard_pages
 
+import kleenpy
 from kleenpy import bundled, programs
 from kleenpy.errors import FileError, LimitError
 from kleenpy.files.descriptors import FileInput, FileOutput
 from kleenpy.files.streams import MemoryInput, MemoryOutput
 from kleenpy.runtime import crew
+from kleenpy.runtime.memory import Owner
 from kleenpy.settings import Settings
 
 LINES = b"".join(b"line %d of the log\n" % number for number in range(30_000))
@@ -167,7 +169,11 @@ def test_no_chunk_leaves_its_memory(tmp_path, at_start, chunk_size):
         ):
             assert output_of(pipeline, data) == expected
             assert run_files(pipeline, tmp_path, [data])[1].getvalue() == expected
-        del pipeline
+            in_place, output, owner = MemoryInput(data), MemoryOutput(), Owner()
+            in_place.address = owner.address_of(data)
+            pipeline.run([in_place], output)
+            assert output.getvalue() == expected
+        del owner, pipeline
 
 
 def test_memory_may_run_out_anywhere_in_a_guess():
@@ -194,3 +200,10 @@ def test_many_threads_keep_their_turns(tmp_path, threads):
     for _ in range(3):
         assert output_of(pipeline, LINES) == expected
         assert run_files(pipeline, tmp_path, [LINES])[1].getvalue() == expected
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_the_api_runs_a_long_text_where_it_lies(mark):
+    assert kleenpy.compile("s/[0-9]+/N/g").run(mark + LINES * 6) == mark + MASKED * 6
+    program = kleenpy.compile(bundled.load("base64-decode").text)
+    assert program.run(base64.encodebytes(NOISE * 40)) == NOISE * 40

@@ -20,6 +20,7 @@ class Input:
     name = ""
     consumed = 0
     descriptor = -1  # where there is one and an `extent`, the engine reads from it directly
+    address = 0  # or else from here, if all of it lies in memory
 
     def readinto(self, view: memoryview) -> int:
         """Wait for at least one byte and read what has come. Returns 0 only at the end."""

@@ -62,7 +62,7 @@ class Room(Owner):
 
 
 class Crew(Owner):
-    """Takes a scan through a file's extent, or else to the end of a stream.
+    """Takes a scan through an input's extent, or else to the end of a stream.
 
     With a summary other than the engine's, which may be wrong, it goes only as far as the first wrong guess.
     """
@@ -91,6 +91,7 @@ class Crew(Owner):
             shared.rules, shared.ends_at_miss = summary.rules, summary is not engine.summary
         shared.place = shared.sure_place = scan.place
         shared.descriptor = self.source.descriptor if extent else IN_MEMORY
+        shared.is_stream, shared.origin = not extent, self.source.address
         if extent:
             shared.offset = shared.sure_offset = extent[0]
             shared.stop = sum(extent)

@@ -38,7 +38,7 @@ class Scan:
         reader, has_begun = Gatherer(source), False
         # Reading all of a file for its summaries costs a fast program half its time again.
         for each in [summary.rough, summary] if summary and summary.rough else [summary]:
-            extent = source.extent() if source.descriptor >= 0 else None
+            extent = source.extent() if source.descriptor >= 0 or source.address else None
             if extent and extent[1] > engine.least_shared:
                 if not has_begun:
                     has_begun = True

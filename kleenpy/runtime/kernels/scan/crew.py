@@ -15,7 +15,7 @@ The loop is in steps, so that it can return to Python between any two. Each give
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.chain import IN_MEMORY, pump
+from kleenpy.runtime.kernels.chain import pump
 from kleenpy.runtime.kernels.native import entry, kernel
 from kleenpy.runtime.kernels.scan.guess import fetch, run_on_guess
 from kleenpy.runtime.kernels.scan.layout import (
@@ -101,8 +101,8 @@ def _take(shared: Shared, worker: Worker) -> int:
     chunk.status, chunk.owner, chunk.number = TAKEN, worker.address, shared.taken
     chunk.offset = shared.offset
     shared.taken += 1
-    chunk.descriptor, chunk.position, chunk.size = shared.descriptor, shared.offset, 0
-    if shared.descriptor == IN_MEMORY:
+    chunk.descriptor, chunk.position, chunk.size = shared.descriptor, shared.origin + shared.offset, 0
+    if shared.is_stream:
         shared.is_reading, worker.step = 1, TO_FILL
     else:
         chunk.size = min(shared.chunk_size, shared.stop - shared.offset)

@@ -14,7 +14,7 @@ from kleenpy.runtime.kernels.chain import (
     resume_chain,
 )
 from kleenpy.runtime.kernels.native import Bytes, Words, kernel
-from kleenpy.runtime.kernels.primitives import pread
+from kleenpy.runtime.kernels.primitives import move, pread
 from kleenpy.runtime.kernels.scan.layout import Chunk, Shared
 from kleenpy.runtime.kernels.scan.locks import acquire, let_go
 from kleenpy.runtime.kernels.scan.summaries import place_after, summarize
@@ -36,8 +36,10 @@ def fetch(chunk: Chunk, size: int) -> int:
     """Have so much of the chunk in its inbox. A read that fails is met again in the chunk's turn."""
     if chunk.descriptor != IN_MEMORY:
         size = max(pread(chunk.descriptor, chunk.inbox, size, chunk.position), 0)
-        if size == chunk.size:
-            chunk.descriptor, chunk.position = IN_MEMORY, chunk.inbox.address
+    elif chunk.position != chunk.inbox.address:
+        move(chunk.inbox, Bytes(chunk.position), size)  # for the padding
+    if size == chunk.size:
+        chunk.descriptor, chunk.position = IN_MEMORY, chunk.inbox.address
     return size
 
 

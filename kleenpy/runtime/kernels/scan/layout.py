@@ -36,7 +36,7 @@ class Chunk(Struct):
     guess: Chain
 
     number: int
-    offset: int  # in the file
+    offset: int
     descriptor: int
     position: int
     size: int
@@ -59,7 +59,9 @@ class Shared(Struct):
     period: int
     rules: Rules
     ends_at_miss: int
-    descriptor: int  # of a file, read from `offset` to `stop`; or -1, for a stream that Python reads
+    is_stream: int  # then Python reads it. If not, it is read from `offset` to `stop`,
+    descriptor: int  # in a file; or IN_MEMORY, counting from `origin`
+    origin: int
     stop: int
 
     # Under the lock.
@@ -87,7 +89,7 @@ class Shared(Struct):
     last_byte: int
     done: int
     adopted: int
-    sure_offset: int  # where in the file the last right guess started, and its place
+    sure_offset: int  # where the last right guess started, and its place
     sure_place: int
 
 
