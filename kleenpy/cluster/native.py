@@ -82,7 +82,7 @@ class Program:
         return at_tail, self.summary.apply(effects.tail, at_tail)
 
     def place_after(self, text: bytes, place: int) -> int:
-        return self.summary.apply(self.summary.effect_of(text), place) if self.summary else 0
+        return self.summary.place_after(text, place) if self.summary else 0
 
     def template(self, head: bytes, name: str) -> bytes | None:
         """The state after the stream's head, if a warm-up would not find it: a header's trace, say."""

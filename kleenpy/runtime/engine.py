@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 
 from kleenpy.runtime import image
-from kleenpy.runtime.kernels.primitives import VECTOR
 from kleenpy.runtime.kernels.stage import FINISH, OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.runtime.memory import address_of
 from kleenpy.runtime.outcome import Outcome, source_name
@@ -97,10 +96,10 @@ class NativeEngine:
         """The input has text, and the scan is about to read it."""
         if self.terminator and scan.last_byte not in (-1, self.terminator[0]):
             self.kinds[0].begin_input(scan.runner.stages[0], scan.name, True)
-            padded = self.terminator + bytes(VECTOR)
-            scan.feed(address_of(padded), 1)
-            scan.pass_over(address_of(padded), 1)
+            scan.feed(address_of(self.terminator), 1)
             scan.bytes_in -= 1
+            if self.summary:
+                scan.place = self.summary.place_after(self.terminator, scan.place)
         if not scan.has_stopped:
             scan.name = name
             self.kinds[0].begin_input(scan.runner.stages[0], name, False)

@@ -53,6 +53,9 @@ class Summary:
         padded = text + bytes(VECTOR)
         return self.effect(address_of(padded), len(text))
 
+    def place_after(self, text: bytes, place: int) -> int:
+        return self.apply(self.effect_of(text), place)
+
 
 class RecordCount(Summary):
     def __init__(self, terminator: int) -> None:

@@ -3,16 +3,7 @@
 from __future__ import annotations
 
 from kleenpy.runtime.kernels.native import WORD, Bytes, Pointer, Struct, Words, entry, inlined, kernel
-from kleenpy.runtime.kernels.primitives import (
-    VECTOR,
-    aligned_alloc,
-    equal,
-    first_bits,
-    free,
-    load,
-    move,
-    realloc,
-)
+from kleenpy.runtime.kernels.primitives import VECTOR, aligned_alloc, free, move, realloc
 
 PADDING = 3 * VECTOR
 
@@ -75,13 +66,11 @@ def append_word(buffer: Buffer, word: int) -> None:
 
 
 @kernel
-def is_same(one: Buffer, other: Buffer) -> bool:
-    if one.size != other.size:
-        return False
-    for at in range(0, one.size, VECTOR):
-        if ~equal(load(one.data + at), load(other.data + at)) & first_bits(one.size - at):
-            return False
-    return True
+def compare(left: Bytes, left_size: int, right: Bytes, right_size: int) -> int:
+    for at in range(min(left_size, right_size)):
+        if left[at] != right[at]:
+            return left[at] - right[at]
+    return left_size - right_size
 
 
 @kernel

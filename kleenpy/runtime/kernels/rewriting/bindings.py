@@ -5,10 +5,9 @@ It is its pairs in the order of their keys. A pair is the sizes of its key and v
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, reserve
+from kleenpy.runtime.kernels.buffer import Buffer, append, append_byte, compare, reserve
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, inlined, kernel
 from kleenpy.runtime.kernels.primitives import move
-from kleenpy.runtime.kernels.rewriting.items import compare
 
 PAIR_HEAD = 8
 LONGEST_PAIR = (1 << 31) - 1

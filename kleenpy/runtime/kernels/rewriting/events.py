@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import Buffer
+from kleenpy.runtime.kernels.buffer import Buffer, compare
 from kleenpy.runtime.kernels.native import Bytes, Struct, Words, inline, inlined, kernel
 from kleenpy.runtime.kernels.primitives import below, equal, first_bits, load, lowest_bit, splat
 from kleenpy.runtime.kernels.rewriting.automaton import OTHER
 from kleenpy.runtime.kernels.rewriting.bindings import append_pair, append_short
 from kleenpy.runtime.kernels.rewriting.dictionary import Dictionary, Record, find, hash_of
-from kleenpy.runtime.kernels.rewriting.items import Item, add_item, compare, item_count, sort_items
+from kleenpy.runtime.kernels.rewriting.items import Item, add_item, item_count, sort_items
 from kleenpy.runtime.kernels.rewriting.json_text import (
     A_COMMA,
     A_NAME,

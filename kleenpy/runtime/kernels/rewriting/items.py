@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import Buffer, reserve
+from kleenpy.runtime.kernels.buffer import Buffer, compare, reserve
 from kleenpy.runtime.kernels.native import WORD, Bytes, Struct, Words, inlined, kernel
 
 
@@ -24,14 +24,6 @@ def add_item(items: Buffer, start: int, size: int, rank: int, value: int) -> Non
 @inlined
 def item_count(items: Buffer) -> int:
     return items.size // Item.item_size
-
-
-@kernel
-def compare(left: Bytes, left_size: int, right: Bytes, right_size: int) -> int:
-    for at in range(min(left_size, right_size)):
-        if left[at] != right[at]:
-            return left[at] - right[at]
-    return left_size - right_size
 
 
 @kernel

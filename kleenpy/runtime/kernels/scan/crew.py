@@ -93,11 +93,11 @@ def _take(shared: Shared, worker: Worker) -> int:
     acquire(shared.lock)
     if shared.has_ended:
         let_go(shared.lock)
-        wake_all(shared.room)
+        wake_all(shared.vacancy)
         return END
     chunk = _free_chunk(shared, worker)
     if shared.is_reading or not chunk:
-        return _wait(shared, worker, shared.room)
+        return _wait(shared, worker, shared.vacancy)
     chunk.status, chunk.owner, chunk.number = TAKEN, worker.address, shared.taken
     chunk.offset = shared.offset
     shared.taken += 1
@@ -135,7 +135,7 @@ def _receive(shared: Shared, worker: Worker) -> int:
     acquire(shared.lock)
     shared.is_reading, shared.has_ended = 0, chunk.size == 0
     let_go(shared.lock)
-    wake_one(shared.room)
+    wake_one(shared.vacancy)
     return GO_ON
 
 
@@ -226,5 +226,5 @@ def work(shared: Shared, worker: Worker) -> int:
 @entry
 def open_crew(shared: Shared) -> None:
     pthread_mutex_init(shared.lock, 0)
-    pthread_cond_init(shared.room, 0)
+    pthread_cond_init(shared.vacancy, 0)
     pthread_cond_init(shared.order, 0)

@@ -66,7 +66,7 @@ class Shared(Struct):
 
     # Under the lock.
     lock: Lock = inline()
-    room: Condition = inline()  # a chunk can be taken
+    vacancy: Condition = inline()  # a chunk can be taken
     order: Condition = inline()  # `summarized` or `turn` has moved on
     offset: int
     taken: int

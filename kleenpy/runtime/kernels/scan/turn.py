@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.runtime.kernels.buffer import append, exchange, is_same
+from kleenpy.runtime.kernels.buffer import append, compare, exchange
 from kleenpy.runtime.kernels.chain import DONE, OUTPUT_FULL, Chain, describe_chain, take_over
 from kleenpy.runtime.kernels.native import entry, kernel
 from kleenpy.runtime.kernels.primitives import move, write
@@ -41,7 +41,7 @@ def abandon(shared: Shared) -> None:
     acquire(shared.lock)
     shared.is_over = 1
     let_go(shared.lock)
-    wake_all(shared.room)
+    wake_all(shared.vacancy)
     wake_all(shared.order)
 
 
@@ -71,11 +71,17 @@ def begin_turn(shared: Shared, worker: Worker) -> int:
 
 
 @kernel
-def _compare(shared: Shared, worker: Worker) -> int:
+def _are_alike(one: Chain, other: Chain) -> bool:
+    left, right = one.description, other.description
+    return compare(left.data, left.size, right.data, right.size) == 0
+
+
+@kernel
+def _check_guess(shared: Shared, worker: Worker) -> int:
     """The true chain has come to the cut."""
     chunk, true = worker.chunk, shared.true
     is_described = describe_chain(true) != 0
-    is_right = chunk.is_guessed != 0 and is_described and is_same(true.description, chunk.guess.description)
+    is_right = chunk.is_guessed != 0 and is_described and _are_alike(true, chunk.guess)
     acquire(shared.lock)
     if is_described and (chunk.cut or chunk.is_guessed):
         shared.template.size = 0
@@ -111,7 +117,7 @@ def _pass_on(shared: Shared, worker: Worker) -> int:
         if chunk.status == PARKED and chunk.number == shared.turn:
             chunk.status, worker.chunk, worker.step = TAKEN, chunk, TO_BEGIN
     let_go(shared.lock)
-    wake_one(shared.room)
+    wake_one(shared.vacancy)
     wake_all(shared.order)
     return GO_ON
 
@@ -140,7 +146,7 @@ def write_and_go_on(shared: Shared, worker: Worker) -> int:
         shared.bytes_in += worker.offered - true.remaining
         shared.last_byte = true.last_byte
     if worker.result == DONE and worker.is_catching_up:
-        return _compare(shared, worker)
+        return _check_guess(shared, worker)
     shared.done += worker.chunk.size > 0
     if worker.result == DONE:
         return _pass_on(shared, worker)
