@@ -54,7 +54,23 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) ->
         traits.terminator = "" if terminator is None else chr(terminator)
     elif settings.crlf:
         stages.insert(0, crlf_stage(traits))
+    _apply_grammar_settings(programs, traits)
     return stages
+
+
+def _apply_grammar_settings(programs: Sequence[Script | Grammar | detect.Spec], traits: Traits) -> None:
+    for program in programs:
+        if not isinstance(program, Grammar):
+            break
+        if program.settings.reads_records:
+            traits.terminator = "\n"
+        # A bare term leaves the lines as they are, so the program after it has a say too.
+        if not program.bare:
+            break
+    if isinstance(first := programs[0], Grammar):
+        lines = (line.replace("\n", " ") for note in first.settings.notes for line in note)
+        traits.input_notes = "\n".join(lines)
+    traits.ends_in_records = isinstance(last := programs[-1], Grammar) and last.settings.reads_records
 
 
 def crlf_stage(traits: Traits) -> CompiledStage:
@@ -89,4 +105,6 @@ def program_stages(
         return [script_stage(program, settings)]
     from kleenpy.transducers.grammar import grammar_stages
 
+    for at in program.settings.unknown:
+        traits.warn(str(program.source.error(at, "this is no setting: a grammar has `records` and `note`")))
     return grammar_stages(program, settings, traits)

@@ -7,6 +7,7 @@ class Traits:
     reads_bytes = False  # no marks or encodings are handled for it
     keeps_form = False  # it writes a file's own mark and encoding back
     is_line_script = False  # its last stage is one
+    ends_in_records = False  # its last program is a grammar marked `records`, so its output is lines
     may_leave_input = False  # it may quit, or let something else read standard input
     substitutes = False  # it has a line script or a bare term, whose matches can be counted
     names_non_ascii = False
@@ -14,6 +15,10 @@ class Traits:
     terminator = ""  # of the records that its first stage reads
     hidden = 0  # stages before the first that the user wrote
     notes = ""  # warnings, one a line
+    input_notes = ""  # the first program's `// kleen: note`s: a line for each regex, and one for its text
+
+    def warn(self, text: str) -> None:
+        self.notes = f"{self.notes}\n{text}" if self.notes else text
 
     def encode(self) -> bytes:
         fields = (

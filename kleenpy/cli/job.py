@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 
 from kleenpy.cli.progress import Progress
+from kleenpy.errors import KleenError
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.text import TextOutput, decode
 
@@ -12,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-    from kleenpy.errors import KleenError
+    from kleenpy.cli.input_notes import InputNotes
     from kleenpy.files.forms import Form
     from kleenpy.files.streams import Input, Output
     from kleenpy.programs import Pipeline
@@ -38,11 +39,21 @@ class Job:
         self._started = time.monotonic()
         self._reads_utf8 = False
         self._has_warned_of_encoding = False
+        self._notes: InputNotes | None = None
+        if pipeline.input_notes:
+            from kleenpy.cli import input_notes
+
+            self._notes = input_notes.InputNotes(pipeline, settings)
 
     def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> None:
         """Run the pipeline once, on the sources as one stream."""
         text = TextOutput(output)
-        outcome = self.pipeline.run(self._texts(sources, text, is_edit), text)
+        try:
+            outcome = self.pipeline.run(self._texts(sources, text, is_edit), text)
+        except KleenError:
+            self._finish_notes()
+            raise
+        self._finish_notes()
         text.finish()
         self.output_form = text.form or PLAIN
         self.substitutions += outcome.substitutions
@@ -89,7 +100,12 @@ class Job:
             self.progress.follow(source)
             # Output lags behind input, so only of a single input can it be said that it is at fault.
             output.name = "" if index else source.name
-            yield source if self.pipeline.reads_bytes else decode(source, self.unmarked, on_form, is_edit)
+            text = source if self.pipeline.reads_bytes else decode(source, self.unmarked, on_form, is_edit)
+            yield self._notes.watch(text) if self._notes else text
+
+    def _finish_notes(self) -> None:
+        if self._notes:
+            self._notes.finish()
 
     def _warn_of_encoding(self, fault: str, example: str) -> None:
         if not self._has_warned_of_encoding:

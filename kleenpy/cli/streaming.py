@@ -34,8 +34,7 @@ def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) ->
     files = open_each(destination)
     try:
         if settings.separate:
-            has_lines = job.pipeline.is_line_script and not settings.whole
-            output = _Parts(FileOutput(), (b"\0" if settings.null_data else b"\n") if has_lines else b"")
+            output = _Parts(FileOutput(), _line_end(job))
             for file in files:
                 job.run([file], output)
                 if job.has_quit:
@@ -45,6 +44,13 @@ def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) ->
             job.run(files, FileOutput())
     finally:
         files.close()
+
+
+def _line_end(job: Job) -> bytes:
+    """What ends each line of the output, if it is made of lines."""
+    if job.pipeline.is_line_script and not job.settings.whole:
+        return b"\0" if job.settings.null_data else b"\n"
+    return b"\n" if job.pipeline.ends_in_records else b""
 
 
 def _open_each(job: Job, paths: list[str], destination: os.stat_result) -> Generator[FileInput]:

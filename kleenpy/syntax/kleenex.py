@@ -13,6 +13,7 @@ from kleenpy.syntax import classes, tree
 from kleenpy.syntax.cursor import NamesBytes
 from kleenpy.syntax.kleenex_leaves import TermRegex, TermText
 from kleenpy.syntax.kleenex_places import placed_choice, placed_regex, placed_repeat
+from kleenpy.syntax.kleenex_settings import read_settings
 from kleenpy.syntax.program import Facts, Grammar
 from kleenpy.syntax.regex_reader import REPEATS
 from kleenpy.syntax.source import PlacedError, Source, to_number
@@ -191,7 +192,7 @@ def _parser() -> Lark:
 def _parse(source: Source, byte_mode: bool, bare: bool) -> Grammar:
     source.check_size()
     try:
-        parsed, facts = _read(source, byte_mode, bare)
+        parsed, facts, gaps = _read(source, byte_mode, bare)
     except NamesBytes:
         return _parse(source, True, bare)
     starts = [_Lexeme("main", 0, source)]
@@ -210,16 +211,21 @@ def _parse(source: Source, byte_mode: bool, bare: bool) -> Grammar:
             hint = "a grammar starts at `main`, or at the rule that a first line `start: name` names"
             raise source.error(start.at, f"there is no rule `{start.text}` to start at", hint)
     places = {head.text: head.at for head, _ in parsed}
-    grammar = Grammar(tuple(start.text for start in starts), rules, places, byte_mode, bare, source, facts)
+    settings = read_settings(source, gaps, _parser().get_terminal("REGEX").pattern.to_regexp(), byte_mode)
+    pipeline = tuple(start.text for start in starts)
+    grammar = Grammar(pipeline, rules, places, byte_mode, bare, source, facts, settings)
     check_grammar(grammar)
     return grammar
 
 
-def _read(source: Source, byte_mode: bool, bare: bool) -> tuple[Any, Facts]:
+def _read(source: Source, byte_mode: bool, bare: bool) -> tuple[Any, Facts, list[tuple[int, int]]]:
+    """What was parsed, its facts, and the gaps between its tokens, where the comments are."""
     parser = _parser().parse_interactive(source.text, start="bare" if bare else "grammar")
     facts, previous, in_brackets = Facts(), "", False
+    gaps, end = [], 0
     try:
         for token in parser.iter_parse():
+            gaps.append((end, token.start_pos or 0))
             at, end = token.start_pos or 0, token.end_pos or 0
             lexeme = _Lexeme(str(token), at, source)
             if token.type in ("REGEX", "STRING"):
@@ -233,7 +239,7 @@ def _read(source: Source, byte_mode: bool, bare: bool) -> tuple[Any, Facts]:
             previous = lexeme.text
             in_brackets = previous == "[" or (in_brackets and previous != "]")
             token.value = lexeme
-        return parser.feed_token(Token("$END", "")), facts
+        return parser.feed_token(Token("$END", "")), facts, [*gaps, (end, len(source.text))]
     except UnexpectedCharacters as error:
         at = error.pos_in_stream or 0
         known = (message for start, message in _UNREADABLE.items() if source.text.startswith(start, at))

@@ -140,6 +140,14 @@ class ScriptOptions(NamedTuple):
     basic_specs: int = 0  # this many of the first specs are "basic" whatever the dialect
 
 
+class GrammarSettings(NamedTuple):
+    """What a grammar's `// kleen:` comments say."""
+
+    reads_records: bool = False
+    notes: tuple[tuple[str, str], ...] = ()  # each one's `/regex/` as it was written, and its text
+    unknown: tuple[int, ...] = ()  # where those are that say nothing known
+
+
 class Grammar(NamedTuple):
     """Every `Call` names a rule, and recursion is in tail position only."""
 
@@ -150,3 +158,4 @@ class Grammar(NamedTuple):
     bare: bool  # it is `main := (TERM | /./)*` for a bare term
     source: Source
     facts: Facts = Facts()
+    settings: GrammarSettings = GrammarSettings()
