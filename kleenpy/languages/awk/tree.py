@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
     from kleenpy.syntax.source import Source
 
-# What a variable holds. One that is UNKNOWN is only ever handed on: to `length`, `isarray`, `typeof`,
-# or a parameter that is UNKNOWN too. Such a parameter may be an array in one call and not in the next.
+# What a variable holds. One that is UNKNOWN may be an array at one time and a scalar at another, as in
+# a function that asks `isarray`, so each of its uses is checked when it runs.
 SCALAR, ARRAY, UNKNOWN = "scalar", "array", "unknown"
 GLOBAL = -1
 
@@ -197,7 +197,7 @@ class Getline(Node):
 
 
 class Print(Node):
-    """`print` or `printf`; a bare `print` has the operand `$0`. The redirection is `>`, `>>`, `|` or empty."""
+    """`print` or `printf`. A bare `print` has the operand `$0`. A redirection is `>`, `>>` or `|`."""
 
     __slots__ = __match_args__ = ("at", "is_formatted", "operands", "redirection", "destination")
 

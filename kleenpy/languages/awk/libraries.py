@@ -1,0 +1,20 @@
+"""Finds and reads the files that `-f`, `-i` and `@include` name."""
+
+import os
+
+from kleenpy.files.specs import read_spec
+from kleenpy.settings import Spec
+
+
+def read_program(name: str) -> Spec:
+    """As in GNU awk, a name with no slash is looked for in AWKPATH's folders, and then again with `.awk`."""
+    folders = [""] if "/" in name else (os.environ.get("AWKPATH") or "").split(":")
+    paths = (os.path.join(folder, name + ending) for ending in ("", ".awk") for folder in folders)
+    spec = read_spec(name if name == "-" else next(filter(os.path.isfile, paths), name))
+    spec.text = with_newlines(spec.text)
+    return spec
+
+
+def with_newlines(text: str) -> str:
+    """In a file whose lines end in CR alone, a comment would otherwise take the whole program."""
+    return text if "\n" in text else text.replace("\r", "\n")
