@@ -57,12 +57,18 @@ def test_the_files_ignored_are_those_that_git_ignores(top, nested):
         (["*.py", "!lib"], ["a.py"]),
         (["!*.py"], ["b.txt", "lib/d.txt"]),
         (["lib/**", "!d.*"], ["lib/c.py"]),
+        (["[[:alpha:]].p?"], ["a.py", "lib/c.py"]),
         (["./lib/"], ["lib/c.py", "lib/d.txt"]),
     ],
 )
 def test_globs(globs, expected):
     make(dict.fromkeys(["a.py", "b.txt", "lib/c.py", "lib/d.txt"], ""))
     assert found(".", *globs) == expected
+
+
+def test_a_named_folder_is_entered_even_if_git_ignores_it():
+    make({".git/HEAD": "", ".gitignore": "build/\n*.log\n", "build/a.log": "", "build/b.txt": ""})
+    assert (found(), found("build")) == ([], ["build/b.txt"])
 
 
 def test_hidden_binary_ignored_and_linked_files_are_skipped_unless_named(kleen, fake):

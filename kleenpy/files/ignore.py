@@ -1,113 +1,95 @@
-"""Git's ignore rules, and `--glob` patterns, which are written the same way.
-
-pathspec translates each pattern. It is slow to import, so a tree with no patterns never loads it.
-"""
+"""What git ignores in each folder of a walk, and `--glob` patterns, which are written the same way."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 
 from kleenpy.errors import UsageError
-from kleenpy.files.descriptors import failure
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
+from kleenpy.files.git.patterns import Pattern, PatternList
+from kleenpy.files.git.repository import Repository, git_folder, is_complete
+from kleenpy.files.git.storage import UTF8_MARK, read, spelling
 
 
-class Rule:
-    """One pattern, for paths under `base`. Raises ValueError if it is malformed or says nothing."""
+class Rules:
+    """The rules in force in one folder. Outside a repository, only `.gitignore` files count."""
 
-    def __init__(self, line: str, base: str) -> None:
-        import re
+    def __init__(self, repository: Repository | None = None) -> None:
+        self.repository = repository
+        self.folds_case = repository is not None and repository.folds_case
+        self.prefix = ""  # The folder's path from the top of the work tree, in git's `spelling`.
+        self.lists: tuple[PatternList, ...] = ()  # The first that has a verdict decides.
+        # In an ignored folder, no pattern can bring a file back.
+        self.is_ignored = False
 
-        from pathspec.patterns.gitignore.spec import GitIgnoreSpecPattern
+    @classmethod
+    def at(cls, folder: str) -> Rules:
+        """The rules in a folder that the user named, by its real path. It is not itself ignored."""
+        folders = [folder]
+        while not _is_top(folders[-1]) and folders[-1] != "/":
+            folders.append(os.path.dirname(folders[-1]))
+        while len(folders) > 1 and not git_folder(folders[-1]):
+            folders.pop()
+        rules = cls()
+        for each in reversed(folders):
+            rules = rules.enter(each)
+            rules.is_ignored = False
+        return rules
 
-        self.base_length = len(base)
-        self.only_folders = line.rstrip().endswith("/")
-        text, include = GitIgnoreSpecPattern.pattern_to_regex(
-            line.rstrip()[:-1] if self.only_folders else line
-        )
-        if text is None:
-            raise ValueError(line)
-        try:
-            regex = re.compile(text, re.DOTALL)
-        except re.error:
-            raise ValueError(line) from None
-        self.is_negated = not include
-        # The group matches a slash, to take in all that is under a folder. Git judges each entry by itself.
-        self._find = regex.fullmatch if regex.groupindex else regex.search
+    def enter(self, folder: str) -> Rules:
+        """The rules in a subfolder, given by its real path."""
+        found = git_folder(folder)
+        # Within a repository, a stray `.git` does not start another.
+        if found and (self.repository is None or is_complete(found)):
+            repository = Repository(folder, found)
+            rules = Rules(repository)
+            for path in repository.exclude_files:
+                rules._add(path)
+        else:
+            path = self.prefix + spelling(os.path.basename(folder), self.folds_case)
+            rules = Rules(self.repository)
+            rules.prefix, rules.lists, rules.is_ignored = path + "/", self.lists, self._matches(path, True)
+        # Git does not follow a link here.
+        if not os.path.islink(own := os.path.join(folder, ".gitignore")):
+            rules._add(own)
+        return rules
 
-    def matches(self, path: str, is_folder: bool) -> bool:
-        return (is_folder or not self.only_folders) and self._find(path[self.base_length :]) is not None
+    def ignores(self, name: str, is_folder: bool) -> bool:
+        """Whether to pass over an entry. What is tracked is never ignored, nor the way to it."""
+        if not self.lists:
+            return False
+        path = self.prefix + spelling(name, self.folds_case)
+        return self._matches(path, is_folder) and not (self.repository and path in self.repository.tracked)
 
+    def _matches(self, path: str, is_folder: bool) -> bool:
+        if self.is_ignored:
+            return True
+        for patterns in self.lists:
+            if (verdict := patterns.verdict(path, is_folder)) is not None:
+                return verdict
+        return False
 
-def verdict(rules: list[Rule], path: str, is_folder: bool) -> bool | None:
-    """Whether the last rule that matches names the path or excepts it; None if no rule matches."""
-    for rule in reversed(rules):
-        if rule.matches(path, is_folder):
-            return not rule.is_negated
-    return None
-
-
-def globs(patterns: Iterable[str], base: str) -> list[Rule]:
-    rules = []
-    for pattern in patterns:
-        try:
-            rules.append(Rule(pattern.removeprefix(".") if pattern.startswith("./") else pattern, base))
-        except ValueError:
-            raise UsageError(f"--glob: '{pattern}' is not a valid pattern") from None
-    return rules
-
-
-def within(folder: str, inherited: list[Rule]) -> list[Rule]:
-    """The rules in force in a folder, whose real path ends in a slash, given those of its parent."""
-    if os.path.lexists(folder + ".git"):
-        inherited = _read(_global_file(), folder) + _read(folder + ".git/info/exclude", folder)
-    return inherited + _read(folder + ".gitignore", folder)
-
-
-def above(folder: str) -> list[Rule]:
-    """The rules that a folder inherits from the repository around it."""
-    parents = []
-    while not os.path.lexists(folder + ".git"):
-        if folder == "/":
-            return []
-        folder = os.path.join(os.path.dirname(folder[:-1]), "")
-        parents.append(folder)
-    rules: list[Rule] = []
-    for parent in reversed(parents):
-        rules = within(parent, rules)
-    return rules
-
-
-def _global_file() -> str:
-    """The user's own list, which `core.excludesFile` may have moved."""
-    home = os.path.join(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"), "git")
-    path = os.path.join(home, "ignore")
-    for line in _lines(os.path.join(home, "config")) + _lines(os.path.expanduser("~/.gitconfig")):
-        key, _, value = line.partition("=")
-        if key.strip().lower() == "excludesfile":
-            path = os.path.expanduser(value.strip().strip('"'))
-    return path
-
-
-def _read(path: str, base: str) -> list[Rule]:
-    rules = []
-    for line in _lines(path):
-        if line.strip() and not line.startswith("#"):
+    def _add(self, path: str) -> None:
+        patterns = []
+        for line in read(path).removeprefix(UTF8_MARK).decode("latin-1").split("\n"):
             try:
-                rules.append(Rule(line, base))
+                patterns.append(Pattern(line.removesuffix("\r").partition("\0")[0], self.folds_case))
             except ValueError:
                 continue  # As git does.
-    return rules
+        if patterns:
+            self.lists = (PatternList(patterns, len(self.prefix)), *self.lists)
 
 
-def _lines(path: str) -> list[str]:
-    if not os.path.isfile(path):
-        return []
-    try:
-        with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
-            return file.read().split("\n")
-    except OSError as error:
-        raise failure(path, "read", error) from None
+def globs(lines: Iterable[str], base: str) -> PatternList:
+    patterns = []
+    for line in lines:
+        try:
+            patterns.append(Pattern(line.removeprefix(".") if line.startswith("./") else line))
+        except ValueError:
+            raise UsageError(f"--glob: '{line}' is not a valid pattern") from None
+    return PatternList(patterns, len(base))
+
+
+def _is_top(folder: str) -> bool:
+    found = git_folder(folder)
+    return found is not None and is_complete(found)

@@ -15,28 +15,31 @@ if TYPE_CHECKING:
 
 def files_under(root: str, patterns: Sequence[str], on_error: Callable[[FileError], None]) -> list[str]:
     """Their paths, each folder's files in name order before its subfolders."""
-    real_root = os.path.join(os.path.realpath(root), "")
-    globs = ignore.globs(patterns, real_root)
-    found = []
-    # With each folder go the rules it inherits, and whether the globs want a file that none of them names.
-    stack = [(root, real_root, ignore.above(real_root), all(glob.is_negated for glob in globs))]
+    globs = ignore.globs(patterns, os.path.join(root, ""))
+    found: list[str] = []
+    # Each folder, its real path, its parent's rules, and whether a file that no glob names is wanted.
+    stack: list[tuple[str, str, ignore.Rules | None, bool]] = [
+        (root, os.path.realpath(root), None, all(glob.is_negated for glob in globs.patterns))
+    ]
     while stack:
-        folder, real, rules, is_wanted = stack.pop()
+        folder, real, outer, is_wanted = stack.pop()
         try:
-            rules = ignore.within(real, rules)
-            entries = _visible_entries(folder)
+            rules = outer.enter(real) if outer else ignore.Rules.at(real)
+            entries = [
+                (name, path, is_folder)
+                for name, path, is_folder in _visible_entries(folder)
+                if not rules.ignores(name, is_folder)
+            ]
         except FileError as error:
             on_error(error)
             continue
         subfolders = []
         for name, path, is_folder in entries:
-            if rules and ignore.verdict(rules, real + name, is_folder):
-                continue
-            chosen = ignore.verdict(globs, real + name, is_folder) if globs else None
+            chosen = globs.verdict(path, is_folder) if patterns else None
             if chosen is False:
                 continue
             if is_folder:
-                subfolders.append((path, f"{real}{name}/", rules, chosen or is_wanted))
+                subfolders.append((path, os.path.join(real, name), rules, chosen or is_wanted))
             elif chosen or is_wanted:
                 found.append(path)
         stack += reversed(subfolders)
