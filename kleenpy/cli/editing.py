@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 
 from kleenpy.cli import messages, terminal
-from kleenpy.errors import KleenError, LimitError
-from kleenpy.files import forms
+from kleenpy.errors import FileError, KleenError, LimitError
+from kleenpy.files import compression, forms
+from kleenpy.files.backups import Backups
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput
 from kleenpy.files.original import Original, Revision
-from kleenpy.files.replace import Draft, backup_path
+from kleenpy.files.replace import Draft
 from kleenpy.files.streams import MemoryOutput
-from kleenpy.files.tree import files_under
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,10 +27,10 @@ class Editor:
         self.max_buffer = job.settings.max_buffer
         self.is_preview = arguments.has("diff")
         self.shows_counts = arguments.has("stats")
-        self.suffix = arguments.last("in_place") or ""
+        self.backups = Backups(arguments.last("in_place") or "")
         self.globs = arguments.values("glob")
         self.is_recursive = arguments.has("recursive") or bool(self.globs)
-        # Each path, and whether the user named it. Only a file that was found may be skipped as binary.
+        # Each path, and whether the user named it. Only a file that was found may be skipped.
         self.files: dict[str, bool] = {}
         # Real paths, so that a file reached by two names changes once.
         self.changed: set[str] = set()
@@ -38,11 +38,40 @@ class Editor:
     def find_files(self, paths: list[str]) -> list[str]:
         for path in paths:
             if self.is_recursive and os.path.isdir(path):
-                for found in files_under(path, self.globs, self.job.fail):
+                for found in self._files_under(path):
                     self.files.setdefault(found, False)
             else:
                 self.files[path] = True
+        if self.is_recursive and self.backups.are_wanted:
+            self._drop_backups()
         return list(self.files)
+
+    def _files_under(self, root: str) -> list[str]:
+        from kleenpy.files.tree import files_under
+
+        found = files_under(root, self.globs, self.job.fail)
+        if not self.backups.are_wanted:
+            return found
+        is_backup = self.backups.recogniser(root)
+        return [path for path in found if not is_backup(path)]
+
+    def _drop_backups(self) -> None:
+        """Leave out what was found where another file's backup goes, which its name alone may not show."""
+        from functools import cache
+
+        real_folder = cache(os.path.realpath)
+
+        def place(path: str) -> str:
+            folder, name = os.path.split(path)
+            return os.path.join(real_folder(folder), name)
+
+        real = {
+            path: (os.path.realpath if is_named else place)(path) for path, is_named in self.files.items()
+        }
+        taken = {backup for path in real.values() if (backup := place(self.backups.beside(path))) != path}
+        self.files = {
+            path: is_named for path, is_named in self.files.items() if is_named or real[path] not in taken
+        }
 
     def edit_all(self) -> None:
         for path, is_named in self.files.items():
@@ -59,9 +88,17 @@ class Editor:
                 break
 
     def _edit(self, original: Original, is_named: bool) -> None:
-        if not is_named and forms.is_binary(original.head, self.job.unmarked):
+        packing = None if self.job.settings.bytes else compression.detect(original.head)
+        is_skipped = not is_named and (packing or forms.is_binary(original.head, self.job.unmarked))
+        if is_skipped or self._is_new_backup(original.name):
             self.job.progress.skip(original.size)
             return
+        if packing:
+            raise FileError(
+                f"cannot edit: it is compressed with {packing}",
+                hint="decompress it first; --bytes takes a file as it is",
+            )
+        self._check_encoding(original)
         before = self.job.substitutions
         if self.is_preview:
             self._preview(original)
@@ -70,6 +107,20 @@ class Editor:
         if self.shows_counts:
             count = self.job.substitutions - before
             messages.write(f"{terminal.escape(original.name)}: {count} substitution{'s' * (count != 1)}\n")
+
+    def _is_new_backup(self, name: str) -> bool:
+        if not self.backups.are_wanted:
+            return False
+        return spares_backup(self.backups, os.path.realpath(name) if os.path.islink(name) else name, name)
+
+    def _check_encoding(self, original: Original) -> None:
+        if self.job.pipeline.reads_bytes and not self.job.settings.bytes:
+            form = forms.detect(original.head, self.job.unmarked)
+            if form.is_wide:
+                raise FileError(
+                    f"cannot edit: it is {form.codec.upper()}, and the program works on bytes",
+                    hint="name a character as \\x{A0}, not \\xA0; --bytes takes a file as it is",
+                )
 
     def _replace(self, original: Original) -> None:
         draft: Draft | None = None
@@ -81,7 +132,7 @@ class Editor:
 
         try:
             if self._revise(Revision(original, open_draft)) and draft:
-                if draft.replace_original(backup_path(draft.path, self.suffix)):
+                if self.backups.replace(draft, self.backups.beside(draft.path)):
                     messages.warn(f"{original.name}: its other hard links keep the old text")
         finally:
             if draft:
@@ -102,6 +153,13 @@ class Editor:
             return False
         self.changed.add(path)
         return True
+
+
+def spares_backup(backups: Backups, path: str, name: str) -> bool:
+    """Whether the file is a backup that this run made, which is then left alone with a warning."""
+    if saved := backups.original_of(path):
+        messages.warn(f"{name}: not edited, since it is now the backup of {saved}")
+    return saved is not None
 
 
 class _BoundedOutput(MemoryOutput):

@@ -37,22 +37,26 @@ class Files:
 
     def edit(self, paths: list[str], suffix: str) -> None:
         """Each name gets a new file, changed or not, so links to the old one keep the old text."""
+        from kleenpy.cli.editing import spares_backup
+        from kleenpy.files.backups import Backups
         from kleenpy.files.original import Original
         from kleenpy.files.replace import Draft
 
         if not paths:
             raise FileError("-i needs files to edit, and standard input is not one")
+        backups = Backups(suffix)
         for path in paths:
             # Not blocking, since opening a named pipe would wait for its writer.
             if not (file := self._open(path, os.O_NONBLOCK)):
                 continue
             with file:
+                if spares_backup(backups, file.name, file.name):
+                    continue
                 original = Original(file)
                 draft = Draft(original, os.path.join(os.curdir, file.name), must_keep_owner=False)
                 try:
                     self.job.run([original.input()], draft)
-                    backup = suffix.replace("*", file.name) if "*" in suffix else file.name + suffix
-                    draft.replace_original(os.path.join(os.curdir, backup))
+                    backups.replace(draft, os.path.join(os.curdir, backups.name_for(file.name)))
                 finally:
                     draft.close()
             if self.job.has_quit:

@@ -19,6 +19,7 @@ from kleenpy.files.streams import Output
 _BLOCK = 1 << 20
 # What renaming gives over a bind mount, or over another user's file in a sticky folder.
 _CANNOT_RENAME_OVER = (errno.EBUSY, errno.EXDEV, errno.EPERM)
+_ACL = "system.posix_acl_access"
 
 
 class Draft(Output):
@@ -48,8 +49,6 @@ class Draft(Output):
 
     def replace_original(self, backup: str = "") -> bool:
         """Take the original's place. Returns whether its other hard links keep the old text."""
-        if backup and _is_same_name(backup, self.path):
-            backup = ""
         try:
             self._sync()
             with HeldSignals() as signals:
@@ -140,27 +139,26 @@ class Draft(Output):
 
     def _overwrite(self) -> None:
         target = os.open(self.path, os.O_WRONLY)
+        output, old_size = FileOutput(target, self.original.name), self.original.size
+        state = "may be damaged"
         try:
-            _copy(self.descriptor, FileOutput(target, self.original.name), None)
+            # The file grows first, so that a full disk shows before any old text is overwritten.
+            try:
+                _copy(self.descriptor, output, None, os.lseek(target, old_size, os.SEEK_SET))
+            except FileError:
+                os.ftruncate(target, old_size)
+                state = "keeps its old text"
+                raise
+            _copy(self.descriptor, output, None, os.lseek(target, 0, os.SEEK_SET))
             os.ftruncate(target, os.fstat(self.descriptor).st_size)
             os.fsync(target)
         except (OSError, FileError) as error:
             kept, self.temporary = self.temporary, ""
             fault = error if isinstance(error, FileError) else failure(self.original.name, "write", error)
-            fault.hint = f"the file may be damaged; all of its new text is kept in {kept}"
+            fault.hint = f"the file {state}; all of its new text is kept in {kept}"
             raise fault from None
         finally:
             os.close(target)
-
-
-def backup_path(path: str, suffix: str) -> str:
-    """Each `*` stands for the file's name, and a suffix with none is added to that."""
-    folder, name = os.path.split(path)
-    return os.path.join(folder, suffix.replace("*", name) if "*" in suffix else name + suffix)
-
-
-def _is_same_name(*paths: str) -> bool:
-    return len({(os.path.realpath(folder), name) for folder, name in map(os.path.split, paths)}) == 1
 
 
 def _temporary_name(beside: str) -> str:
@@ -178,9 +176,8 @@ def _remove(name: str) -> None:
         pass
 
 
-def _copy(source: int, output: Output, signals: HeldSignals | None) -> None:
-    """Copy a whole file, giving up if one of `signals` has come."""
-    offset = 0
+def _copy(source: int, output: Output, signals: HeldSignals | None, offset: int = 0) -> None:
+    """Copy a file from `offset` to its end, giving up if one of `signals` has come."""
     while block := os.pread(source, _BLOCK, offset):
         if signals and signals.caught:
             raise InterruptedError(errno.EINTR, os.strerror(errno.EINTR))
@@ -189,7 +186,7 @@ def _copy(source: int, output: Output, signals: HeldSignals | None) -> None:
 
 
 def _copy_attributes(original: Original, target: int) -> bool:
-    """Give the target the original's owner, mode and extended attributes. False if not the owner."""
+    """Give the target the original's owner, mode, ACL and extended attributes. False if not the owner."""
     wanted, found = original.status, os.fstat(target)
     mode, has_owner = stat.S_IMODE(wanted.st_mode), True
     if (found.st_uid, found.st_gid) != (wanted.st_uid, wanted.st_gid):
@@ -198,16 +195,29 @@ def _copy_attributes(original: Original, target: int) -> bool:
             os.fchown(target, wanted.st_uid, -1)
         except OSError:
             mode, has_owner = mode & ~(stat.S_ISUID | stat.S_ISGID), False
-    try:
-        names = os.listxattr(original.file.descriptor)
-    except (AttributeError, OSError):
-        names = []
+    names = _attribute_names(original.file.descriptor)
     for name in names:
         try:
-            os.setxattr(target, name, os.getxattr(original.file.descriptor, name))
+            if name != _ACL:
+                os.setxattr(target, name, os.getxattr(original.file.descriptor, name))
         except OSError:
             continue  # Some are the system's to set.
+    try:
+        if _ACL in names:
+            os.setxattr(target, _ACL, os.getxattr(original.file.descriptor, _ACL))
+        elif _ACL in _attribute_names(target):
+            os.removexattr(target, _ACL)  # A new file starts with its folder's default ACL.
+    except OSError as error:
+        # Without its ACL, a file's mode would give its group all that the ACL gave anyone.
+        raise failure(original.name, "keep its ACL", error) from None
     # Last, because a change of owner clears the set-user bit.
-    if stat.S_IMODE(found.st_mode) != mode:
+    if stat.S_IMODE(os.fstat(target).st_mode) != mode:
         os.fchmod(target, mode)
     return has_owner
+
+
+def _attribute_names(descriptor: int) -> list[str]:
+    try:
+        return os.listxattr(descriptor)
+    except (AttributeError, OSError):
+        return []
