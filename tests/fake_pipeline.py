@@ -8,13 +8,12 @@ import os
 
 from kleenpy.errors import Rejected
 from kleenpy.runtime.outcome import Outcome
+from kleenpy.traits import Traits
 
 
-class FakePipeline:
-    reads_bytes = False
+class FakePipeline(Traits):
     keeps_form = substitutes = True
     is_line_script = True
-    literal_operator = ""
     warnings = ()
 
     def after_line(self, line):
