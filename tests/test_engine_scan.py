@@ -80,7 +80,7 @@ def test_a_rejection_has_the_same_place_and_output_on_every_path(settings):
         )
     assert (fault.value.source, fault.value.line, fault.value.column) == ("in", 3001, 701)
     assert fault.value.excerpt[fault.value.caret :] == "x1"
-    assert fault.value.message.endswith("expected '0' to '9' or 'é', but found 'x'")
+    assert fault.value.message.endswith("/é/ or /[0-9]/ of /é+[0-9]\\n/, but found 'x', while reading `main`")
     assert output.getvalue() == good
 
 

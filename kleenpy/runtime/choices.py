@@ -22,7 +22,7 @@ def name_open_choice(
     error: KleenError, table: bytes, best: int, worst: int, held: bytes, is_bytes: bool
 ) -> None:
     """`best` and `worst` are the nodes of the first and last paths alive; `held` starts the held text."""
-    nfst = _Table(table)
+    nfst = NfstTable(table)
     if not nfst.places:
         return
     symbols = nfst.classes_of(held.decode("latin-1" if is_bytes else "utf-8", "surrogateescape"))
@@ -33,7 +33,9 @@ def name_open_choice(
         error.hint = "both its sides still fit the input; let an earlier character tell them apart"
 
 
-class _Table:
+class NfstTable:
+    """An NFST's table, as Python reads it for a message."""
+
     def __init__(self, table: bytes) -> None:
         self.sections = unpack(table)
         fields = self._ints(layout.NODES)

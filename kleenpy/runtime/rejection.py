@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from kleenpy.errors import KleenError, Rejected
 from kleenpy.runtime import image
 from kleenpy.runtime.choices import SAMPLE, name_open_choice
+from kleenpy.runtime.expectations import END_OF_INPUT, Alive, in_grammars_words, listed
 from kleenpy.runtime.kernels.chain import HISTORY
 from kleenpy.runtime.kernels.sst.determinize import COUNT_SHIFT, KEY, NODE_MASK, SIZE
 from kleenpy.runtime.kernels.sst.layout import END
@@ -13,7 +14,6 @@ from kleenpy.runtime.kernels.sst.machine import Machine
 from kleenpy.runtime.kernels.sst.states import PLACE
 from kleenpy.runtime.kernels.stage import Stage
 
-MOST_LISTED = 8
 REGISTERS_HOLD_IT = "it is in the grammar's registers, which keep it until `!name` writes it"
 _NAMES = {0x09: "a tab", 0x0A: "a newline", 0x0D: "a carriage return", 0x20: "a space"}
 
@@ -40,21 +40,24 @@ def rejection(message: str, source: str, place: tuple[int, int, bytes, bytes], h
 
 
 def no_parse(
-    source: str, place: tuple[int, int, bytes, bytes], expected: Iterable[tuple[int, int]], may_end: bool
+    source: str,
+    place: tuple[int, int, bytes, bytes],
+    expected: Iterable[tuple[int, int]],
+    may_end: bool,
+    alive: Alive | None,
 ) -> Rejected:
     """`expected` are the inclusive ranges of the characters that some parse could have read."""
     ranges, after = _joined(expected), place[3]
-    found = _name(ord(_text(after)[0])) if after else "the end of the input"
-    names = [name for first, last in ranges for name in _range_names(first, last)]
-    if len(names) > MOST_LISTED:
-        names[MOST_LISTED - 1 :] = ["others"]
-    names += ["the end of the input"] * may_end
-    wanted = " or ".join(filter(None, (", ".join(names[:-1]), "".join(names[-1:])))) or "nothing at all"
+    found = _name(ord(_text(after)[0])) if after else END_OF_INPUT
+    if alive and (words := in_grammars_words(alive, may_end)):
+        wanted, found = words[0], f"{found}, while reading {words[1]}"
+    else:
+        wanted = listed([name for first, last in ranges for name in _range_names(first, last)], may_end)
     hint = _cause(after, lambda point: any(first <= point <= last for first, last in ranges), may_end)
     return rejection(f"the input is rejected: expected {wanted}, but found {found}", source, place, hint)
 
 
-def machine_rejection(machine: Machine, source: str) -> Rejected:
+def machine_rejection(machine: Machine, table: bytes, source: str) -> Rejected:
     core, alphabet = image.load("core"), machine.alphabet
     reads = [bool(core.would_read(machine, symbol)) for symbol in range(machine.states.class_count)]
     starts = [*range(128), *(ctypes.c_int32 * alphabet.ranges).from_address(alphabet.starts.address)]
@@ -66,7 +69,7 @@ def machine_rejection(machine: Machine, source: str) -> Rejected:
     expected = (
         (first, end - 1) for first, end, symbol in zip(starts, ends, classes, strict=True) if reads[symbol]
     )
-    return no_parse(source, place_of(machine), expected, reads[END])
+    return no_parse(source, place_of(machine), expected, reads[END], _alive(machine, table))
 
 
 def explain_holding(error: KleenError, machine: Machine, table: bytes) -> None:
@@ -74,6 +77,14 @@ def explain_holding(error: KleenError, machine: Machine, table: bytes) -> None:
     if machine.writer.registers.held > machine.max_buffer // 2:
         error.hint = REGISTERS_HOLD_IT
         return
+    threads = _alive(machine, table).nodes
+    held = ctypes.string_at(
+        machine.input.data.address + machine.keep, min(machine.scanned - machine.keep, SAMPLE)
+    )
+    name_open_choice(error, table, threads[0], threads[-1], held, bool(machine.alphabet.is_bytes))
+
+
+def _alive(machine: Machine, table: bytes) -> Alive:
     states, address = machine.states, machine.parked.data.address
     if machine.row:
         place = ctypes.c_int32.from_address((states.rows + machine.row + PLACE).address).value
@@ -83,10 +94,7 @@ def explain_holding(error: KleenError, machine: Machine, table: bytes) -> None:
     while at < state[SIZE]:
         threads.append(state[at] & NODE_MASK)
         at += 1 + (state[at] >> COUNT_SHIFT)
-    held = ctypes.string_at(
-        machine.input.data.address + machine.keep, min(machine.scanned - machine.keep, SAMPLE)
-    )
-    name_open_choice(error, table, threads[0], threads[-1], held, bool(machine.alphabet.is_bytes))
+    return Alive(table, threads, state[state[KEY]])
 
 
 def _text(data: bytes) -> str:

@@ -34,9 +34,12 @@ class Errors:
             for index, node in enumerate(self.exact, self.end):
                 if index != self.end:
                     node = renumbered(node, [after + shift for after in successors(node)])
-                nodes[index + shift] = node
+                nodes[copy := index + shift] = node
                 if mistakes := self._mistakes(index, shifts[-1]):
-                    nodes[index + shift] = Node(JUMP, self.graph.choose([self.graph.add(*node), *mistakes]))
+                    copy = self.graph.add(*node)
+                    nodes[index + shift] = Node(JUMP, self.graph.choose([copy, *mistakes]))
+                if index in self.graph.reads:
+                    self.graph.reads[copy] = self.graph.reads[index]
             if start + remaining * (len(nodes) - start) > limits.NFST_STATES:
                 raise TooManyStates
             shifts.append(shift)

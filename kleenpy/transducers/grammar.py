@@ -29,13 +29,15 @@ from kleenpy.transducers.nfst import (
     TooManyStates,
     successors,
 )
+from kleenpy.transducers.origins import Spellings
 from kleenpy.transducers.stage import MachineStage
 
 
 def grammar_stages(grammar: Grammar, settings: Settings, traits: Traits) -> list[MachineStage]:
     stages, winners, losers = [], set(), set()
+    spellings = Spellings(grammar)
     for name in grammar.pipeline:
-        graph = GrammarGraph(grammar, settings)
+        graph = GrammarGraph(grammar, settings, spellings)
         stages.append(MachineStage(graph.nfst(name)))
         winners |= graph.winners
         losers |= graph.losers
@@ -51,8 +53,9 @@ def grammar_stages(grammar: Grammar, settings: Settings, traits: Traits) -> list
 class GrammarGraph(Graph):
     """A graph that has `t<k>`, and knows where its choices were written."""
 
-    def __init__(self, grammar: Grammar, settings: Settings) -> None:
+    def __init__(self, grammar: Grammar, settings: Settings, spellings: Spellings | None = None) -> None:
         super().__init__(grammar.rules)
+        self.spellings = spellings
         self.grammar, self.settings, self.reading = grammar, settings, Reading(grammar.byte_mode)
         # A bare term is the first alternative of the loop that is its grammar.
         self.counted = grammar.rules["main"].body.items[0] if grammar.bare and settings.counts else None  # type: ignore[union-attr]
@@ -84,7 +87,11 @@ class GrammarGraph(Graph):
             if index in numbers and self.nodes[index].kind == SPLIT
         }
         nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
-        return nfst._replace(covers=streaming.find_covers(nfst), source=lines.name, places=places)
+        # What can skip any character has no use for the words of a rejection.
+        if self.spellings and nfst.rest < 0 and not self.grammar.bare:
+            nfst = nfst._replace(origins=self.spellings.origins(self, numbers).encode())
+        covers, names = streaming.find_covers(nfst), tuple(self.registers)
+        return nfst._replace(covers=covers, source=lines.name, places=places, register_names=names)
 
     def _least_reads(self, term: tree.Term, of_rule: dict[str, int]) -> int:
         """A bound from below on the NFST's size, for a refusal that need not build it."""

@@ -64,6 +64,8 @@ class Nfst(NamedTuple):
     covers: Mapping[int, Sequence[tuple[int, ...]]] = {}
     source: str = ""
     places: Mapping[int, tuple[int, int]] = {}  # of SPLITs, as a line and a column of `source`
+    origins: bytes = b""  # a grammar's `Origins`, encoded
+    register_names: Sequence[str] = ()
 
 
 class TooManyStates(Exception):
@@ -90,10 +92,14 @@ class Graph:
         self.registers: dict[str, int] = {}
         self.most_depth = 0
         self._depth = 0
-        self._calls: dict[tuple[str, int, bool], int] = {}
+        # A use of a rule is known by its first node. `use` is the one being built.
+        self.calls: dict[tuple[str, int, bool], int] = {}
+        self.use = -1
+        self.call_edges: list[tuple[int, int]] = []
+        self.reads: dict[int, tuple[tree.Chars, int]] = {}  # in rules, each READ's term and use
         self._unbuilt: list[tuple[str, int, bool, int]] = []
         self._nullable: dict[int, tuple[tree.Term, bool]] = {}
-        self._factored: dict[int, tuple[tree.Term, tree.Alt]] = {}
+        self.factored: dict[int, tuple[tree.Alt, tree.Alt]] = {}
 
     def add(
         self, kind: int, after: int, argument: CharSet | int | tuple[Step, ...] = 0, flags: int = 0
@@ -122,25 +128,28 @@ class Graph:
 
     def build(self, term: tree.Term, after: int, muted: bool = False) -> int:
         """The node that runs the term, and the rules that it calls, and then goes to `after`."""
-        entry = self._term(term, after, muted)
+        entry, outer = self._term(term, after, muted), self.use
         while self._unbuilt:
             name, after, muted, self._depth = self._unbuilt.pop()
-            body = self._term(self.rules[name], after, muted)
-            self.nodes[self._calls[name, after, muted]] = Node(JUMP, body)
+            use = self.use = self.calls[name, after, muted]
+            self.nodes[use] = Node(JUMP, self._term(self.rules[name], after, muted))
+        self.use = outer
         return entry
 
     def _term(self, term: tree.Term, after: int, muted: bool) -> int:
         match term:
             case tree.Chars(chars):
+                if self.use >= 0:
+                    self.reads[len(self.nodes)] = term, self.use
                 return self.add(READ, after, chars, 0 if muted else ECHOES)
             case tree.Seq(items):
                 for item in reversed(items):
                     after = self._term(item, after, muted)
                 return after
             case tree.Alt():
-                if id(term) not in self._factored:
-                    self._factored[id(term)] = term, factor(term)
-                return self._choice(self._factored[id(term)][1], after, muted)
+                if id(term) not in self.factored:
+                    self.factored[id(term)] = term, factor(term)
+                return self._choice(self.factored[id(term)][1], after, muted)
             case tree.Repeat():
                 return self._repeat(term, after, muted)
             case tree.Group(body, number):
@@ -155,10 +164,11 @@ class Graph:
             case tree.Write(text):
                 return after if muted or not text else self.act([(layout.WRITE, text)], after)
             case tree.Call(name):
-                if (name, after, muted) not in self._calls:
-                    self._calls[name, after, muted] = self.reserve()
+                if (name, after, muted) not in self.calls:
+                    self.calls[name, after, muted] = self.reserve()
                     self._unbuilt.append((name, after, muted, self._depth))
-                return self._calls[name, after, muted]
+                self.call_edges.append((self.use, self.calls[name, after, muted]))
+                return self.calls[name, after, muted]
             case tree.Recall():
                 return self.act([self._part(term)], after)
             case tree.Assign(register, parts):

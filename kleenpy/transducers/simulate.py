@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from kleenpy.errors import LimitError, Rejected, buffer_limit
 from kleenpy.runtime.choices import SAMPLE, name_open_choice
+from kleenpy.runtime.expectations import Alive
 from kleenpy.runtime.kernels.sst import layout
 from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, CLOSE, ECHOES, EDGE, OPEN, READ, SPLIT
 from kleenpy.runtime.rejection import REGISTERS_HOLD_IT, no_parse
@@ -86,9 +87,10 @@ class Simulation(Interpreter):
         edges: list[int] = sorted({0, END_POINT, *flips} - {END_POINT + 1})  # type: ignore[arg-type]
         expected = [(first, end - 1) for first, end in pairwise(edges) if self._survivors(first, "")]
         before, after = (text.encode(self.codec, "surrogateescape") for text in (self.recent, self.unread))
-        return no_parse(
-            "", (self.line, self.column, before, after), expected, bool(self._survivors(END_POINT, ""))
-        )
+        place, may_end = (self.line, self.column, before, after), bool(self._survivors(END_POINT, ""))
+        nodes = [path.node for path in self.paths]
+        alive = Alive(nfst_table(self.nfst), nodes, self.behind) if self.nfst.origins else None
+        return no_parse("", place, expected, may_end, alive)
 
     def _survivors(self, point: int, character: str) -> list[Path]:
         ahead, position = self._side(point), self.dropped + len(self.text)

@@ -77,6 +77,7 @@ def nfst_table(nfst: Nfst) -> bytes:
         layout.CASES: cases,
         layout.COVERS: covers.tobytes(),
         layout.PLACES: (nfst.source + places).encode("utf-8", "surrogateescape"),
+        layout.ORIGINS: nfst.origins,
     }
     return table.pack([sections[index] for index in range(layout.SECTION_COUNT)])
 

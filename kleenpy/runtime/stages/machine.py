@@ -32,7 +32,7 @@ class Kind(StageKind):
         from kleenpy.runtime.rejection import explain_holding, machine_rejection
 
         if stage.status == REJECTED:
-            return machine_rejection(Machine(stage), source)
+            return machine_rejection(Machine(stage), self.table, source)
         error = super().error(stage, source)
         if stage.status == BUFFER_LIMIT:
             explain_holding(error, Machine(stage), self.table)

@@ -23,8 +23,9 @@ from kleenpy.runtime.kernels.native import Struct
     CASES,  # CASE_INTS ints each, in code point order
     COVERS,  # ints: sets of nodes, each ended by END_OF_COVER; a node's last by END_OF_COVERS as well
     PLACES,  # for messages: a grammar's name, then for each SPLIT a NUL and `NODE LINE:COLUMN`
+    ORIGINS,  # for messages: where a grammar's READs were written; see `runtime/expectations.py`
     SECTION_COUNT,
-) = range(15)
+) = range(16)
 
 
 class Header(Struct):
