@@ -145,7 +145,7 @@ def test_descriptions_keep_text_as_text():
     document = json.loads(as_json(diagram))
     assert (document["states"], document["transitions"]) == (1, 2)
     assert {"guard": '["]', "output": r'"\\N&lt;"'}.items() <= document["edges"][0].items()
-    assert r'[label="[\"] / yield \"\\\\N&amp;lt;\"", style=solid]' in as_dot(diagram)
+    assert r'[label="[\"] / yield \"\\\\N&amp;lt;\"\n' in as_dot(diagram)
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")

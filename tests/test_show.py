@@ -1,6 +1,10 @@
 """`kleen show` and `kleen huffman`."""
 
 import json
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
 
 import pytest
 from bek_strategies import step
@@ -83,6 +87,50 @@ def test_text_stays_text(shown, kleen, stage):
     )
     graph = kleen("show", spec, "--stage", stage, "--format", "dot").out.decode()
     assert r"\"\\\"];\\\\N&amp;lt;\\n\\x{20AC}\"" in graph
+
+
+@pytest.mark.parametrize("stage", ["nfst", "sst"])
+def test_registers_have_the_grammars_names(kleen, stage):
+    text = kleen("show", "main := key@/a+/ ~/=/ value@/1+/ !value !key", "--stage", stage).out.decode()
+    assert "<into key>" in text and "<into value>, !value, !key" in text
+
+
+def test_a_table_of_escapes_is_one_line_but_json_is_whole(kleen, shown):
+    table = "main := (" + " | ".join(f'~/{n}/ "<" "{n}{n}>"' for n in range(10)) + ")*"
+    assert 'q0\n  [0-9] / yield "<…" -> q1\n  end: accept\n' in kleen("show", table).out.decode()
+    assert [edge["output"] for edge in shown(table)["edges"][:10]] == [f'"<{n}{n}>"' for n in range(10)]
+
+
+def test_a_long_class_is_cut_between_its_members(kleen):
+    assert re.search(
+        r"\n  \[0-9A-Z_a-z(\\x\w\w|\\x\{\w+\}|-){3,20}…\] /", kleen("show", r"main := /\w/").out.decode()
+    )
+
+
+@pytest.mark.parametrize("name", ["csv-to-json", "mask-ipv4", "js-encode", "base64-encode"])
+def test_a_picture_has_no_parallel_arrows_and_short_labels(kleen, name):
+    graph = kleen("show", "-g", name, "--format", "dot").out.decode()
+    arrows = re.findall(r"^ *(q\d+ -> \w+)", graph, re.MULTILINE)
+    assert arrows and len(arrows) == len(set(arrows))
+    for label in re.findall(r'label="((?:\\.|[^"\\])*)"', graph):
+        lines = json.loads(f'"{label}"').replace("&amp;", "&").split("\n")
+        assert len(lines) < 10 and max(map(len, lines)) < 60
+
+
+def test_a_crowded_picture_lists_the_moves_to_a_hub(kleen):
+    graph = kleen("show", "main := (/[ab]{70}/ | /[ab]*;/)*", "--format", "dot").out.decode()
+    assert r"\n[;] -> q0" in graph and len(re.findall(r"^ *q\d+ -> q0 ", graph, re.MULTILINE)) <= 1
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_text_stays_text_in_a_shortened_label_and_its_tooltip(kleen):
+    text = r'"\\N&lt;\"<b>\n' + r"\\" * 40 + '"'
+    graph = kleen("show", f"main := ~/a/ {text}", "--format", "dot").out
+    svg = ElementTree.fromstring(subprocess.run(["dot", "-Tsvg"], input=graph, capture_output=True).stdout)
+    whole = f"[a] / yield {text}"
+    assert whole in [value for element in svg.iter() for value in element.attrib.values()]
+    [label] = [each for each in svg.itertext() if each.endswith("…")]
+    assert whole.startswith(label[:-1]) and "<b>" in label
 
 
 @pytest.mark.parametrize(

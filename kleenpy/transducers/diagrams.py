@@ -1,6 +1,7 @@
 """An NFST and its SST in words, for `kleen show`."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from kleenpy.runtime.kernels.sst import layout
 from kleenpy.symbolic import budgets, charset
@@ -35,7 +36,7 @@ def describe_nfst(nfst: Nfst) -> Diagram:
             assert isinstance(argument, int)
             edges += Edge(number, after, "first"), Edge(number, argument, "else")
         elif kind == layout.ACT:
-            edges.append(Edge(number, after, output=", ".join(_words(argument, reading))))  # type: ignore[arg-type]
+            edges.append(Edge(number, after, output=_joined(_words(argument, nfst))))  # type: ignore[arg-type]
         elif kind == layout.ASSERT:
             assert isinstance(argument, int)
             edges.append(Edge(number, after, f"at {_ASSERTIONS[argument]}"))
@@ -60,14 +61,17 @@ def describe_sst(sst: Sst) -> Diagram:
                 order.append(move.target)
             ends = {layout.CRLF, layout.TERMINATOR}.intersection(group)
             chars = charset.union(*(classes[symbol] for symbol in group if symbol not in ends))
-            effect = _effect(move.updates, lane_count(state), reading)
-            edges.append(Edge(source, numbers[move.target], _guard(chars, reading, bool(ends)), *effect))
+            output, update = _effect(move.updates, lane_count(state), sst.nfst)
+            guard, members = _guard(chars, reading, bool(ends)), charset.EMPTY if ends else chars
+            edges.append(Edge(source, numbers[move.target], guard, output, update, chars=members))
         if move := sst.move(state, layout.END):
             last = move.updates[0]._replace(copies=False)
-            finalizers.append(Edge(source, None, "", *_effect([last], lane_count(state), reading)))
+            finalizers.append(Edge(source, None, "", *_effect([last], lane_count(state), sst.nfst)))
     registers = max(map(lane_count, order))
     facts = _facts(reading) | {"classes": len(classes), "registers": registers if registers > 1 else 0}
-    return Diagram("sst", len(order), tuple(edges), tuple(finalizers), facts=facts)
+    return Diagram(
+        "sst", len(order), tuple(edges), tuple(finalizers), facts=facts, alphabet=_universe(reading)
+    )
 
 
 def _facts(reading: Reading) -> dict[str, str | int]:
@@ -77,45 +81,60 @@ def _facts(reading: Reading) -> dict[str, str | int]:
     return facts
 
 
-def _guard(chars: CharSet, reading: Reading, takes_line_end: bool) -> str:
+def _universe(reading: Reading) -> CharSet:
     """Where there are records, a class never takes their terminator, so it need not name it."""
-    universe = reading.alphabet
-    if reading.terminator is not None:
-        universe = charset.difference(universe, charset.single(reading.terminator))
+    if reading.terminator is None:
+        return reading.alphabet
+    return charset.difference(reading.alphabet, charset.single(reading.terminator))
+
+
+def _guard(chars: CharSet, reading: Reading, takes_line_end: bool) -> str:
+    universe = _universe(reading)
     parts = [class_text(chars, universe)] if charset.intersection(chars, universe) else []
     return " | ".join(parts + ["eol"] * takes_line_end)
 
 
-def _effect(updates: Sequence[Update], lanes: int, reading: Reading) -> tuple[str, str]:
+def _effect(updates: Sequence[Update], lanes: int, nfst: Nfst) -> tuple[str, str]:
     """The output and the assignments. What every lane would start with is written instead."""
     rows = [
-        [f"x{parent}"] * (lanes > 1) + _words(before, reading) + ["c"] * copies + _words(after, reading)
+        [f"x{parent}"] * (lanes > 1) + _words(before, nfst) + ["c"] * copies + _words(after, nfst)
         for parent, before, copies, after in updates
     ]
     stem = 0
     while all(len(row) > stem and row[stem] == rows[0][stem] for row in rows):
         stem += 1
-    values = (", ".join(row[stem:]) or '""' for row in rows if len(rows) > 1)
+    values = (_joined(row[stem:]) or '""' for row in rows if len(rows) > 1)
     changes = (f"x{lane} := {text}" for lane, text in enumerate(values) if text != f"x{lane}")
-    return ", ".join(rows[0][:stem]), "; ".join(changes)
+    return _joined(rows[0][:stem]), "; ".join(changes)
 
 
-def _words(steps: Iterable[Step], reading: Reading) -> list[str]:
-    return [word for step in steps if (word := _word(step, reading))]
+def _joined(words: Sequence[str]) -> str:
+    """Constants that are neighbours become one."""
+    pieces: list[str] = []
+    for is_constant, group in groupby(words, lambda word: word.startswith('"')):
+        run = list(group)
+        pieces += ['"' + "".join(word[1:-1] for word in run) + '"'] if is_constant else run
+    return ", ".join(pieces)
 
 
-def _word(step: Step, reading: Reading) -> str:
+def _words(steps: Iterable[Step], nfst: Nfst) -> list[str]:
+    return [word for step in steps if (word := _word(step, nfst))]
+
+
+def _word(step: Step, nfst: Nfst) -> str:
     kind, value = step
     if isinstance(value, bytes):
-        return quote(value if reading.is_bytes else map(ord, value.decode("utf-8", "surrogateescape")))
+        return quote(value if nfst.reading.is_bytes else map(ord, value.decode("utf-8", "surrogateescape")))
     if kind in _CASES:
         return _CASES[kind][value]
+    if kind == layout.POP:
+        return f"<into {nfst.register_names[value]}>"
+    if kind == layout.RECALL:
+        return f"!{nfst.register_names[value]}"
     span = f"span{(value + 1) // 2}"
     return {
         COUNT: "<count>",
         layout.SET_TAG: f"<start {span}>" if value % 2 else f"<end span{value // 2}>",
         layout.WRITE_SPAN: span,
         layout.PUSH: "<aside>",
-        layout.POP: f"<into r{value}>",
-        layout.RECALL: f"!r{value}",
     }.get(kind, "")

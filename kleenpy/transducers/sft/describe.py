@@ -1,6 +1,6 @@
 """A symbolic transducer in words, for `kleen show`."""
 
-from kleenpy.symbolic import terms
+from kleenpy.symbolic import charset, terms
 from kleenpy.symbolic.diagram import Diagram, Edge
 from kleenpy.symbolic.notation import class_text, term_text, terms_text
 from kleenpy.transducers.sft.machine import Rule, Transducer
@@ -20,9 +20,10 @@ def describe(machine: Transducer) -> Diagram:
             (index, term) for index, term in enumerate(rule.updates) if term is not terms.register(index)
         )
         update = "; ".join(f"{names[index]} := {term_text(term, names, alphabet)}" for index, term in changes)
-        return Edge(
-            source, rule.target, guard, terms_text(rule.outputs, names, alphabet), update, rule.rejects
-        )
+        is_class = bool(rule.boxes) and all(len(box) == 1 for box in rule.boxes)
+        chars = charset.union(*(box[0] for box in rule.boxes)) if is_class else charset.EMPTY
+        output = terms_text(rule.outputs, names, alphabet)
+        return Edge(source, rule.target, guard, output, update, rule.rejects, chars)
 
     facts: dict[str, str | int] = {"input": machine.input, "output": machine.output}
     if names:
@@ -31,4 +32,4 @@ def describe(machine: Transducer) -> Diagram:
         facts["lookback"] = machine.lookback
     edges = tuple(edge(n, rule) for n, state in enumerate(machine.states) for rule in state.rules)
     finalizers = tuple(edge(n, rule) for n, state in enumerate(machine.states) for rule in state.finalizers)
-    return Diagram(machine.stage, len(machine.states), edges, finalizers, facts=facts)
+    return Diagram(machine.stage, len(machine.states), edges, finalizers, facts=facts, alphabet=alphabet)
