@@ -1,7 +1,7 @@
 """The programs that come with kleen, which `-g NAME` runs.
 
-Kleenex has no imports, so programs share rules here. A file's last line may be `// ---- TITLE: see NAME`,
-which stands for the end of program NAME, from its line `// ---- TITLE ----` on.
+Kleenex has no imports, so programs share rules here. A line `// ---- TITLE: see NAME` stands for
+a section of program NAME: from its line `// ---- TITLE ----` up to the next such heading.
 """
 
 import os
@@ -34,12 +34,18 @@ def load(name: str) -> Spec:
         raise UsageError(f"no bundled program is named '{name}'", hint=_suggestion(name, list(known)))
     spec = read_spec(known[name])
     spec.name = os.path.basename(known[name])
-    last_line = spec.text[spec.text.rfind("\n", 0, -1) + 1 :]
-    if last_line.startswith(_HEADING) and ": see " in last_line:
-        heading, lender = last_line.split(": see ")
-        rules = load(lender.strip()).text
-        spec.text = spec.text.removesuffix(last_line) + rules[rules.index(f"{heading} ----\n") :]
+    spec.text = "".join(map(_expanded, spec.text.splitlines(keepends=True)))
     return spec
+
+
+def _expanded(line: str) -> str:
+    if not line.startswith(_HEADING) or ": see " not in line:
+        return line
+    heading, lender = line.split(": see ")
+    rules = load(lender.strip()).text
+    start = rules.index(f"{heading} ----\n")
+    end = rules.find(f"\n{_HEADING}", start)
+    return rules[start:] if end < 0 else rules[start : end + 1]
 
 
 def summary(name: str) -> str:
