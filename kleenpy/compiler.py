@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from kleenpy.settings import Settings, Spec
 from kleenpy.syntax import detect
-from kleenpy.syntax.program import Grammar, Script, ScriptOptions
+from kleenpy.syntax.program import Grammar, Matching, Script, ScriptOptions
 from kleenpy.syntax.source import Source
 from kleenpy.traits import Traits
 from kleenpy.transducers.scripts import reading_of, script_stage
@@ -85,6 +85,19 @@ def _keeps_form(program: Script | Grammar | detect.Spec) -> bool:
     return isinstance(program, Script) or program.bare
 
 
+def _note_spellings(script: Script, settings: Settings, traits: Traits) -> None:
+    facts = script.facts
+    if all(command.name == "s" and command.first is None for command in script.commands):
+        traits.literal_operator = traits.literal_operator or facts.escaped_operator
+    if facts.grok_name and not traits.grok_name:
+        traits.grok_name, traits.is_quiet = facts.grok_name, script.quiet or settings.quiet
+        traits.matches_uncounted = any(
+            isinstance(address, Matching) for each in script.commands for address in (each.first, each.last)
+        )
+    notes = [str(script.source.error(each.at, each.message)) for each in sorted(facts.foreign)]
+    traits.spelling_notes = "\n".join(filter(None, [traits.spelling_notes, *notes]))
+
+
 def program_stages(
     program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
 ) -> Sequence[CompiledStage]:
@@ -99,8 +112,7 @@ def program_stages(
     traits.substitutes |= isinstance(program, Script) or program.bare
     traits.names_non_ascii |= program.facts.non_ascii and settings.dialect == "kleen"
     if isinstance(program, Script):
-        if all(command.name == "s" and command.first is None for command in program.commands):
-            traits.literal_operator = traits.literal_operator or program.facts.escaped_operator
+        _note_spellings(program, settings, traits)
         traits.may_leave_input |= program.may_leave_input()
         return [script_stage(program, settings)]
     from kleenpy.transducers.grammar import grammar_stages

@@ -12,6 +12,10 @@ class Traits:
     substitutes = False  # it has a line script or a bare term, whose matches can be counted
     names_non_ascii = False
     literal_operator = ""  # such as `\|`, which its author may have meant as an operator
+    grok_name = ""  # such as `%{IP}`, which is text without --grok
+    matches_uncounted = False  # the script that has it does more with regexes than substitute
+    is_quiet = False  # that script prints only what it is told to
+    spelling_notes = ""  # on spellings from other tools, one a line
     terminator = ""  # of the records that its first stage reads
     hidden = 0  # stages before the first that the user wrote
     notes = ""  # warnings, one a line

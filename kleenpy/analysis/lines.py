@@ -40,6 +40,8 @@ _BETWEEN = -1
 
 def script_model(splitter: Splitter, script: Script, settings: Settings, name: str) -> Model:
     script, reading = resolve_empty_regexes(script), reading_of(script, settings)
+    if reading.has_crlf and reading.terminator is None:
+        raise effort.Undecided(f"{name} runs under --whole --crlf, which the analyses do not model")
     cycles = Cycles(script, script.quiet or settings.quiet, name, splitter.effort)
     models = [_Terminators(splitter, reading), _Records(splitter, script, reading, cycles, name)]
     return Chain(splitter, models, reading.is_bytes)

@@ -8,7 +8,7 @@ from kleenpy.cli import streaming
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
-from kleenpy.errors import UsageError
+from kleenpy.errors import SpecError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import STDERR, STDIN, STDOUT
 from kleenpy.settings import Settings, Spec
@@ -16,6 +16,8 @@ from kleenpy.settings import Settings, Spec
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.programs import Pipeline
+
+_OPERAND = "<spec>"
 
 
 def run(arguments: Arguments) -> int:
@@ -25,7 +27,7 @@ def run(arguments: Arguments) -> int:
     specs, paths = _specs_and_paths(arguments)
     is_edit = arguments.has("in_place") or arguments.has("diff")
     _check_paths(arguments, paths, is_edit)
-    job = Job(load(specs, settings), settings, unmarked)
+    job = Job(_load_advising(specs, settings, arguments), settings, unmarked)
     if arguments.has("fail_none") and not job.pipeline.substitutes:
         raise UsageError("--fail-none counts substitutions, which only line scripts and bare terms make")
     for spec in specs:
@@ -33,6 +35,8 @@ def run(arguments: Arguments) -> int:
             _warn(f"{spec.name} is not UTF-8, so its non-ASCII bytes match only those same bytes")
     for warning in job.pipeline.warnings:
         _warn(warning)
+    for note in filter(None, job.pipeline.spelling_notes.split("\n")):
+        _warn(note, "note")
     if job.pipeline.reads_bytes and arguments.has("encoding"):
         _warn("--encoding has no effect, since this program reads bytes")
     try:
@@ -56,6 +60,23 @@ def load(specs: list[Spec], settings: Settings) -> Pipeline:
     return programs.load(specs, settings)
 
 
+def _load_advising(specs: list[Spec], settings: Settings, arguments: Arguments) -> Pipeline:
+    """A first operand that is a word is still run as a script, but with advice."""
+    text, advice = specs[0].text, ""
+    if specs[0].name == _OPERAND and not arguments.has("lang") and text.replace("-", "_").isidentifier():
+        from kleenpy.cli.operand_notes import advice_on
+
+        advice = advice_on(text)
+    try:
+        pipeline = load(specs, settings)
+    except SpecError as error:
+        error.hint = advice or error.hint
+        raise
+    if advice:
+        _warn(f"`{text}` runs as sed's command `{text[0]}`; {advice}", "note")
+    return pipeline
+
+
 def _is_utf8(text: str) -> bool:
     return text.isascii() or text.encode("utf-8", "replace").decode() == text
 
@@ -65,7 +86,7 @@ def _specs_and_paths(arguments: Arguments) -> tuple[list[Spec], list[str]]:
         return specs, arguments.operands
     if not arguments.operands:
         raise UsageError("no program was given", hint="try kleen 's/old/new/g' FILE, or kleen --help")
-    return [Spec("<spec>", as_text(arguments.operands[0]), arguments.last("lang"))], arguments.operands[1:]
+    return [Spec(_OPERAND, as_text(arguments.operands[0]), arguments.last("lang"))], arguments.operands[1:]
 
 
 def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
@@ -102,6 +123,11 @@ def _conclude(job: Job, arguments: Arguments) -> int:
             f"nothing matched; {operator} is a literal {operator[-1]} here, and an operator in `kleen sed`",
             "note",
         )
+    pipeline = job.pipeline
+    # An address's matches are not counted, but the size of the output shows that they did something.
+    seems_idle = not pipeline.matches_uncounted or job.bytes_out == (0 if pipeline.is_quiet else job.bytes_in)
+    if pipeline.grok_name and seems_idle:
+        _warn(f"nothing matched; {pipeline.grok_name} is plain text here, and a pattern under --grok", "note")
     return 1 if arguments.has("fail_none") else 0
 
 

@@ -35,7 +35,7 @@ PROGRAM = (
     Option("null_data", "-z --null-data", "", "lines end with NUL"),
     Option("whole", "--whole", "", "the input is one record: match across lines"),
     Option("bytes", "--bytes", "", "characters are bytes; no encodings or CRLF"),
-    Option("crlf", "--crlf", "", "a grammar reads CRLF as \\n"),
+    Option("crlf", "--crlf", "", "a grammar or a --whole script reads CRLF as \\n"),
     Option("metric", "--metric", "METRIC", "of t<k>: lcs (default), hamming, levenshtein", METRICS),
     Option("approx_mode", "--approx-mode", "MODE", "t<k> writes: correction (default), matching", MODES),
     Option("input_alphabet", "--input-alphabet", "NAME", "BEK reads: bytes, unicode or utf16", ALPHABETS),

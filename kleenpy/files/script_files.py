@@ -6,6 +6,8 @@ import os
 
 from kleenpy.errors import buffer_limit
 from kleenpy.files.descriptors import STDERR, STDIN, STDOUT, FileOutput, failure
+from kleenpy.files.streams import Input
+from kleenpy.files.text import decode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,7 +28,8 @@ class ScriptFiles:
     def __init__(self, written: Iterable[str], settings: Settings) -> None:
         self.settings = settings
         self.writers: dict[str, FileOutput] = {}
-        self.readers: dict[str, int] = {}
+        self.decodes = False  # whether a file that is read loses its byte-order mark, and becomes UTF-8
+        self.readers: dict[str, Input] = {}
         self.owed: dict[str, bytes] = {}  # for the interpreter: the line ends that it left out
         for path in written:
             if path not in self.writers and not self.is_output(path):
@@ -38,8 +41,8 @@ class ScriptFiles:
                 self.writers[path] = FileOutput(descriptor, path)
 
     def __del__(self) -> None:
-        for descriptor in *self.readers.values(), *(each.descriptor for each in self.writers.values()):
-            os.close(descriptor)
+        for writer in self.writers.values():
+            os.close(writer.descriptor)
 
     def is_output(self, path: str) -> bool:
         """Whether what is written there joins the script's own output."""
@@ -55,12 +58,10 @@ class ScriptFiles:
     def read_all(self, path: str) -> bytes:
         text = bytearray()
         if (descriptor := _open(path)) is not None:
-            try:
-                while block := _read(descriptor, max(BLOCK, len(text))):
-                    text += block
-                    self.check_size(path, len(text))
-            finally:
-                os.close(descriptor)
+            source = self._text_of(descriptor, path)
+            while block := _next_block(source, max(BLOCK, len(text))):
+                text += block
+                self.check_size(path, len(text))
         return bytes(text)
 
     def read_on(self, path: str, size: int = BLOCK) -> bytes:
@@ -68,15 +69,18 @@ class ScriptFiles:
         if path not in self.readers:
             if (descriptor := os.dup(STDIN) if path == STANDARD_INPUT else _open(path)) is None:
                 return b""
-            self.readers[path] = descriptor
-        return _read(self.readers[path], size)
+            self.readers[path] = self._text_of(descriptor, path)
+        return _next_block(self.readers[path], size)
+
+    def _text_of(self, descriptor: int, path: str) -> Input:
+        file = _Lenient(descriptor, path)
+        return decode(file) if self.decodes else file
 
     def rewind(self, path: str) -> bool:
         """Make `read_on` start again, if it can."""
         if not self.is_repeatable(path):
             return False
-        if path in self.readers:
-            os.close(self.readers.pop(path))
+        self.readers.pop(path, None)
         return True
 
     def check_size(self, path: str, size: int) -> None:
@@ -95,6 +99,26 @@ class ScriptFiles:
                 output += block
                 self.check_size("", len(output))
         return bytes(output)
+
+
+class _Lenient(Input):
+    """A file that ends where it cannot be read. It is closed with its last reference."""
+
+    def __init__(self, descriptor: int, name: str) -> None:
+        self.descriptor, self.name = descriptor, name
+
+    def __del__(self) -> None:
+        os.close(self.descriptor)
+
+    def readinto(self, view: memoryview) -> int:
+        data = _read(self.descriptor, len(view))
+        view[: len(data)] = data
+        return len(data)
+
+
+def _next_block(source: Input, size: int) -> bytes:
+    block = memoryview(bytearray(size))
+    return bytes(block[: source.readinto(block)])
 
 
 def _open(path: str) -> int | None:

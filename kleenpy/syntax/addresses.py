@@ -71,7 +71,7 @@ class AddressReader(Cursor):
             if skip_brackets and self.text[at] == "[":
                 from kleenpy.syntax.posix import bracket_end
 
-                if (after := bracket_end(self.text, at, end)) < 0:
+                if (after := bracket_end(self.text, at, end)) < 0 or "\n" in self.text[at:after]:
                     raise self.error(at, "this class is never closed")
                 at = after
             else:

@@ -1,6 +1,6 @@
 """A place in a spec's text, for the parsers that read it a character at a time."""
 
-from kleenpy.syntax.program import Facts
+from kleenpy.syntax.program import Facts, Foreign
 from kleenpy.syntax.source import PlacedError, Source
 
 DIGITS = "0123456789"
@@ -69,6 +69,10 @@ class Cursor:
         if not self.facts.non_ascii and not text.isascii():
             non_ascii = any(c > "\x7f" and not "\udc80" <= c <= "\udcff" for c in text)
             self.facts = self.facts._replace(non_ascii=non_ascii and not self.byte_mode)
+
+    def advise(self, at: int, kind: str, message: str) -> None:
+        """Record a spelling from another tool, unless one of its kind has been met."""
+        self.facts = self.facts.merge(Facts(foreign=(Foreign(self.place(at), kind, message),)))
 
     def named_byte(self, value: int) -> str:
         r"""The character for `\xNN`, in the languages where a high one brings byte mode."""

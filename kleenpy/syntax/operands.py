@@ -26,8 +26,10 @@ class Operand(Cursor):
         self.delimiter = delimiter
         self.options = options
         self.native = options.dialect == "kleen"
+        self.ends_in_control = False  # a `\c` has nothing after it
+        self.dollar_names: list[tuple[int, str]] = []  # each `$name` of a replacement, and its place
 
-    def special(self) -> str | None:
+    def special(self, in_bracket: bool = False) -> str | None:
         """After a backslash, read an escape that stands for one character, if one follows."""
         at, letter = self.at - 1, self.peek()
         if letter in CONTROL_ESCAPES:
@@ -41,12 +43,21 @@ class Operand(Cursor):
                 return letter
             value = int(digits, base) & 0xFF
             return self.named_byte(value) if self.native else byte_character(value)
-        if self.take("c"):
+        return self.control(at, in_bracket) if self.take("c") else None
+
+    def control(self, at: int, in_bracket: bool) -> str:
+        r"""After `\c`. As GNU sed does, `kleen sed` changes the first byte of any character."""
+        control = self.next()
+        if not control:
+            self.ends_in_control = True
+            return "\\"
+        # The backslash before a delimiter or a newline is gone before escapes are read.
+        if control == "\\" and self.delimiter and not in_bracket and self.sees((self.delimiter, "\n")):
             control = self.next()
-            if not control.isascii() or (control == "\\" and not self.take("\\")):
-                raise self.error(at, "expected an ASCII character after `\\c`, with a backslash doubled")
-            return chr(ord(control.upper()) ^ 0x40) if control else "\\"
-        return None
+        elif (self.native and not control.isascii()) or (control == "\\" and not self.take("\\")):
+            raise self.error(at, "expected an ASCII character after `\\c`, with a backslash doubled")
+        first, *rest = encode(control).upper()
+        return "".join(map(byte_character, (first ^ 0x40, *rest)))
 
     def character(self) -> str:
         """Read one character of text. A backslash that starts no escape is dropped."""
@@ -89,7 +100,15 @@ class Operand(Cursor):
         if fixed:
             term = tree.sequence([reader.literal(character) for character in self.fixed_text()])
             return Pattern(term, 0, {}, self.at, reader.facts)
-        return reader.read()
+        return reader.read()._replace(facts=reader.facts._replace(grok_name=self.grok_name()))
+
+    def grok_name(self) -> str:
+        """The regex's first `%{NAME}` or `%{NAME:field}`."""
+        for piece in self.text[self.at : self.end].split("%{")[1:]:
+            inside, closed, _ = piece.partition("}")
+            if closed and inside.partition(":")[0].isidentifier():
+                return f"%{{{inside}}}"
+        return ""
 
     def posix_pieces(self) -> list[tuple[int, str]]:
         """The regex with sed's own escapes replaced. As in GNU sed, what they give may be an operator."""
@@ -106,8 +125,11 @@ class Operand(Cursor):
             elif text == "\\" and not (in_bracket and self.options.posix):
                 if not in_bracket and self.peek() in (self.delimiter, "\n"):
                     text = self.next()
+                elif special := self.special(in_bracket):
+                    pieces += ((at, each) for each in special)
+                    continue
                 else:
-                    text = self.special() or text + self.next()
+                    text += self.next()
             pieces.append((at, text))
         return pieces
 
@@ -117,6 +139,8 @@ class Operand(Cursor):
         parts: list[ReplacementPart | Reference] = []
         text: list[str] = []
         while self.at < self.end:
+            if self.native and self.sees(("\\", "$")):
+                self.notice_foreign()
             if (part := self.operation()) is None:
                 text.append(self.character())
             else:
@@ -126,6 +150,26 @@ class Operand(Cursor):
                 parts += [encode("".join(text)), part]
                 text = []
         return [part for part in (*parts, encode("".join(text))) if part != b""]
+
+    def notice_foreign(self) -> None:
+        """Note what comes next in a replacement, if other tools give it a meaning that sed does not."""
+        at, ahead = self.at, self.text[self.at : min(self.at + 6, self.end)]
+        if self.take("$"):
+            while self.peek().isalnum() or self.sees("_"):
+                self.next()
+            self.dollar_names.append((at, self.text[at + 1 : self.at]))
+            self.at = at
+        elif self.peek(1) == self.delimiter:
+            return
+        elif ahead.startswith("\\e"):
+            self.advise(at, "escape", "`\\e` is the letter e here; for the escape character, write `\\x1b`")
+        elif ahead.startswith("\\033"):
+            self.advise(
+                at, "escape", "`\\033` is the match and 33 here; for the escape character, write `\\x1b`"
+            )
+        elif ahead.startswith("\\u") and len(ahead) == 6 and not ahead[2:].strip(HEX_DIGITS):
+            message = f"`\\u` changes case here; for the character, write `\\x{{{ahead[2:]}}}`"
+            self.advise(at, "code point", message)
 
     def operation(self) -> Reference | Case | None:
         """Read a part of a replacement that is not text, if one follows."""

@@ -10,6 +10,14 @@ from kleenpy.syntax.source import Source
 from kleenpy.syntax.tree import Term
 
 
+class Foreign(NamedTuple):
+    """A spelling that means something else in other tools, and the note that it earns."""
+
+    at: int
+    kind: str
+    message: str
+
+
 class Facts(NamedTuple):
     """What a spec's text shows and its tree does not."""
 
@@ -17,13 +25,18 @@ class Facts(NamedTuple):
     escaped_operator: str = ""  # its first `\|`, `\+`, `\?`, `\(` or `\{`, which sed reads as an operator
     non_ascii: bool = False  # it names a character beyond ASCII
     backrefs: bool = False
+    grok_name: str = ""  # its first `%{NAME}` that is read as text
+    foreign: tuple[Foreign, ...] = ()  # the first of each kind
 
     def merge(self, other: "Facts") -> "Facts":
+        kinds = [each.kind for each in self.foreign]
         return Facts(
             self.mentions_cr or other.mentions_cr,
             self.escaped_operator or other.escaped_operator,
             self.non_ascii or other.non_ascii,
             self.backrefs or other.backrefs,
+            self.grok_name or other.grok_name,
+            self.foreign + tuple(each for each in other.foreign if each.kind not in kinds),
         )
 
 
@@ -121,6 +134,7 @@ class Script(NamedTuple):
     source: Source
     longest: bool = False  # its regexes are POSIX's, so they take the leftmost-longest match
     spellings: tuple[str, ...] = ()  # each command as it was written
+    makes_crlf: bool = False  # under --whole, the line ends that it makes are CRLF
 
     def may_leave_input(self) -> bool:
         return any(

@@ -198,6 +198,9 @@ class Regex(RegexReader):
                 raise self.error(at, "this class is never closed", "for the character itself, write `\\[`")
             if self.at > first and self.take("]"):
                 break
+            if self.sees("&&"):
+                message = "`&&` in a class is plain text; to intersect, use a look-ahead: `(?=[a-z])[^e]`"
+                self.advise(self.at, "intersection", message)
             sets.append(self.named_class() or self.member_or_range())
         if not sets:
             raise self.error(at, "this class is empty", "after `(?x)`, write a space as `\\ `")

@@ -31,6 +31,7 @@ class _Parser(AddressReader):
         self.labels: dict[str, int] = {}
         self.branches: dict[int, tuple[str, int]] = {}  # by command: its label, and the label's place
         self.replacements: dict[int, list[ReplacementPart | Reference]] = {}
+        self.dollar_names: dict[int, list[tuple[int, str]]] = {}
 
     def script(self) -> Script:
         self.take_while(_SPACES + ";")
@@ -198,6 +199,7 @@ class _Parser(AddressReader):
             flags += flag.lower()
         pattern = self.pattern(regex, "".join(flag for flag in "im" if flag in flags), self.options.fixed)
         self.replacements[len(self.commands)] = replacement.replacement()
+        self.dollar_names[len(self.commands)] = replacement.dollar_names
         self.facts = self.facts.merge(replacement.facts)
         print_first = "p" in flags.partition("e")[0] and "e" in flags
         printed = "p" in flags and not print_first
@@ -211,6 +213,8 @@ class _Parser(AddressReader):
         sides = []
         for operand in (self.operand(delimiter, what), self.operand(delimiter, what)):
             data = operand.plain_text()
+            if operand.ends_in_control and not self.native:
+                data = data[:-1]  # GNU sed drops it here, and elsewhere keeps its backslash
             sides.append(list(data if self.byte_mode else map(ord, data.decode("utf-8", "surrogateescape"))))
             self.facts = self.facts.merge(operand.facts)
         old, new = sides
@@ -241,6 +245,9 @@ class _Parser(AddressReader):
             substitute = self.commands[index].substitute
             assert substitute is not None
             patterns = [substitute.pattern] if substitute.pattern else self.patterns
+            for at, name in self.dollar_names[index]:
+                if any(name in pattern.names for pattern in patterns):
+                    self.advise(at, "group", f"`${name}` is plain text; for the group, write `${{{name}}}`")
             if self.options.posix:  # a group that the regex lacks is then empty, not an error
                 known = range(max(pattern.groups for pattern in patterns) + 1)
                 parts = [part for part in parts if not isinstance(part, Reference) or part.group in known]

@@ -98,8 +98,8 @@ def backtrack_table(pattern: Pattern, command: Substitute | None, reading: Readi
         ascii = sum(1 << point for point in charset.members(charset.intersection(chars, charset.ASCII)))
         sets += words(_signed(ascii >> shift) for shift in (0, 64)) + words((len(flips), len(chars)))
         flips.extend(chars)
-    needs_cases = (
-        any(isinstance(part, Case) for part in command.replacement) or paths.references[0].ignore_case
+    needs_cases = any(isinstance(part, Case) for part in command.replacement) or any(
+        each.ignore_case for each in paths.references
     )
     cased = (
         cache.fetch("cases", unicode_version(), cased_characters)

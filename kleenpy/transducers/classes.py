@@ -3,6 +3,7 @@
 With one width to a class, a state can know how many bytes ago its marks were left.
 """
 
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -64,6 +65,9 @@ def alphabet_of(guards: Sequence[CharSet], assertions: Collection[int], reading:
                 alphabet.classes.append(found)
             alphabet.starts.append(point)
             alphabet.range_classes.append(numbers[found])
+    if reading.has_crlf and reading.terminator is None:
+        newline = alphabet.range_classes[bisect_right(alphabet.starts, ord("\n")) - 1]
+        alphabet.classes[CRLF] = alphabet.classes[newline]._replace(width=2)
     return alphabet
 
 

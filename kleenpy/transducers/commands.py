@@ -12,11 +12,12 @@ from kleenpy.settings import Settings
 from kleenpy.syntax import program
 from kleenpy.syntax.program import Address, Command, Pattern, Script, Substitute
 from kleenpy.transducers.last_regex import has_empty_regex, patterns_of
+from kleenpy.transducers.line_ends import check_backtracking, sees_line_ends
 from kleenpy.transducers.literals import literal_table
 from kleenpy.transducers.nfst import Reading
 from kleenpy.transducers.search import head_nfst, search_nfst, transliteration_nfst
 from kleenpy.transducers.stage import CompiledStage, Interpreter
-from kleenpy.transducers.substitute import substitute_nfst
+from kleenpy.transducers.substitute import backtracks, substitute_nfst
 from kleenpy.transducers.tables import nfst_table
 
 _LARGEST = 1 << 60  # line numbers beyond this are never reached, and sums of them still fit a word
@@ -37,11 +38,16 @@ class LoopStage(CompiledStage):
         written = [each.path for each in commands if each.name in "wW"]
         written += [each.substitute.path for each in commands if each.substitute and each.substitute.path]
         is_first, self.files = self.files is None, self.files or ScriptFiles(written, settings)
+        self.files.decodes = _decodes_files(self.script)
         if settings.traces:
             from kleenpy.transducers.interpreter.tracing import TracingInterpreter
 
             return TracingInterpreter(self.script, self.reading, settings, self.files, is_first)
         return ScriptInterpreter(self.script, self.reading, settings, self.files)
+
+
+def _decodes_files(script: Script) -> bool:
+    return not script.longest and not script.byte_mode
 
 
 class _Writer:
@@ -53,6 +59,7 @@ class _Writer:
             command.name == "D" or (command.name in "btT" and command.target <= index)
             for index, command in enumerate(script.commands)
         )
+        self.folds_crlf = reading.has_crlf and reading.terminator is None
         self.texts = bytearray()
         self.variants = array("i")
         self.regexes: list[bytes] = []
@@ -71,6 +78,8 @@ class _Writer:
                 layout.ScriptHeader,
                 terminator=-1 if reading.terminator is None else reading.terminator,
                 has_crlf=reading.has_crlf,
+                makes_crlf=self.script.makes_crlf,
+                decodes_files=_decodes_files(self.script),
                 is_quiet=self.script.quiet or self.settings.quiet,
                 is_sed=self.script.longest,
                 drops_unpaired=self.settings.drops_unpaired,
@@ -99,14 +108,12 @@ class _Writer:
             flags |= layout.PRINTS * substitute.print | layout.PRINTS_FIRST * substitute.print_first
             flags |= layout.EVALUATES * substitute.evaluate
             path = substitute.path or ""
-        elif name == "y" and all(old < 128 and new < 128 for old, new in command.mapping):
+        elif name == "y" and all(self._is_one_byte(point) for pair in command.mapping for point in pair):
             changes = dict(command.mapping)
             text = bytes(byte ^ changes.get(byte, byte) for byte in range(128))
         elif name == "y":
-            name, number = (
-                "Y",
-                self._add(REWRITE, nfst_table(transliteration_nfst(command.mapping, self.reading))),
-            )
+            nfst = transliteration_nfst(command.mapping, self.reading, self.script.makes_crlf)
+            name, number = "Y", self._add(REWRITE, nfst_table(nfst))
         elif name in "qQl":
             default = self.settings.line_length if name == "l" else 0
             number = min(default if command.number is None else command.number, _LARGEST)
@@ -127,6 +134,9 @@ class _Writer:
             "text": len(self.texts) - len(text),
             "text_size": len(text),
         }
+
+    def _is_one_byte(self, point: int) -> bool:
+        return point < 128 and not (self.folds_crlf and point == ord("\n"))
 
     def _address(self, address: Address | None) -> tuple[int, int, int]:
         match address:
@@ -150,11 +160,14 @@ class _Writer:
             variants = [self._regex(each, substitute)[0] if each else -1 for each in self.patterns.values()]
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
-        if table := literal_table(pattern, substitute, self.reading.is_bytes):
+        is_bytewise = not (self.folds_crlf and sees_line_ends(pattern))
+        if is_bytewise and (table := literal_table(pattern, substitute, self.reading.is_bytes)):
             number = self._add(LITERAL, table)
-        elif pattern.facts.backrefs:
+        elif backtracks(pattern, substitute, self.script):
             from kleenpy.transducers.backtrack import backtrack_table
 
+            if self.folds_crlf:
+                check_backtracking(pattern, self.script)
             number = self._add(
                 BACKTRACK, backtrack_table(pattern, substitute, self.reading, self.script.source)
             )
@@ -172,6 +185,7 @@ class _Writer:
             self.goes_back
             and pattern
             and not pattern.facts.backrefs
+            and not self.folds_crlf  # the head could end inside a CRLF
             and (nfst := head_nfst(pattern, self.reading))
         ):
             return self._add(SEARCH, nfst_table(nfst))

@@ -38,6 +38,7 @@ MOST_INNER_NODES, MOST_SEARCHED_NODES = 3, 2000
 Row = tuple[int, ...]
 _ANY_BYTE, _HIGH_BYTES, _CONTINUATIONS = (1 << 256) - 1, (1 << 256) - (1 << 128), (1 << 0xC0) - (1 << 0x80)
 _WIDE = ((0x80, 0x800), (0x800, 0xD800, 0xE000, 0x10000), (0x10000, charset.END))
+_CRLF = 1 << ord("\r"), 1 << ord("\n")
 _LEAST_SHARE = 0.002
 _SHARES = {
     b" ": 0.1,
@@ -183,9 +184,10 @@ def _one_way(nfst: Nfst, start: int) -> list[int]:
 
 
 def _all_bytes(nfst: Nfst, read: int) -> int:
-    spellings, is_partial = _spellings(nfst.nodes[read].argument, nfst.reading.is_bytes)
-    is_wide = is_partial or any(len(row) > 1 for row in spellings)
-    return sum(row[0] for row in spellings if len(row) == 1) | (_HIGH_BYTES if is_wide else 0)
+    spellings, is_partial = _spellings_of(nfst, read)
+    is_wide = is_partial or any(len(row) > 1 and row != _CRLF for row in spellings)
+    returns = _CRLF[0] if _CRLF in spellings else 0
+    return sum(row[0] for row in spellings if len(row) == 1) | returns | (_HIGH_BYTES if is_wide else 0)
 
 
 def _rows(nfst: Nfst, starts: set[int]) -> tuple[list[Row], bool]:
@@ -201,7 +203,7 @@ def _rows(nfst: Nfst, starts: set[int]) -> tuple[list[Row], bool]:
                 ended.add(row)
                 continue
             for read in reads:
-                spellings, is_partial = _spellings(nfst.nodes[read].argument, nfst.reading.is_bytes)
+                spellings, is_partial = _spellings_of(nfst, read)
                 watches_high |= is_partial
                 for spelling in spellings:
                     longer.setdefault(row + spelling, set()).add(nfst.nodes[read].next)
@@ -224,6 +226,14 @@ def _next_reads(nfst: Nfst, starts: set[int]) -> list[int] | None:
             pending += (fresh := set(successors(node)) - seen)
             seen |= fresh
     return reads
+
+
+def _spellings_of(nfst: Nfst, read: int) -> tuple[list[Row], bool]:
+    chars, reading = nfst.nodes[read].argument, nfst.reading
+    spellings, is_partial = _spellings(chars, reading.is_bytes)
+    if reading.has_crlf and reading.terminator is None and charset.contains(chars, ord("\n")):  # type: ignore[arg-type]
+        return [*spellings, _CRLF], is_partial
+    return spellings, is_partial
 
 
 @lru_cache(maxsize=1 << 10)

@@ -8,7 +8,7 @@ from kleenpy.syntax.program import Command, Script
 from kleenpy.transducers.last_regex import resolve_empty_regexes
 from kleenpy.transducers.nfst import Nfst, Reading
 from kleenpy.transducers.stage import CompiledStage, Interpreter, MachineStage
-from kleenpy.transducers.substitute import substitute_nfst
+from kleenpy.transducers.substitute import backtracks, substitute_nfst
 from kleenpy.transducers.tables import nfst_table
 
 _LONGEST_ROW = 64  # each command of a row has buffers and tables of its own, for each thread
@@ -18,11 +18,24 @@ _LONG_SCRIPT = 16
 def reading_of(script: Script, settings: Settings) -> Reading:
     terminator = None if settings.whole else 0 if settings.null_data else 10
     sees_cr = script.byte_mode or script.facts.mentions_cr or settings.dialect != "kleen"
-    return Reading(script.byte_mode, terminator, has_crlf=terminator == 10 and not sees_cr)
+    has_crlf = terminator == 10 and not sees_cr
+    if settings.whole:
+        has_crlf = settings.crlf and not script.facts.mentions_cr
+    return Reading(script.byte_mode, terminator, has_crlf)
 
 
 def script_stage(script: Script, settings: Settings) -> CompiledStage:
     script = resolve_empty_regexes(script)
+    stage = _stage(script, settings)
+    if settings.whole and reading_of(script, settings).has_crlf:
+        from kleenpy.transducers import line_ends
+
+        if any(map(line_ends.makes_lines, script.commands)):
+            return line_ends.ForkStage(stage, _stage(line_ends.making_crlf(script), settings))
+    return stage
+
+
+def _stage(script: Script, settings: Settings) -> CompiledStage:
     # sed's users expect a line to be held, and the loop starts a long script sooner.
     is_long = len(script.commands) > (_LONG_SCRIPT if script.longest else _LONGEST_ROW)
     nfsts = None if is_long else streaming_nfsts(script, settings)
@@ -41,6 +54,10 @@ def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
     if script.quiet or settings.quiet or settings.traces or script.facts.backrefs or not commands:
         return None
     if not all(_streams(command, reading, command is commands[-1]) for command in commands):
+        return None
+    if any(
+        backtracks(each.pattern, each, script) for c in commands if (each := c.substitute) and each.pattern
+    ):
         return None
     return [
         substitute_nfst(substitute, substitute.pattern, reading, script)

@@ -37,13 +37,17 @@ def head_nfst(pattern: Pattern, reading: Reading) -> Nfst | None:
     return Nfst(graph.finish(attempt)[0], 0, reading._replace(newline=pattern.newline), False, attempts=(0,))
 
 
-def transliteration_nfst(mapping: Sequence[tuple[int, int]], reading: Reading) -> Nfst:
+def transliteration_nfst(
+    mapping: Sequence[tuple[int, int]], reading: Reading, makes_crlf: bool = False
+) -> Nfst:
     graph, codec = Graph(), "latin-1" if reading.is_bytes else "utf-8"
     loop = graph.reserve()
     changes = [
         tree.Seq(
             (
-                tree.Write(chr(new).encode(codec, "surrogateescape")),
+                tree.Write(
+                    b"\r\n" if makes_crlf and new == 0x0A else chr(new).encode(codec, "surrogateescape")
+                ),
                 tree.Mute(tree.Chars(charset.single(old))),
             )
         )

@@ -55,8 +55,8 @@ class Simulation(Interpreter):
         while at < len(text) - (reading.has_crlf and not is_last and text.endswith("\r")):
             character = "\r\n" if reading.has_crlf and text.startswith("\r\n", at) else text[at]
             self.unread = text[at : at + 80]
-            ends_record = len(character) == 2 or ord(character) == reading.terminator
-            self._read(END_POINT if ends_record else ord(character), character)
+            point = ord(character[-1])
+            self._read(END_POINT if point == reading.terminator else point, character)
             at += len(character)
         self.unread = text[at:]
         if is_last and (self.is_open or self.nfst.is_grammar):

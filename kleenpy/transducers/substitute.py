@@ -15,6 +15,7 @@ from kleenpy.syntax.program import Case, Pattern, ReplacementPart, Script, Subst
 from kleenpy.transducers.nfst import COUNT, END_POINT, JUMP, Graph, Nfst, Node, Reading, Step, TooManyStates
 
 LONG_RUN = 32
+LOOP_NODES, MOST_COUNTING_NODES = 4, 200_000
 CASE_STEPS: dict[str, Step] = {
     "U": (layout.SET_CASE, layout.UPPER),
     "L": (layout.SET_CASE, layout.LOWER),
@@ -29,6 +30,18 @@ def substitute_nfst(command: Substitute, pattern: Pattern, reading: Reading, scr
         return MatchLoop(command, pattern, reading._replace(newline=pattern.newline), script.longest).nfst()
     except TooManyStates as error:
         raise error.at(script.source, pattern.at) from None
+
+
+def backtracks(pattern: Pattern, command: Substitute | None, script: Script) -> bool:
+    """An NFST has a copy of the regex for each occurrence, while the backtracker counts them."""
+    if pattern.facts.backrefs or not command or command.occurrence == 1:
+        return pattern.facts.backrefs
+    terms = list(tree.subterms(pattern.term))
+    counts = [max(term.least, term.most or 0) for term in terms if isinstance(term, tree.Repeat)]
+    # The backtracker takes the longest match, which is also the first if there is no choice.
+    has_choice = any(isinstance(term, tree.Alt | tree.Repeat) for term in terms)
+    size = len(terms) + sum(counts) + LOOP_NODES
+    return command.occurrence * size > MOST_COUNTING_NODES and (script.longest or not has_choice)
 
 
 class ReplacementPlan:

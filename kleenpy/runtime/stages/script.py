@@ -48,6 +48,7 @@ class Kind(StageKind):
             from kleenpy.runtime import host
 
             self.host = host.Host(self.files, settings, bool(header.runs_shell))
+            self.host.files.decodes = bool(header.decodes_files)
             self.can_guess = self.host.only_reads
         if (header.numbers_records or header.reads_on) and header.terminator >= 0:
             self.terminator, self.period = header.terminator, GROUPS if header.reads_on else 1

@@ -24,6 +24,8 @@ class ScriptInterpreter(Interpreter):
         self.is_quiet = script.quiet or settings.quiet
         self.codec = "latin-1" if reading.is_bytes else "utf-8"
         self.reader = Reader(reading, settings.max_buffer)
+        self.line_end = b"\r\n" if script.makes_crlf else self.reader.separator
+        self.makes_crlf = script.makes_crlf
         self.written = bytearray()
         self.output = Writer(self.reader, self.written.extend, "", {})
         self.writers = {
@@ -103,7 +105,7 @@ class ScriptInterpreter(Interpreter):
                 at = 0
             elif name in "cdD":
                 if command.text and not selector.is_active:
-                    self.output.record(command.text[:-1])
+                    self._make_line(command.text[:-1])
                 return False
             elif name in "qQ":
                 if name == "q":
@@ -126,13 +128,12 @@ class ScriptInterpreter(Interpreter):
 
     def _edit(self, command: Command) -> None:
         """The commands that change a space."""
-        text, separator = self.pattern.text, self.reader.separator
+        text, separator = self.pattern.text, self.line_end
         match command.name:
             case "s" if command.substitute:
                 self._substitute(command.substitute)
             case "y":
-                changed = text.decode(self.codec, "surrogateescape").translate(dict(command.mapping))
-                self._set(changed.encode(self.codec, "surrogateescape"))
+                self._set(self._transliterated(text, command.mapping))
             case "z":
                 self._set(b"")
             case "g":
@@ -148,6 +149,23 @@ class ScriptInterpreter(Interpreter):
             case "e" if not command.text:
                 self._evaluate()
 
+    def _transliterated(self, text: bytes, mapping: tuple[tuple[int, int], ...]) -> bytes:
+        changes = {old: "\r\n" if self.makes_crlf and new == 0x0A else chr(new) for old, new in mapping}
+        if self.regexes.reading.has_crlf and 0x0A in changes:
+            text = text.replace(b"\r\n", b"\n")
+        return (
+            text.decode(self.codec, "surrogateescape")
+            .translate(changes)
+            .encode(self.codec, "surrogateescape")
+        )
+
+    def _made(self, text: bytes) -> bytes:
+        """Text of the script's own, with the line ends that it makes."""
+        return text.replace(b"\n", b"\r\n") if self.makes_crlf else text
+
+    def _make_line(self, text: bytes) -> None:
+        self.output.text(self._made(text + self.reader.separator))
+
     def _write(self, command: Command) -> None:
         """The commands that write something, now or at the cycle's end."""
         output, text = self.output, self.pattern.text
@@ -158,18 +176,18 @@ class ScriptInterpreter(Interpreter):
                 line, found, _ = text.partition(self.reader.separator)
                 self.writers.get(command.path, output).record(line, bool(found) or self.pattern.is_terminated)
             case "i" if command.text:
-                output.record(command.text[:-1])
+                self._make_line(command.text[:-1])
             case "=":
-                output.record(b"%d" % self.reader.number)
+                self._make_line(b"%d" % self.reader.number)
             case "F":
-                output.record(self.name)
+                self._make_line(self.name)
             case "l":
                 width = self.settings.line_length if command.number is None else command.number
-                output.record((b"\\" + self.reader.separator).join(listing(text, width)) + b"$")
+                self._make_line((b"\\" + self.reader.separator).join(listing(text, width)) + b"$")
             case "e" if command.text:
                 output.raw(self.files.run_shell(command.text))
             case "a":
-                self.appended.append(partial(output.text, command.text))
+                self.appended.append(partial(output.text, self._made(command.text)))
             case "r" if isinstance(command.first, Line) and command.first.number == 0 and not command.last:
                 self._copy_file(command.path)
             case "r":

@@ -4,16 +4,18 @@ from kleenpy.errors import no_previous_regex
 from kleenpy.syntax.program import Pattern, Script, Substitute
 from kleenpy.transducers.interpreter.backtracking import Backtracking
 from kleenpy.transducers.last_regex import NONE_YET, patterns_of
+from kleenpy.transducers.line_ends import check_backtracking
 from kleenpy.transducers.nfst import Nfst, Reading
 from kleenpy.transducers.simulate import Simulation
-from kleenpy.transducers.substitute import substitute_nfst
+from kleenpy.transducers.substitute import backtracks, substitute_nfst
 
 _TEST = Substitute(None, ())
 
 
 class Regexes:
     def __init__(self, script: Script, reading: Reading, max_buffer: int) -> None:
-        self.script, self.reading, self.max_buffer = script, Reading(reading.is_bytes), max_buffer
+        self.script, self.max_buffer = script, max_buffer
+        self.reading = Reading(reading.is_bytes, has_crlf=reading.has_crlf and reading.terminator is None)
         self.last = patterns_of(script)[NONE_YET]
         self.nfsts: dict[tuple[int, int], Nfst] = {}
 
@@ -22,7 +24,9 @@ class Regexes:
         pattern = self.last = pattern or self.last
         if pattern is None:
             raise no_previous_regex()
-        if pattern.facts.backrefs:
+        if backtracks(pattern, command, self.script):
+            if self.reading.has_crlf:
+                check_backtracking(pattern, self.script)
             return Backtracking(pattern, self.script, text).run(command or _TEST)
         if (key := (id(pattern), id(command))) not in self.nfsts:
             self.nfsts[key] = substitute_nfst(command or _TEST, pattern, self.reading, self.script)

@@ -25,7 +25,6 @@ from kleenpy.runtime.kernels.loop.records import (
     settle_debt,
     skip_records,
     take_record,
-    write_record,
 )
 from kleenpy.runtime.kernels.loop.script_layout import (
     ALWAYS,
@@ -65,6 +64,7 @@ from kleenpy.runtime.kernels.loop.spaces import (
     transliterate,
     write_appended,
     write_file,
+    write_own,
 )
 from kleenpy.runtime.kernels.native import Ints, Words, entry, inlined, kernel, outlined
 from kleenpy.runtime.kernels.search import find_byte
@@ -123,7 +123,7 @@ def _delete_first_line(script: Script) -> int:
 
 @kernel
 def _write_spare(script: Script) -> None:
-    write_record(script, script.sink, script.spare.data, script.spare.size, 1)
+    write_own(script, script.spare.data, script.spare.size, True)
 
 
 @outlined
@@ -135,7 +135,7 @@ def _run_rare(script: Script, command: Command, following: int) -> int:
     elif name == ord("i") or name == ord("c"):
         is_due = name == ord("i") or script.ranges[script.at * RANGE_WORDS + STATE] != ACTIVE
         if is_due and command.text_size:
-            write_record(script, script.sink, text, command.text_size - 1, 1)
+            write_own(script, text, command.text_size - 1, True)
         return DELETED if name == ord("c") else following
     elif name == ord("="):
         append_number(spare, script.records)

@@ -21,6 +21,8 @@ from kleenpy.runtime.kernels.table import has_sections, section, section_size, w
 class ScriptHeader(Struct):
     terminator: int
     has_crlf: int
+    makes_crlf: int  # the input is one record, and the script's own line ends are CRLF
+    decodes_files: int  # `r` and `R` heed a byte-order mark
     is_quiet: int
     is_sed: int
     drops_unpaired: int

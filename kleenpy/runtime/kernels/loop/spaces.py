@@ -11,6 +11,7 @@ from kleenpy.runtime.kernels.loop.records import (
     copy_to,
     settle_debt,
     write_record,
+    write_terminator,
     write_text,
 )
 from kleenpy.runtime.kernels.loop.regex import Regex
@@ -26,7 +27,7 @@ from kleenpy.runtime.kernels.loop.script_layout import (
 from kleenpy.runtime.kernels.native import WORD, Bytes, Ints, Words, inline, inlined, kernel
 from kleenpy.runtime.kernels.primitives import VECTOR, invoke, load, lookup_ascii, move, store
 from kleenpy.runtime.kernels.search import find_byte
-from kleenpy.runtime.kernels.sst.alphabet import LF
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF
 from kleenpy.runtime.kernels.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
 
 # What a script may ask of Python, with a file's or a command's number above the low bits.
@@ -130,9 +131,11 @@ def copy_space(source: Space, to: Space) -> None:
 
 @kernel
 def join_space(script: Script, to: Space, text: Bytes, size: int) -> None:
-    if to.dropped and to.size + size + 1 + PADDING > to.capacity:
+    if to.dropped and to.size + size + 2 + PADDING > to.capacity:
         rewind_space(to)
         reserve(to, to.size + size)  # so that as much is added again before the next move
+    if script.header.makes_crlf:
+        append_byte(to, CR)
     append_byte(to, separator(script))
     copy_to(to, text, size)
     check_size(script)
@@ -141,6 +144,17 @@ def join_space(script: Script, to: Space, text: Bytes, size: int) -> None:
 @inlined
 def print_pattern(script: Script, sink: Sink) -> None:
     write_record(script, sink, script.pattern.data, script.pattern.size, script.pattern.is_terminated)
+
+
+@kernel
+def write_own(script: Script, text: Bytes, size: int, is_line: bool) -> None:
+    """Write text that the script made, and if it `is_line`, a terminator."""
+    was_crlf = script.is_crlf
+    script.is_crlf |= script.header.makes_crlf
+    write_text(script, script.sink, text, size)
+    if is_line:
+        write_terminator(script, script.sink)
+    script.is_crlf = was_crlf
 
 
 @kernel
@@ -297,6 +311,6 @@ def write_appended(script: Script) -> None:
             settle_debt(script, script.sink)
             append(script.sink.buffer, script.appended.data + at, item - RAW)
         else:
-            write_text(script, script.sink, script.appended.data + at, item)
+            write_own(script, script.appended.data + at, item, False)
         at += max(item, 0) & ~RAW
     script.appended.size = 0

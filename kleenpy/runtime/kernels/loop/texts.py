@@ -5,8 +5,8 @@ from __future__ import annotations
 from kleenpy.runtime.kernels.buffer import Buffer
 from kleenpy.runtime.kernels.loop.regex import Regex
 from kleenpy.runtime.kernels.native import Bytes, entry
-from kleenpy.runtime.kernels.sst.alphabet import classify_wide
-from kleenpy.runtime.kernels.sst.layout import END
+from kleenpy.runtime.kernels.sst.alphabet import CR, LF, classify_wide
+from kleenpy.runtime.kernels.sst.layout import CRLF, END
 from kleenpy.runtime.kernels.sst.machine import Machine, read_records, reset_machine
 from kleenpy.runtime.kernels.sst.running import advance_machine
 from kleenpy.runtime.kernels.sst.skip import back_up, next_passing
@@ -50,7 +50,9 @@ def test_text(regex: Regex, unused: int) -> int:
             at = back_up(skipper, text, at, found)
         symbol, width = END, 1
         if at < size:
-            if text[at] < 0x80:
+            if alphabet.has_crlf and text[at] == CR and at + 1 < size and text[at + 1] == LF:
+                symbol, width = CRLF, 2
+            elif text[at] < 0x80:
                 symbol = ascii[text[at]]
             else:
                 symbol, width = classify_wide(alphabet, text + at, size - at)

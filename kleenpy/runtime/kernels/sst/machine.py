@@ -147,7 +147,7 @@ def reset_machine(machine: Machine, unused: int) -> int:
 def read_records(machine: Machine, is_cut: bool) -> None:
     """Choose between a stream of records and one text, in which a terminator is a character."""
     machine.alphabet.ascii = machine.record_classes if is_cut else machine.text_classes
-    machine.alphabet.has_crlf = machine.header.has_crlf if is_cut else 0
+    machine.alphabet.has_crlf = machine.header.has_crlf if is_cut or machine.header.terminator < 0 else 0
     machine.terminator = machine.header.terminator if is_cut else -1
     if machine.skipper.reach:
         move(machine.skipper.before, machine.skipper.probes - BEFORE_BYTES, BEFORE_BYTES)

@@ -41,7 +41,7 @@ def _offer(row: Row, mode: int) -> None:
     header, chain = Machine(row.chain.stages[0]).header, row.chain
     text, size = row.input.data + row.scanned, row.input.size - row.scanned
     row.mode, row.ending = mode, 0
-    if header.has_crlf:
+    if header.has_crlf and header.terminator >= 0:
         if mode != FINISH and size and text[size - 1] == CR:
             size -= 1
         lone = 0 if row.has_inner_cr else _find_lone_cr(text, size)
