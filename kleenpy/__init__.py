@@ -19,6 +19,12 @@ else:
         # The command imports this package too, and has no use for these.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        import sys
+
+        from kleenpy.errors import NEEDS_UNIX
+
+        if sys.platform == "win32":
+            raise KleenError(NEEDS_UNIX)
         from kleenpy import api
 
         globals()[name] = value = getattr(api, name)

@@ -26,6 +26,18 @@ _LOCK_POLL_SECONDS = 0.02
 _PREFIX = "kleen."
 # Grows by a byte for each block stored, so that the folder is seldom listed.
 _TALLY = _PREFIX + "tally"
+# Entries of these kinds are machine code. Any other may hold facts about characters.
+_CODE_KINDS = ("image", "steps")
+_warned_of: set[str] = set()
+
+
+def _warn_in_python(text: str) -> None:
+    import warnings
+
+    warnings.warn(f"kleen: {text}", RuntimeWarning, stacklevel=1)
+
+
+warn: Callable[[str], None] = _warn_in_python
 
 
 def path() -> str:
@@ -111,11 +123,39 @@ def _digest(*parts: bytes | memoryview) -> bytes:
 def _name(kind: str, key: bytes) -> str:
     # Any module may shape a program's tables. Other kinds cost more to build and depend on less.
     code = fingerprint() if kind == "program" else b""
-    return f"{_PREFIX}{kind}.{_digest(__version__.encode(), code, key).hex()}"
+    unicode = b"" if kind in _CODE_KINDS else _unicode_versions()
+    return f"{_PREFIX}{kind}.{_digest(__version__.encode(), code, unicode, key).hex()}"
+
+
+def _unicode_versions() -> bytes:
+    """What decides the Unicode data of Python and of `regex`, found without importing either's tables."""
+    facts: list[object] = [sys.implementation.name, sys.hexversion]
+    for folder in sys.path:
+        try:
+            status = os.stat(os.path.join(folder, "regex", "__init__.py"))
+            releases = sorted(name for name in os.listdir(folder or ".") if name.startswith("regex-"))
+        except OSError:
+            continue
+        facts += releases or [status.st_size, status.st_mtime_ns]
+        break
+    return ascii(facts).encode()
 
 
 def _is_trusted(status: os.stat_result) -> bool:
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _warn_once(folder: str, status: os.stat_result) -> None:
+    if folder not in _warned_of:
+        _warned_of.add(folder)
+        from shlex import quote
+
+        fault, cure = "belongs to another user", "set KLEEN_CACHE_DIR to a folder of your own"
+        if status.st_uid == os.geteuid():
+            fault = "can be written by others"
+            # A sticky folder, such as /tmp, is meant to be shared.
+            cure = cure if status.st_mode & stat.S_ISVTX else f"run chmod go-w {quote(folder)}, or {cure}"
+        warn(f"the cache {folder} {fault}, so it is not used and every run starts slowly; {cure}")
 
 
 class _Folder:
@@ -128,8 +168,9 @@ class _Folder:
         if create:
             os.makedirs(folder, 0o700, exist_ok=True)
         self.descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        if not _is_trusted(os.fstat(self.descriptor)):
+        if not _is_trusted(status := os.fstat(self.descriptor)):
             os.close(self.descriptor)
+            _warn_once(folder, status)
             raise PermissionError("another user can write the cache")
 
     def __enter__(self) -> int:

@@ -1,5 +1,7 @@
 """Every error that a user can cause, with its place. Imports nothing: each run loads it."""
 
+NEEDS_UNIX = "kleen needs a Unix, such as Linux or macOS; on Windows, install it inside WSL"
+
 
 class KleenError(Exception):
     """The root of kleen's errors.

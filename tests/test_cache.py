@@ -1,11 +1,14 @@
 import os
 import stat
+import sys
 import threading
 import time
 
 import pytest
 
 from kleenpy import cache
+
+pytestmark = pytest.mark.filterwarnings("ignore:kleen. the cache")
 
 
 @pytest.fixture(autouse=True)
@@ -80,6 +83,28 @@ def test_what_another_user_owns_is_neither_read_nor_written(folder, monkeypatch)
     assert cache.fetch("program", b"key", lambda: b"fresh") == b"fresh"
     assert entry(folder).read_bytes() == before
     assert not cache.is_usable()
+
+
+def test_a_folder_that_others_can_write_is_named_once_with_the_cure(folder, kleen):
+    folder.mkdir()
+    folder.chmod(0o770)
+    status, out, err = kleen("--engine=reference", r"s/\p{Greek}|\p{Han}/x/", stdin="λ".encode())
+    assert (status, out, err.count("\n")) == (0, b"x", 1) and f"chmod go-w {folder}" in err
+
+
+@pytest.mark.parametrize("kind", ["program", "unicode", "cases", "image"])
+def test_other_unicode_data_misses_all_but_machine_code(kind, tmp_path, monkeypatch):
+    (tmp_path / "regex").mkdir()
+    (tmp_path / "regex" / "__init__.py").touch()
+    (release := tmp_path / "regex-1.dist-info").mkdir()
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    for upgrade in (
+        lambda: release.rename(tmp_path / "regex-2.dist-info"),
+        lambda: monkeypatch.setattr(sys, "hexversion", sys.hexversion + (1 << 16)),
+    ):
+        cache.store(kind, b"key", b"data")
+        upgrade()
+        assert cache.load(kind, b"key") == (b"data" if kind == "image" else None)
 
 
 def test_a_cache_that_cannot_be_made_still_gives_the_answer(folder, kleen):

@@ -22,7 +22,7 @@ def build(folder, version):
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     """A new environment that holds the wheel, and borrows its dependencies from this one."""
-    prefix = tmp_path_factory.mktemp("installed")
+    prefix = tmp_path_factory.mktemp("installed") / "my tools"
     venv.create(prefix, symlinks=True)
     wheel = build(tmp_path_factory.mktemp("dist"), "standard")
     pip = [sys.executable, "-m", "pip", "--python", prefix / "bin" / "python"]
@@ -63,6 +63,23 @@ def test_every_bundled_program_is_listed(prefix):
     listed = {line.split()[0] for line in run(prefix, "kleen", "list").splitlines()}
     assert "access-log-to-json" in listed
     assert listed == {path.stem for path in ROOT.glob("grammars/[!.]*") if path.suffix != ".md"}
+
+
+def test_a_link_named_sed_is_sed(prefix, tmp_path):
+    (tmp_path / "sed").symlink_to(prefix / "bin" / "kleen")
+    assert run(prefix, tmp_path / "sed", r"s/a\+/b/", input="aa+\n") == "b+\n"
+
+
+def test_a_folder_as_standard_input_fails_only_if_it_is_read(prefix, tmp_path):
+    (tmp_path / "f").write_text("a\n")
+    folder = os.open(tmp_path, os.O_RDONLY)
+    unread, read = (
+        subprocess.run([prefix / "bin" / "kleen", "s/a/b/", path], stdin=folder, capture_output=True)
+        for path in (tmp_path / "f", "-")
+    )
+    os.close(folder)
+    assert (unread.returncode, unread.stdout, unread.stderr) == (0, b"b\n", b"")
+    assert read.returncode == 2 and read.stderr.startswith(b"kleen: ") and b"directory" in read.stderr
 
 
 def test_the_manual_is_installed(prefix):

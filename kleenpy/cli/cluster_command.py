@@ -21,7 +21,8 @@ from kleenpy.cli.program import settings_of, specs_of
 from kleenpy.errors import SpecError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import STDERR
-from kleenpy.runtime.engine import usable_cores
+from kleenpy.runtime.cores import within_quota
+from kleenpy.runtime.engine import visible_cores
 
 if TYPE_CHECKING:
     from kleenpy.cluster.driver import Report
@@ -78,7 +79,7 @@ def command(
     from kleenpy.cluster.folder import Folder
     from kleenpy.cluster.tasks import Job
 
-    local_workers, settings.threads = settings.threads or usable_cores(), 1
+    local_workers, settings.threads = settings.threads or within_quota(visible_cores()), 1
     program = _load(specs, settings)
     for warning in program.pipeline.warnings:
         messages.warn(warning)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import sys
 
+from kleenpy import cache
 from kleenpy.cli import process
 from kleenpy.errors import KleenError
 
@@ -36,6 +37,7 @@ def main() -> NoReturn:
 
 def run(args: list[str]) -> int:
     """Do what the arguments ask, report any failure, and return the exit status."""
+    saved, cache.warn = cache.warn, _warn
     try:
         return _dispatch(args)
     except BrokenPipeError:
@@ -48,6 +50,14 @@ def run(args: list[str]) -> int:
         from kleenpy.cli import messages
 
         return messages.report(error)
+    finally:
+        cache.warn = saved
+
+
+def _warn(text: str) -> None:
+    from kleenpy.cli import messages
+
+    messages.warn(text)
 
 
 def command_module(name: str) -> ModuleType:

@@ -1,15 +1,19 @@
 """Everything that goes to standard error: errors with their place and caret, warnings, the status line."""
 
 import _thread
+import errno
 import os
 
 from kleenpy.cli import terminal
 from kleenpy.cli.terminal import escape, width
 from kleenpy.errors import FileError, KleenError
 from kleenpy.files.descriptors import STDERR, FileOutput
+from kleenpy.runtime import address_space
 
 _INDENT = "  "
 _CUT = "..."
+_LIBRARY_BYTES = 64 << 20
+_RAISE_LIMIT = "this process has a limit on its memory; raise it with ulimit -v or -d"
 _lock = _thread.allocate_lock()
 _status_width = 0
 
@@ -64,11 +68,17 @@ def _send(text: str) -> None:
 
 
 def _explain(error: Exception) -> KleenError:
-    if isinstance(error, MemoryError):
-        return KleenError("out of memory", hint="a smaller --max-buffer or -j needs less")
+    is_limited = address_space.is_limited()
+    if isinstance(error, MemoryError) or isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        return KleenError(
+            "out of memory", hint=_RAISE_LIMIT if is_limited else "a smaller --max-buffer or -j needs less"
+        )
     if isinstance(error, OSError) and error.strerror:
         name = os.fsdecode(error.filename) if isinstance(error.filename, str | bytes) else ""
         return FileError(error.strerror, source=name)
+    if is_limited and not address_space.has_room(_LIBRARY_BYTES):
+        # A library that cannot be mapped, or cannot allocate, has errors of its own for that.
+        return KleenError(f"out of memory, it seems ({type(error).__name__}: {error})", hint=_RAISE_LIMIT)
     return KleenError(
         f"internal error: {type(error).__name__}: {error}",
         hint="this is a bug in kleen; PYTHONDEVMODE=1 shows where it arose",

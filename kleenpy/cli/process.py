@@ -8,6 +8,8 @@ import os
 import sys
 import time
 
+from kleenpy.errors import NEEDS_UNIX
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     import signal
@@ -17,7 +19,7 @@ else:
     import _signal as signal
 
 INTERRUPTED = 128 + signal.SIGINT
-CLOSED_PIPE = 128 + signal.SIGPIPE
+CLOSED_PIPE = 128 + 13  # SIGPIPE, which Windows lacks
 # A shorter run is not worth watching, and may have written all that it has to.
 _WATCH_AFTER_SECONDS = 0.5
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -25,6 +27,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 def take_over() -> None:
     """Let the system end the process on Ctrl-C or a closed pipe: it can do so even inside a kernel."""
+    if sys.platform == "win32":
+        print(f"kleen: {NEEDS_UNIX}", file=sys.stderr)
+        leave(2)
+    from kleenpy.runtime import address_space
+
+    address_space.economize()
     # Starting up makes many objects and no garbage, so the collector would only walk them in vain.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
@@ -35,6 +43,10 @@ def take_over() -> None:
     for stream, mode in ((sys.stdin, os.O_WRONLY), (sys.stdout, os.O_RDONLY), (sys.stderr, os.O_RDONLY)):
         if stream is None:
             os.open(os.devnull, mode)
+    # bin/kleen took a folder away so that Python would start. Reading any other fails in the same way.
+    if os.environ.pop("_KLEEN_STDIN_IS_FOLDER", None):
+        os.dup2(folder := os.open("/", os.O_RDONLY), 0)
+        os.close(folder)
 
 
 def end_when_unread(descriptor: int) -> None:
@@ -42,7 +54,7 @@ def end_when_unread(descriptor: int) -> None:
     if signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL:
         try:
             _thread.start_new_thread(_watch, (descriptor,))
-        except RuntimeError:
+        except (RuntimeError, MemoryError):
             pass  # The next write will end it.
 
 

@@ -20,6 +20,7 @@ import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
 import kleenpy
+from kleenpy.cluster.storage import redact
 from kleenpy.cluster.tasks import other_version
 from kleenpy.errors import KleenError
 
@@ -38,7 +39,7 @@ _LOCAL_CONFIG = {
 
 class DaskWorkers:
     def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
+        self.client, self.address = client, redact(address)
         self._unclaimed: set[Any] = set()
         self._threads = 0
         self._polled = self._last_seen = time.monotonic()
@@ -119,7 +120,9 @@ class DaskWorkers:
             if isinstance(error, OSError | CancelledError) or self.client.status != "running":
                 self._threads = 0
                 raise KleenError(f"lost the scheduler at {self.address}") from None
-            raise KleenError(f"a worker could not start a task: {type(error).__name__}: {error}") from None
+            raise KleenError(
+                f"a worker could not start a task: {type(error).__name__}: {redact(str(error))}"
+            ) from None
 
 
 def _call(task: Callable[[], Any]) -> Any:
@@ -159,7 +162,7 @@ def _client_of(address: str) -> Any:
     except Exception as error:
         reason = "no Dask scheduler answers there" if isinstance(error, OSError) else str(error)
         raise KleenError(
-            f"cannot reach the scheduler at {address}: {reason}",
+            f"cannot reach the scheduler at {redact(address)}: {redact(reason)}",
             hint="`dask scheduler` prints its address, such as tcp://HOST:8786",
         ) from None
 

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 from kleenpy.cluster.sources import File
-from kleenpy.cluster.storage import is_local, locate, reporting
+from kleenpy.cluster.storage import is_local, locate, redact, reporting
 from kleenpy.errors import FileError
 from kleenpy.files.streams import Output
 
@@ -44,7 +44,7 @@ class Draft(Output):
 
 class Folder:
     def __init__(self, name: str, may_overwrite: bool) -> None:
-        self.name, self.may_overwrite = name, may_overwrite
+        self.name, self.may_overwrite = redact(name), may_overwrite
         with reporting(name, "write"):
             self.system, path = locate(name)
         self.path = path.rstrip("/")

@@ -1,17 +1,18 @@
 """The inputs: the client lists them and cuts them into ranges by size, and workers read the ranges."""
 
 import glob
+import io
 import os
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fsspec.archive import AbstractArchiveFileSystem
 from fsspec.compression import compr
 
-from kleenpy.cluster.storage import is_url, locate, reporting
+from kleenpy.cluster.storage import is_local, is_url, is_web, locate, redact, reporting, without_query
 from kleenpy.errors import FileError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.forms import Form
@@ -21,7 +22,8 @@ from kleenpy.files.text import decode
 MOST_PARTS = 1_000_000
 LINE_SEARCH = 1 << 20  # a cut moves at most this far to find a line's end
 _SEARCH_STEP = 16 << 10
-_FETCH = 8 << 20  # of a remote file at a time
+_FETCH = 8 << 20  # of a remote file at a time, at most
+_GLANCE = 4 << 10  # that fsspec may fetch beyond what is asked for
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".lzma": "lzma", ".zst": "zstd", ".lz4": "lz4"}
 _SHARED_HINT = "the client and every worker must see the inputs under the same names"
 
@@ -31,22 +33,23 @@ class File:
     """`name` is for messages. `size` is as stored, and 0 if unknown. A worker finds out the rest."""
 
     name: str
-    system: Any
-    path: str
+    system: Any = field(repr=False)  # Dask logs a task's arguments, and these two may hold credentials.
+    path: str = field(repr=False)
     size: int
     is_empty: bool = False
     seems_wide: bool = False
+    serves_ranges: bool = True
     form: Form = forms.PLAIN
 
     @property
     def codec(self) -> str | None:
-        return _CODECS.get(os.path.splitext(self.path)[1].lower())
+        return _CODECS.get(os.path.splitext(without_query(self.path))[1].lower())
 
     @property
     def can_seek(self) -> bool:
         """Whether its text can be read from the middle."""
         is_packed = self.codec or isinstance(self.system, AbstractArchiveFileSystem)
-        return self.size > 0 and self.form.is_utf8 and not is_packed
+        return self.size > 0 and self.serves_ranges and self.form.is_utf8 and not is_packed
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,10 @@ def find(operands: Sequence[str]) -> list[File]:
         with reporting(operand, "read"):
             found = _find_remote(operand) if is_url(operand) else _find_local(operand)
         if not found:
-            raise FileError("no file matches", source=operand)
+            raise FileError("no file matches", source=redact(operand))
         files += found
     for file in files:
-        if file.path.lower().endswith(".zip"):
+        if without_query(file.path).lower().endswith(".zip"):
             raise FileError("is an archive", source=file.name, hint=f"its files are 'zip://**::{file.name}'")
     return files
 
@@ -102,16 +105,16 @@ def _find_local(operand: str) -> list[File]:
 
 def _find_remote(url: str) -> list[File]:
     system, path = locate(url)
-    if glob.has_magic(path) and not system.exists(path):
+    if glob.has_magic(without_query(path)) and not system.exists(path):
         return [
-            File(system.unstrip_protocol(match), system, match, facts.get("size") or 0)
+            File(redact(system.unstrip_protocol(match)), system, match, facts.get("size") or 0)
             for match, facts in sorted(system.glob(path, detail=True).items())
             if facts["type"] != "directory"
         ]
     facts = system.info(path)
     if facts["type"] == "directory":
-        raise _folder_error(url)
-    return [File(url, system, path, facts.get("size") or 0)]
+        raise _folder_error(redact(url))
+    return [File(redact(url), system, path, facts.get("size") or 0)]
 
 
 def _folder_error(name: str) -> FileError:
@@ -120,10 +123,22 @@ def _folder_error(name: str) -> FileError:
 
 def examine(file: File, unmarked: Form | None) -> File:
     """The file with its form. `unmarked` is None for a program that reads bytes."""
-    with _open(file) as stream, reporting(file.name, "read"):
+    if is_web(file.path):
+        file = replace(file, serves_ranges=_serves_ranges(file))
+    with _open(file, _GLANCE) as stream, reporting(file.name, "read"):
         head = stream.read(forms.LONGEST_MARK)
     form = forms.detect(head, unmarked) if unmarked else forms.PLAIN
     return replace(file, is_empty=not head, seems_wide=form is forms.SEEMS_WIDE, form=form)
+
+
+def _serves_ranges(file: File) -> bool:
+    with reporting(file.name, "read", _SHARED_HINT), file.system.open(file.path, block_size=1) as stream:
+        try:
+            stream.seek(1)
+            stream.read(1)
+        except ValueError:
+            return False
+    return True
 
 
 def cut(files: Sequence[File], part_size: int) -> list[Range]:
@@ -156,11 +171,14 @@ class _StreamInput(Input):
         if not view:
             return 0
         with reporting(self.name, "read"):
-            count: int = self.stream.readinto(view)
+            count = self._fill(view)
         if not count and self.size is not None:
             raise FileError("has shrunk since the run began", source=self.name)
         self.consumed += count
         return count
+
+    def _fill(self, view: memoryview) -> int:
+        return int(self.stream.readinto(view))
 
     def extent(self) -> tuple[int, int] | None:
         return None if self.size is None else (self.consumed, self.size - self.consumed)
@@ -171,11 +189,31 @@ class _StreamInput(Input):
         self.consumed = offset
 
 
+class _RemoteInput(_StreamInput):
+    """Fetches ahead by as much as has been read in a row, and never past its end, so little is wasted."""
+
+    def __init__(self, stream: Any, name: str, size: int) -> None:
+        super().__init__(stream, name, size)
+        self._stop, self._run_start, self._fetched = size, 0, io.BytesIO()
+
+    def _fill(self, view: memoryview) -> int:
+        if count := self._fetched.readinto(view):
+            return count
+        wanted = max(len(view), min(self.consumed - self._run_start, _FETCH))
+        self._fetched = io.BytesIO(self.stream.read(min(wanted, self._stop - self.consumed)))
+        return self._fetched.readinto(view)
+
+    def seek(self, offset: int) -> None:
+        self.consumed += len(self._fetched.read())
+        self._run_start = offset
+        super().seek(offset)
+
+
 @contextmanager
 def text_of(part: Range, line_end: bytes) -> Iterator[Input]:
     """The range's text, as UTF-8 with no mark. It has an extent if its file can seek."""
     file = part.file
-    with _open(file) as stream:
+    with _open(file, _GLANCE if file.can_seek else _FETCH) as stream:
         with reporting(file.name, "read"):
             if file.can_seek:
                 start = part.start if part.begins_file else _line_start(stream, part, part.start, line_end)
@@ -183,7 +221,12 @@ def text_of(part: Range, line_end: bytes) -> Iterator[Input]:
                 stream.seek(start)
             elif file.form.is_utf8:
                 stream.read(len(file.form.mark))
-        source = _StreamInput(stream, file.name, stop - start if file.can_seek else None)
+        if file.can_seek:
+            source = (_StreamInput if is_local(file.system) else _RemoteInput)(
+                stream, file.name, stop - start
+            )
+        else:
+            source = _StreamInput(stream, file.name, None)
         yield source if file.form.is_utf8 else decode(source, file.form)
 
 
@@ -199,12 +242,16 @@ def _line_start(stream: Any, part: Range, offset: int, line_end: bytes) -> int:
 
 
 @contextmanager
-def _open(file: File) -> Iterator[Any]:
+def _open(file: File, read_ahead: int) -> Iterator[Any]:
     if file.codec and file.codec not in compr:
         raise FileError(f"a worker has no library for {file.codec}", source=file.name)
     with ExitStack() as stack:
         with reporting(file.name, "read", _SHARED_HINT):
-            stream = stack.enter_context(file.system.open(file.path, "rb", block_size=_FETCH))
+            # With no block size, fsspec makes one request for all of it, whose reads may be short.
+            block_size = read_ahead if file.serves_ranges else 0
+            stream = stack.enter_context(file.system.open(file.path, "rb", block_size=block_size))
+            if not file.serves_ranges:
+                stream = io.BufferedReader(stream)
             if file.codec:
                 stream = stack.enter_context(compr[file.codec](stream, mode="rb"))
         yield stream

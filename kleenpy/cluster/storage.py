@@ -4,12 +4,31 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from kleenpy.errors import FileError, KleenError
+
+# Up to the last @ before the path. A password may also hold a slash, unless it looks like a port.
+_USER = re.compile(r"(?<=://)(?:[^/:@\[]*:(?!:|\d+[/?#])[^@]*@(?:[^/?]*@)?|[^/?]*@)")
+_QUERY = re.compile(r"(https?://[^?]*\?)(?:(?!::)\S)+", re.IGNORECASE)
+
+
+def redact(text: str) -> str:
+    """Without its URLs' credentials: a user and password, or a query, which signed URLs keep them in."""
+    return _QUERY.sub(r"\1***", _USER.sub("***@", text))
+
+
+def is_web(path: str) -> bool:
+    return path.lower().startswith(("http://", "https://"))
+
+
+def without_query(path: str) -> str:
+    """Only on the web does `?` start one. Elsewhere it is a glob, or part of a name."""
+    return re.split("[?#]", path)[0] if is_web(path) else path
 
 
 def is_url(name: str) -> bool:
@@ -35,10 +54,12 @@ def reporting(name: str, action: str, hint_if_missing: str = "") -> Iterator[Non
         yield
     except (KleenError, MemoryError):
         raise
-    except FileNotFoundError:
-        raise FileError(
-            f"cannot {action}: No such file or directory", source=name, hint=hint_if_missing
-        ) from None
     except Exception as error:
-        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise FileError(f"cannot {action}: {reason}", source=name) from None
+        # fsspec calls a web file missing whatever the server answered.
+        status = getattr(error.__cause__, "status", HTTPStatus.NOT_FOUND)
+        reason, hint = getattr(error, "strerror", None) or str(error) or type(error).__name__, ""
+        if status != HTTPStatus.NOT_FOUND:
+            reason = f"the server answered with status {status}"
+        elif isinstance(error, FileNotFoundError):
+            reason, hint = "No such file or directory", hint_if_missing
+        raise FileError(f"cannot {action}: {redact(reason)}", source=redact(name), hint=hint) from None

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -91,7 +92,9 @@ def _load(job: Job) -> _Loaded:
         raise other_version("a worker", kleenpy.__version__, job.version)
     with _loading:
         if (key := job.folder.drafts) not in _loaded:
-            _loaded[key] = _Loaded(job)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "kleen: the cache")  # The client says so, once.
+                _loaded[key] = _Loaded(job)
             if len(_loaded) > _KEPT_JOBS:
                 del _loaded[next(iter(_loaded))]
         return _loaded[key]

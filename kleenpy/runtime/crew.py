@@ -6,7 +6,7 @@ import _thread
 import ctypes
 import mmap
 
-from kleenpy.runtime import image
+from kleenpy.runtime import address_space, image
 from kleenpy.runtime.kernels.buffer import PADDING
 from kleenpy.runtime.kernels.chain import IN_MEMORY, STOPPED
 from kleenpy.runtime.kernels.native import Bytes
@@ -27,16 +27,31 @@ from kleenpy.runtime.runner import OUTPUT_LIMIT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.files.streams import Gatherer
+    from kleenpy.runtime.engine import NativeEngine
     from kleenpy.runtime.scan import Scan
     from kleenpy.runtime.summaries import Summary
 
 SPARE_CHUNKS = 2  # that may be open beyond one for each thread
 LARGE = 1 << 18
 HUGE_PAGE = 2 << 20
+STACK = 8 << 20  # a thread's, as a rule
 # In nanoseconds: how soon the calling thread sees a signal, and how often a helper wakes for nothing.
 BREATH, HELPERS_BREATH = 10**8, 10**11
 ALWAYS_GUESSES = False  # for tests
 _Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
+
+
+def affordable_threads(engine: NativeEngine) -> int:
+    """As many of the engine's as leave half of the free memory for tables and held text. It may be none."""
+    if not address_space.is_limited():
+        return engine.threads
+    address_space.economize()
+    room = engine.chunk_size + OUTPUT_LIMIT + 4 * HUGE_PAGE
+    for threads in range(engine.threads, 0, -1):
+        new_rooms = max((threads + SPARE_CHUNKS if threads > 1 else 1) - len(engine.rooms), 0)
+        if address_space.has_room(2 * (new_rooms * room + threads * STACK)):
+            return threads
+    return 0
 
 
 class Room(Owner):
@@ -68,21 +83,27 @@ class Crew(Owner):
     """
 
     def __init__(
-        self, scan: Scan, reader: Gatherer, extent: tuple[int, int] | None, summary: Summary | None
+        self,
+        scan: Scan,
+        reader: Gatherer,
+        extent: tuple[int, int] | None,
+        summary: Summary | None,
+        threads: int,
     ) -> None:
         super().__init__()
         self.scan, self.reader, self.extent, self.summary = scan, reader, extent, summary
         self.source = reader.source
         engine = self.engine = scan.engine
-        self._guesses = engine.threads > 1 or ALWAYS_GUESSES and engine.can_guess
+        engine.threads_used = max(engine.threads_used, threads)
+        self._guesses = threads > 1 or ALWAYS_GUESSES and engine.can_guess
         self._runners = {scan.runner.chain.address: scan.runner}
         self._rooms: list[Room] = []
         self._helpers: list[_thread.LockType] = []
-        self._most_helpers = engine.threads - 1
+        self._most_helpers = threads - 1
         self._fault: BaseException | None = None
 
         shared, first = self.new(Shared), engine.kinds[0]
-        shared.chunk_count = engine.threads + SPARE_CHUNKS
+        shared.chunk_count = threads + SPARE_CHUNKS
         shared.chunks = self.new(Chunk, shared.chunk_count)
         shared.chunk_size, shared.least_guessed = engine.chunk_size, engine.least_guessed
         shared.always_guesses, shared.period = ALWAYS_GUESSES, first.period
@@ -120,7 +141,7 @@ class Crew(Owner):
         running.acquire()
         try:
             _thread.start_new_thread(self._help, (running,))
-        except RuntimeError:
+        except (RuntimeError, MemoryError):
             self._most_helpers = 0
         else:
             self._helpers.append(running)

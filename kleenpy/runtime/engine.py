@@ -28,7 +28,7 @@ LEAST_GUESSED = 64 << 10
 MOST_THREADS = 256
 
 
-def usable_cores() -> int:
+def visible_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -47,7 +47,9 @@ class NativeEngine:
         self.settings, self.terminator, self.hidden = settings, terminator, hidden
         self.kinds = [kind_of(name, table, settings) for name, table in stages]
         self.can_guess = all(kind.can_guess for kind in self.kinds)
-        self.threads = min(settings.threads or usable_cores(), MOST_THREADS) if self.can_guess else 1
+        self.threads = min(settings.threads or visible_cores(), MOST_THREADS) if self.can_guess else 1
+        self._may_exceed_quota = self.threads > 1 and not settings.threads
+        self.threads_used = 1
         self.summary = self.kinds[0].summary() if self.threads > 1 else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
         self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
@@ -57,6 +59,13 @@ class NativeEngine:
         self.inboxes: list[tuple[mmap, int]] = []
         self.rooms: list[Room] = []
         self.runners = [Runner(self.kinds, settings.max_buffer)]
+
+    def heed_quota(self) -> None:
+        """Put off until threads are wanted, since a short run would spend longer on this than on its text."""
+        if self._may_exceed_quota:
+            from kleenpy.runtime.cores import within_quota
+
+            self.threads, self._may_exceed_quota = within_quota(self.threads), False
 
     def take_runner(self) -> Runner:
         try:
@@ -131,9 +140,7 @@ class NativeEngine:
                 for name, value in kind.stats([each.stages[index] for each in self.runners])
             ]
         if self.chunks_guessed:
-            how = (
-                f"parallel on {self.threads} threads: {self.chunks_guessed} of {self.chunks} chunks ran ahead"
-            )
+            how = f"parallel on {self.threads_used} threads: {self.chunks_guessed} of {self.chunks} chunks ran ahead"
         elif reasons := [kind.why_in_sequence for kind in self.kinds if not kind.can_guess]:
             how = f"in sequence, since the program {reasons[0]}"
         elif self.chunks_waited:

@@ -59,8 +59,8 @@ class Scan:
                 self.pass_over(address, size)
                 engine.chunks += 1
             if size >= engine.least_guessed and self.bytes_in - start >= engine.least_shared:
-                self._hand_to_crew(reader, None, summary)
-                break
+                if self._hand_to_crew(reader, None, summary):
+                    break
         engine.inboxes.append(inbox)
         if reader.fault and not self.has_stopped:
             raise reader.fault
@@ -83,8 +83,12 @@ class Scan:
 
     def _hand_to_crew(
         self, reader: Gatherer, extent: tuple[int, int] | None, summary: Summary | None
-    ) -> None:
-        from kleenpy.runtime.crew import Crew
+    ) -> bool:
+        """False if there is no memory for a crew, so that the text is still to be read."""
+        from kleenpy.runtime.crew import Crew, affordable_threads
 
-        if not self.has_stopped:
-            Crew(self, reader, extent, summary).run()
+        self.engine.heed_quota()
+        threads = affordable_threads(self.engine)
+        if threads and not self.has_stopped:
+            Crew(self, reader, extent, summary, threads).run()
+        return threads > 0

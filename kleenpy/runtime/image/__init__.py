@@ -3,7 +3,7 @@
 A later run maps the cached image and calls it through ctypes, which releases the GIL. It imports
 neither numba nor LLVM, which together take fifty times as long as Python does to start.
 
-Two variables force the ways that other machines take: `KLEEN_CPU` is `avx2` or `portable`, and
+Two variables force the ways that other machines take: `KLEEN_CPU` names a lower level of `cpu.py`, and
 `KLEEN_LOADER=llvm` loads the object file through LLVM, as happens where there is no flat linker.
 """
 
@@ -11,11 +11,13 @@ from __future__ import annotations
 
 import _thread
 import ctypes
-import mmap
 import os
 import sys
 
 from kleenpy import cache
+from kleenpy.runtime.address_space import libc
+from kleenpy.runtime.image import cpu
+from kleenpy.runtime.image.executable import Code, refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
 ENDING = "_image"
 FLAT, OBJECT = "flat", "object"
 
-_libc = ctypes.CDLL(None)
 _loaded: dict[tuple[str, str, str], Image] = {}
 _identity: list[bytes] = []
 _lock = _thread.allocate_lock()
@@ -33,7 +34,7 @@ os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-d
 
 
 def find_in_libc(name: str) -> int:
-    return ctypes.c_void_p.from_buffer(_libc[name]).value or 0
+    return ctypes.c_void_p.from_buffer(libc[name]).value or 0
 
 
 class Image:
@@ -55,20 +56,18 @@ class Image:
         return function
 
     def _map(self, code: bytes, slots: dict[str, int]) -> int:
-        self._memory = memory = mmap.mmap(-1, len(code), mmap.MAP_PRIVATE)
-        memory.write(code)
+        linked = bytearray(code)
         for name, slot in slots.items():
-            memory[slot : slot + 8] = find_in_libc(name).to_bytes(8, "little")
-        start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
-        if _libc.mprotect(
-            ctypes.c_void_p(start), ctypes.c_size_t(len(code)), mmap.PROT_READ | mmap.PROT_EXEC
-        ):
-            from kleenpy.errors import KleenError
-
-            raise KleenError("this system refuses to run generated code", hint="try --engine reference")
-        return start
+            linked[slot : slot + 8] = find_in_libc(name).to_bytes(8, "little")
+        self._code = Code(linked)
+        return self._code.address
 
     def _load_with_llvm(self, code: bytes) -> dict[str, int]:
+        from kleenpy.runtime.image import toolchain
+
+        if Code(code).is_from_file:
+            raise refusal()  # LLVM would not notice, and the first call would crash.
+        toolchain.load_llvm()
         import llvmlite.binding as llvm
 
         llvm.initialize_native_target()
@@ -86,7 +85,7 @@ def _fields(item: bytes) -> list[str]:
 
 def variant() -> tuple[str, str]:
     """The CPU level and the loader."""
-    return os.environ.get("KLEEN_CPU", "host"), os.environ.get("KLEEN_LOADER", FLAT)
+    return cpu.level(), os.environ.get("KLEEN_LOADER", FLAT)
 
 
 def load(name: str) -> Image:
@@ -110,7 +109,7 @@ def image_data(name: str, cpu_level: str, loader: str) -> bytes:
     def by_source() -> bytes:
         from kleenpy.runtime.image.sources import source_of
 
-        key = f"{cpu_level} {loader} ".encode() + _cpu_identity() + source_of(module)
+        key = _platform(cpu_level, loader) + source_of(module)
         return cache.fetch("image", key, lambda: _build(module, cpu_level, loader))
 
     module = f"kleenpy.runtime.kernels.{name}{ENDING}"
@@ -120,21 +119,12 @@ def image_data(name: str, cpu_level: str, loader: str) -> bytes:
 def key_of(cpu_level: str, loader: str) -> bytes:
     """What all machine code depends on."""
     if not _identity:
-        code = cache.fingerprint("runtime/kernels") + cache.fingerprint("runtime/image")
-        _identity.append(code + _cpu_identity())
-    return f"{cpu_level} {loader} ".encode() + _identity[0]
+        _identity.append(cache.fingerprint("runtime/kernels") + cache.fingerprint("runtime/image"))
+    return _platform(cpu_level, loader) + _identity[0]
 
 
-def _cpu_identity() -> bytes:
-    system = os.uname()
-    try:
-        with open("/proc/cpuinfo", "rb", 0) as file:
-            lines = file.read(4096).partition(b"\n\n")[0].split(b"\n")
-    except OSError:
-        lines = []
-    facts = [line for line in lines if line.startswith((b"model", b"flags", b"Features", b"CPU part"))]
-    # Where the CPU cannot be asked cheaply, a home folder shared between hosts gets an image for each.
-    return system.machine.encode() + (b"".join(facts) or os.fsencode(system.nodename))
+def _platform(cpu_level: str, loader: str) -> bytes:
+    return f"{sys.platform} {os.uname().machine} {cpu_level} {loader} ".encode()
 
 
 def _build(name: str, cpu_level: str, loader: str) -> bytes:
@@ -144,6 +134,9 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
         )
     from importlib import import_module
 
+    from kleenpy.runtime.image import toolchain
+
+    toolchain.load_numba()
     from kleenpy.runtime.image import build
 
     module = import_module(name)

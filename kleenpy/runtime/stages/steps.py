@@ -29,6 +29,9 @@ def _code_for(plans: bytes) -> bytes:
     variant = image.variant()
 
     def build() -> bytes:
+        from kleenpy.runtime.image import toolchain
+
+        toolchain.load_llvm()
         from kleenpy.runtime.codegen import build
 
         return build.build(plans, *variant)
