@@ -11,13 +11,13 @@ import sys
 import atheris
 
 with atheris.instrument_imports(include=["kleenpy"]):
-    from kleenpy.errors import SpecError
-    from kleenpy.syntax import kleenex, posix  # noqa: F401 (the parsers import these late)
-    from kleenpy.syntax.detect import Spec, parse_specs
-    from kleenpy.syntax.program import ScriptOptions
-    from kleenpy.syntax.regex import parse_regex
-    from kleenpy.syntax.script import parse_script
-    from kleenpy.syntax.source import Source
+    from kleenpy.base.errors import SpecError
+    from kleenpy.base.source import Source
+    from kleenpy.languages.sed.parser import parse_script
+    from kleenpy.languages.sed.tree import ScriptOptions
+    from kleenpy.pipeline.detect import Spec, parse_specs
+    from kleenpy.regex import posix  # noqa: F401 (the parsers import these late)
+    from kleenpy.regex.parser import parse_regex
 
 # Random text seldom gets past a command's first character, so most inputs are put in a frame.
 FRAMES = ["{}", "s/{}/x/", "s/(a)/{}/", "main := {}"]

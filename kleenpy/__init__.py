@@ -5,9 +5,9 @@
 'port N'
 """
 
-from kleenpy.errors import KleenError, Rejected, SpecError
+from kleenpy.base import __version__ as __version__
+from kleenpy.base.errors import KleenError, Rejected, SpecError
 
-__version__ = "0.1.0"
 __all__ = ["KleenError", "Program", "Rejected", "SpecError", "compile"]
 
 TYPE_CHECKING = False
@@ -21,7 +21,7 @@ else:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         import sys
 
-        from kleenpy.errors import NEEDS_UNIX
+        from kleenpy.base.errors import NEEDS_UNIX
 
         if sys.platform == "win32":
             raise KleenError(NEEDS_UNIX)

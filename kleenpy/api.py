@@ -9,19 +9,19 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, overload
 
-from kleenpy import programs
-from kleenpy.errors import KleenError
+from kleenpy.base.errors import KleenError
+from kleenpy.base.settings import LANGUAGES, Settings, Spec
 from kleenpy.files import forms
 from kleenpy.files.streams import ChunkInput, Input, MemoryInput, MemoryOutput, Output
 from kleenpy.files.text import TextOutput, decode
-from kleenpy.runtime.engine import NativeEngine
-from kleenpy.runtime.kernels.chain import OUTPUT_FULL, SHORT_OUTPUT, STOPPED
-from kleenpy.runtime.kernels.native import Bytes
-from kleenpy.runtime.kernels.stage import FINISH, PAUSE
-from kleenpy.runtime.memory import address_of, allocate
-from kleenpy.runtime.outcome import Outcome
-from kleenpy.runtime.runner import Runner
-from kleenpy.settings import LANGUAGES, Settings, Spec
+from kleenpy.native.language import Bytes
+from kleenpy.pipeline import programs
+from kleenpy.scan.chain import OUTPUT_FULL, SHORT_OUTPUT, STOPPED
+from kleenpy.scan.engine import NativeEngine
+from kleenpy.scan.memory import address_of, allocate
+from kleenpy.scan.outcome import Outcome
+from kleenpy.scan.runner import Runner
+from kleenpy.scan.stage import FINISH, PAUSE
 
 if TYPE_CHECKING:
     from mmap import mmap
@@ -59,7 +59,7 @@ class Program:
         assert isinstance(self._pipeline.engine, NativeEngine)
         self._engine = self._pipeline.engine
         # A short run that does not work out is done again, so it must have had no other effects.
-        self._short = _SHORT if self._engine.can_guess else 0
+        self._short = _SHORT if self._engine.can_speculate else 0
         self._run_short = _RunShort(self._engine.core.addresses["run_short"])
         self._idle: list[tuple[int, mmap, Runner]] = []
 
@@ -140,7 +140,7 @@ class Program:
 
     def _start(self, runner: Runner) -> Runner:
         runner.reset()
-        self._engine.kinds[0].begin_input(runner.stages[0], _INPUT_NAME, False)
+        self._engine.stage_types[0].begin_input(runner.stages[0], _INPUT_NAME, False)
         return runner
 
     def _new_short_runner(self) -> tuple[int, mmap, Runner]:

@@ -9,8 +9,8 @@ import sys
 import pytest
 from engines import run
 
-from kleenpy.runtime import cores, engine, image
-from kleenpy.runtime.image import cpu
+from kleenpy.native import cpu, image
+from kleenpy.scan import cores, engine
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these limits are Linux's")
 TEXT = b"".join(b"%d\n" % number for number in range(100_000)) * 30
@@ -95,7 +95,7 @@ def test_kernels_and_generated_code_are_built_there_too():
     miss = "from kleenpy import cache; fetch = cache.fetch\n" + (
         "cache.fetch = lambda kind, key, build: build() if kind == 'steps' else fetch(kind, key, build)"
     )
-    numba = "from kleenpy.runtime.image import toolchain; toolchain.load_numba()"
+    numba = "from kleenpy.native import toolchain; toolchain.load_numba()"
     setup = "\n".join([DENY_WRITE_EXECUTE, miss, numba])
     assert kleen_after(setup, "-g", "hex-encode", input=b"12") == (0, b"3132", "")
 
@@ -104,7 +104,7 @@ def test_kernels_and_generated_code_are_built_there_too():
     "setup",
     [
         "del os.memfd_create",
-        "from kleenpy.runtime import image; image.image_data = lambda *_: b'object\\n\\n\\nx'",
+        "from kleenpy.native import image; image.image_data = lambda *_: b'object\\n\\n\\nx'",
     ],
 )
 def test_code_that_cannot_be_run_is_refused_plainly(setup):
@@ -125,7 +125,7 @@ def test_code_that_cannot_be_run_is_refused_plainly(setup):
     ],
 )
 def test_code_is_cached_under_what_the_cpu_itself_reports(model, level):
-    code = "from kleenpy.runtime import image; print(image.key_of(*image.variant()).split()[2].decode())"
+    code = "from kleenpy.native import image; print(image.key_of(*image.variant()).split()[2].decode())"
     command = ["qemu-x86_64", "-cpu", model, sys.executable, "-c", code]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"KLEEN_CPU": "avx512"})
     assert done.stdout == level + "\n"

@@ -10,16 +10,16 @@ from kleenpy.analysis.mapping import Mapping
 from kleenpy.analysis.model import Items, Move, State, constants
 from kleenpy.analysis.replacing import without_retracted
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.runtime.kernels.sst import layout
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.nfst import COUNT, Nfst, successors
-from kleenpy.transducers.tables import simple_case
+from kleenpy.regex import opcodes
+from kleenpy.regex.nfst import COUNT, Nfst, successors
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
+from kleenpy.sst.compile import simple_case
 
 # A memory is the outputs being redirected, the registers, the groups' spans, the open groups, and the two
 # cases. Most are blank, and a short form of that makes states quicker to hash and to search.
-_BLANK: State = ((), (), (), (), layout.SAME_CASE, layout.SAME_CASE)
+_BLANK: State = ((), (), (), (), opcodes.SAME_CASE, opcodes.SAME_CASE)
 EMPTY_MEMORY: State = ()
 _LAST_CASED = 0x1F000
 
@@ -39,9 +39,9 @@ def _holds_a_loop(nfst: Nfst) -> bool:
     opens: dict[int, bool] = {}
     nodes: Any = nfst.nodes
     for index, node in enumerate(nodes):
-        for kind, value in node.argument if node.kind == layout.ACT else ():
-            if kind in (layout.SET_TAG, layout.PUSH, layout.POP):
-                opens[index] = kind == layout.PUSH or (kind == layout.SET_TAG and value % 2 == 1)
+        for kind, value in node.argument if node.kind == opcodes.ACT else ():
+            if kind in (opcodes.SET_TAG, opcodes.PUSH, opcodes.POP):
+                opens[index] = kind == opcodes.PUSH or (kind == opcodes.SET_TAG and value % 2 == 1)
     inside: dict[int, list[int]] = {}
     pending = [nfst.nodes[index].next for index, is_opening in opens.items() if is_opening]
     for index in pending:
@@ -112,28 +112,28 @@ class _Run:
             return
         for term in text:
             self.written.append((term, self.next_case or self.case))
-            self.next_case = layout.SAME_CASE
+            self.next_case = opcodes.SAME_CASE
 
     def perform(self, kind: int, value: int) -> None:
         match kind:
-            case layout.SET_TAG if value % 2:
+            case opcodes.SET_TAG if value % 2:
                 self.spans[value] = ()
                 self.open.add(value)
-            case layout.SET_TAG:
+            case opcodes.SET_TAG:
                 self.open.discard(value - 1)
-            case layout.WRITE_SPAN:
+            case opcodes.WRITE_SPAN:
                 self.write(self.spans.get(value, ()))
-            case layout.CLEAR_TAGS:
+            case opcodes.CLEAR_TAGS:
                 self.spans, self.open = {}, set()
-            case layout.SET_CASE:
+            case opcodes.SET_CASE:
                 self.case = value
-            case layout.SET_NEXT_CASE:
+            case opcodes.SET_NEXT_CASE:
                 self.next_case = value
-            case layout.PUSH:
+            case opcodes.PUSH:
                 self.redirected.append(())
-            case layout.POP:
+            case opcodes.POP:
                 self.registers[value] = self.redirected.pop()
-            case layout.RECALL:
+            case opcodes.RECALL:
                 self.write(self.registers.pop(value, ()))
             case _:
                 raise OverBudget("the analyses have no model of one of the program's actions")

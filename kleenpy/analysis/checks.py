@@ -9,9 +9,9 @@ from kleenpy.analysis.search import Witness, difference
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.subjects import Regex, Result, Subject, run_all
 from kleenpy.analysis.utf8 import piped
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 # The two pipelines that must agree, as indices of the subjects. Under `inverse`, the first only says
 # which inputs count, and those must come back as they were.

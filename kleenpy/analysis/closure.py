@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from kleenpy.runtime.kernels.sst import layout
-from kleenpy.runtime.kernels.sst.layout import ACT, ASSERT, EDGE, READ, SPLIT
-from kleenpy.symbolic import charset
-from kleenpy.symbolic.algebra import Ranges, minterms
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.syntax.classes import word_characters
-from kleenpy.transducers.assertions import ABOUT_WORDS, holds
-from kleenpy.transducers.nfst import END_POINT, Nfst, Step
+from kleenpy.regex import charset, opcodes
+from kleenpy.regex.assertions import ABOUT_WORDS, holds
+from kleenpy.regex.charset import CharSet
+from kleenpy.regex.nfst import END_POINT, Nfst, Step
+from kleenpy.regex.opcodes import ACT, ASSERT, EDGE, READ, SPLIT
+from kleenpy.regex.unicode import word_characters
+from kleenpy.sft.symbolic.algebra import Ranges, minterms
 
 
 class Read(NamedTuple):
@@ -24,7 +23,7 @@ class Read(NamedTuple):
 
 AT_END = 1
 _ACTIONS_PASSED = 4
-_CHANGES_CASE = (layout.SET_CASE, layout.SET_NEXT_CASE)
+_CHANGES_CASE = (opcodes.SET_CASE, opcodes.SET_NEXT_CASE)
 
 
 class Closure:
@@ -43,11 +42,11 @@ class Closure:
                 masks[guards[index]] |= 1 << letter
         self.letters = [masks[node.argument] if node.kind == READ else 0 for node in self.nodes]
         others = (1 << len(self.minterms)) - 1 & ~(AT_END | masks[words] | masks[newline])
-        sides = [(layout.WORD_CHARACTER, masks[words]), (layout.NEWLINE, masks[newline])]
+        sides = [(opcodes.WORD_CHARACTER, masks[words]), (opcodes.NEWLINE, masks[newline])]
         # What an assertion sees of each character. Without assertions, all are as the text's start is.
-        self.sides = [side for side in [*sides, (layout.OTHER if asserted else EDGE, others)] if side[1]]
+        self.sides = [side for side in [*sides, (opcodes.OTHER if asserted else EDGE, others)] if side[1]]
         self.past_actions = [self._past_actions(index) for index in range(len(self.nodes))]
-        self.universal = {index for index, node in enumerate(nodes) if node.flags & layout.ACCEPTS_ALL}
+        self.universal = {index for index, node in enumerate(nodes) if node.flags & opcodes.ACCEPTS_ALL}
         if nfst.is_grammar and nfst.rest >= 0:
             # It can skip any character, so it accepts everything if it can always stop.
             behinds = [EDGE, *(side for side, _ in self.sides)]
@@ -76,9 +75,9 @@ class Closure:
             if node.kind == ACT and any(kind in _CHANGES_CASE for kind, _ in node.argument):
                 return False
             if own & letters[0]:
-                reads = self.reads([node.next], layout.OTHER, layout.OTHER, set())
+                reads = self.reads([node.next], opcodes.OTHER, opcodes.OTHER, set())
                 again = [read[1:] for read in reads if read.letters & letters[0]]
-                if again != [(node.next, (), bool(node.flags & layout.ECHOES))]:
+                if again != [(node.next, (), bool(node.flags & opcodes.ECHOES))]:
                     return False
         return True
 
@@ -98,7 +97,7 @@ class Closure:
             seen.add(index)
             kind, after, argument, flags = self.nodes[index]
             if kind == READ:
-                found.append(Read(self.letters[index], after, steps, bool(flags & layout.ECHOES)))
+                found.append(Read(self.letters[index], after, steps, bool(flags & opcodes.ECHOES)))
             elif kind == SPLIT:
                 pending += (argument, steps), (after, steps)
             elif kind == ACT:

@@ -1,7 +1,7 @@
 """The ways that a line script can take through its commands for one record.
 
 Each regex that is tested on the way is a guess, which the record must then bear out. So a `Cycle` has
-no branches left, and can run as the record streams by. The rules are those of `kernels/loop/addresses.py`.
+no branches left, and can run as the record streams by. The rules are those of `vm/sed/addresses.py`.
 """
 
 from collections.abc import Iterator
@@ -9,9 +9,9 @@ from math import lcm
 from typing import NamedTuple
 
 from kleenpy.analysis.effort import Effort, Undecided
-from kleenpy.syntax import program
-from kleenpy.syntax.program import Address, Command, Script
-from kleenpy.transducers.last_regex import has_empty_regex
+from kleenpy.languages.sed import tree
+from kleenpy.languages.sed.last_regex import has_empty_regex
+from kleenpy.languages.sed.tree import Address, Command, Script
 
 _WAITING, _CLOSED = -1, -2  # An active range holds instead the lines that it has left, if it counts them.
 _OBSTACLES = {
@@ -102,21 +102,19 @@ class Cycles:
         self.horizon, self.period = 0, 1
         for address in (address for command in self.commands for address in (command.first, command.last)):
             match address:
-                case program.Line(number):
+                case tree.Line(number):
                     self.horizon = max(self.horizon, number)
-                case program.Step(first, step):
+                case tree.Step(first, step):
                     self.horizon, self.period = max(self.horizon, first), lcm(self.period, step)
-                case program.Multiple(of) if of:
+                case tree.Multiple(of) if of:
                     self.period = lcm(self.period, of)
-        opened = (isinstance(c.first, program.Line) and not c.first.number for c in self.commands)
+        opened = (isinstance(c.first, tree.Line) and not c.first.number for c in self.commands)
         self.start = Carry(0, tuple(0 if is_open else _WAITING for is_open in opened))
 
     def operations(self) -> Iterator[Operation]:
         """Every edit and test that a cycle may hold."""
         for index, command in enumerate(self.commands):
-            fields = [
-                field for field in (FIRST, LAST) if isinstance(getattr(command, field), program.Matching)
-            ]
+            fields = [field for field in (FIRST, LAST) if isinstance(getattr(command, field), tree.Matching)]
             if command.substitute and (command.substitute.print or self.asks_if_replaced):
                 fields.append(MATCH)
             yield from (Operation(field, index, guess) for field in fields for guess in (True, False))
@@ -175,14 +173,14 @@ class Cycles:
         address: Address | None = getattr(self.commands[index], field)
         line, is_last = cycle.carry.line, cycle.carry.is_last
         match address:
-            case program.Matching():
+            case tree.Matching():
                 return [(guess, cycle.doing(Operation(field, index, guess))) for guess in (True, False)]
-            case program.LastLine():
+            case tree.LastLine():
                 guesses = (True, False) if is_last is None else (is_last,)
                 return [(guess, cycle.carrying(is_last=guess)) for guess in guesses]
-            case program.Line(number):
+            case tree.Line(number):
                 return [(line == number, cycle)]
-            case program.Step(first, step):
+            case tree.Step(first, step):
                 return [(line >= first and (line - first) % step == 0, cycle)]
         return [(True, cycle)]
 
@@ -195,28 +193,28 @@ class Cycles:
         if state >= 0:
             yield from self._in_range(index, cycle)
             return
-        is_numbered = isinstance(first, program.Line)
-        due = isinstance(first, program.Line) and state != _CLOSED and line >= first.number
+        is_numbered = isinstance(first, tree.Line)
+        due = isinstance(first, tree.Line) and state != _CLOSED and line >= first.number
         for starts, tested in [(due, cycle)] if is_numbered else self._tests(index, FIRST, cycle):
             if not starts:
                 yield False, tested
-            elif isinstance(last, program.Matching):
+            elif isinstance(last, tree.Matching):
                 yield True, tested.with_range(index, 0)
-            elif isinstance(last, program.Line) and line > last.number:
+            elif isinstance(last, tree.Line) and line > last.number:
                 yield not is_numbered or first == (line,), tested.with_range(index, _CLOSED)
             else:
-                left = last.lines if isinstance(last, program.Following) else 0
-                if isinstance(last, program.Multiple) and last.of:
+                left = last.lines if isinstance(last, tree.Following) else 0
+                if isinstance(last, tree.Multiple) and last.of:
                     left = last.of - line % last.of
                 yield from self._in_range(index, tested.with_range(index, left))
 
     def _in_range(self, index: int, cycle: Cycle) -> Iterator[tuple[bool, Cycle]]:
         first, last, line = self.commands[index].first, self.commands[index].last, cycle.carry.line
-        if isinstance(last, program.Line):
+        if isinstance(last, tree.Line):
             yield line <= last.number, cycle.with_range(index, _CLOSED if line >= last.number else 0)
             return
-        counts = isinstance(last, program.Following | program.Multiple)
-        over = _CLOSED if isinstance(first, program.Line) else _WAITING
+        counts = isinstance(last, tree.Following | tree.Multiple)
+        over = _CLOSED if isinstance(first, tree.Line) else _WAITING
         ways = [(not cycle.carry.ranges[index], cycle)] if counts else self._tests(index, LAST, cycle)
         for ends, tested in ways:
             yield True, tested.with_range(index, over) if ends else tested

@@ -7,9 +7,10 @@ from typing import TypeAlias
 from kleenpy.analysis import utf8
 from kleenpy.analysis.model import Items
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 # What each side has written that the other has not, or a word for why that no longer matters.
 Delay: TypeAlias = tuple[Items, Items] | str

@@ -13,12 +13,13 @@ from kleenpy.analysis.matching import Matcher
 from kleenpy.analysis.model import END, REJECT, Model, State, renamed
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.subjects import Subject
-from kleenpy.symbolic import charset, sfa, terms
-from kleenpy.symbolic.algebra import Ranges, minterms
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.sfa import SFA
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.sft.symbolic import sfa, terms
+from kleenpy.sft.symbolic.algebra import Ranges, minterms
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.sfa import SFA
 
 _PRINTABLE = (0x20, 0x7F)
 # From the plainest alphabet to the widest. The first that has any string of the length is used.

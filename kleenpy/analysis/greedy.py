@@ -14,12 +14,12 @@ from kleenpy.analysis.model import END, REJECT, Model, Move, State
 from kleenpy.analysis.replacing import RETRACT
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import has_single_bytes
-from kleenpy.runtime.kernels.sst.layout import ACT, ECHOES, EDGE, READ
-from kleenpy.symbolic import charset
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.nfst import Nfst, successors
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.regex.nfst import Nfst, successors
+from kleenpy.regex.opcodes import ACT, ECHOES, EDGE, READ
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 _UNSTARTED, _REJECTING = -1, -2
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from kleenpy.analysis import effort
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 _OPERATIONS: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply,

@@ -24,15 +24,16 @@ from kleenpy.analysis.model import (
 from kleenpy.analysis.replacing import replacing_nfst
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import Joiner, has_single_bytes
-from kleenpy.settings import Settings
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
-from kleenpy.syntax.program import Script
-from kleenpy.transducers.last_regex import resolve_empty_regexes
-from kleenpy.transducers.nfst import Reading
-from kleenpy.transducers.scripts import reading_of
+from kleenpy.base.settings import Settings
+from kleenpy.languages.sed.compile import reading_of
+from kleenpy.languages.sed.last_regex import resolve_empty_regexes
+from kleenpy.languages.sed.tree import Script
+from kleenpy.regex import charset
+from kleenpy.regex.nfst import Reading
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 _CR, _LF = terms.constant(13), terms.constant(10)
 _BETWEEN = -1

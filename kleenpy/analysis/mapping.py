@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from kleenpy.analysis.model import END, Model, Move, State
 from kleenpy.analysis.splitting import Splitter, placed, read_by
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 
 class Mapping(Model):

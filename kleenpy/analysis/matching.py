@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from kleenpy.analysis.closure import AT_END, Closure, partition
 from kleenpy.analysis.model import END, REJECT, Model, Move, State
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.runtime.kernels.sst.layout import ACCEPTS_ALL, EDGE, READ, SPLIT
-from kleenpy.symbolic import charset
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
-from kleenpy.syntax.program import Pattern
-from kleenpy.syntax.source import Source
-from kleenpy.transducers.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates
+from kleenpy.base.source import Source
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.regex.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates
+from kleenpy.regex.opcodes import ACCEPTS_ALL, EDGE, READ, SPLIT
+from kleenpy.regex.tree import Pattern
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 ACCEPTED, FAILED = 0, 1  # the states that no more text can change
 

@@ -10,9 +10,10 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 # Marks among the items. No item reads a register, so these are unlike any symbol.
 END, REJECT, LINE_END, CRLF_END = map(terms.register, range(4))

@@ -8,7 +8,7 @@ from random import Random
 
 from kleenpy.analysis import effort
 from kleenpy.analysis.effort import Effort
-from kleenpy.errors import LimitError
+from kleenpy.base.errors import LimitError
 
 _COMMON = ["a", "\n", "b", " ", "0", "A", "1", "é"]
 _RUNS = (300, 5000, 1 << 17)  # Lengths that may take a counter past its limit.

@@ -6,12 +6,13 @@ from dataclasses import replace
 from kleenpy.analysis import effort
 from kleenpy.analysis.model import END, REJECT, Items, Model, Move, State
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.symbolic import budgets, charset, terms
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
-from kleenpy.transducers.sft.control import lift_control
-from kleenpy.transducers.sft.machine import Rule, Transducer
+from kleenpy.regex import charset
+from kleenpy.sft.control import lift_control
+from kleenpy.sft.machine import Rule, Transducer
+from kleenpy.sft.symbolic import budgets, terms
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 _REJECTED = (-1, ())
 

@@ -4,10 +4,11 @@ The engine holds a match back if it changes case or may be taken back, as in `s/
 `s/a*/<&>/g`. A model must not, or it would remember unbounded text; and it need not, as it guesses.
 """
 
-from kleenpy.runtime.kernels.sst.layout import SAME_CASE, SET_CASE, SET_NEXT_CASE
-from kleenpy.syntax.program import Case, Pattern, Script, Substitute
-from kleenpy.transducers.nfst import COUNT, Nfst, Reading, Step, TooManyStates
-from kleenpy.transducers.substitute import CASE_STEPS, MatchLoop, ReplacementPlan
+from kleenpy.languages.sed.tree import Script
+from kleenpy.regex.nfst import COUNT, Nfst, Reading, Step, TooManyStates
+from kleenpy.regex.opcodes import SAME_CASE, SET_CASE, SET_NEXT_CASE
+from kleenpy.regex.substitute import CASE_STEPS, MatchLoop, ReplacementPlan
+from kleenpy.regex.tree import Case, Pattern, Substitute
 
 # Takes back the steps of an empty match, which start with a COUNT.
 RETRACT: Step = (COUNT, -1)

@@ -16,11 +16,12 @@ from kleenpy.analysis.delays import DIFFERENT, MAYBE_DIFFERENT, Delay, Delays
 from kleenpy.analysis.effort import Undecided
 from kleenpy.analysis.model import END, REJECT, Chain, Model, State, remembered, renamed
 from kleenpy.analysis.splitting import plainness, readable
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.budgets import OverBudget
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.budgets import OverBudget
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term
 
 _LEFT_REJECTS, _RIGHT_REJECTS = "left rejects", "right rejects"
 _plainness = lru_cache(4096)(plainness)

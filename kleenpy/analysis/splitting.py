@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 from kleenpy.analysis import effort
 from kleenpy.analysis.effort import Effort
-from kleenpy.symbolic import budgets, charset, terms
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.monadic import Decomposer
-from kleenpy.symbolic.regions import Box, box_term, lone_symbol, narrowed
-from kleenpy.symbolic.terms import Term
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.sft.symbolic import budgets, terms
+from kleenpy.sft.symbolic.monadic import Decomposer
+from kleenpy.sft.symbolic.regions import Box, box_term, lone_symbol, narrowed
+from kleenpy.sft.symbolic.terms import Term
 
 if TYPE_CHECKING:
     from kleenpy.analysis.grid import Grid

@@ -5,7 +5,6 @@ from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
-from kleenpy import compiler, programs
 from kleenpy.analysis.cycles import has_effects
 from kleenpy.analysis.effort import Undecided
 from kleenpy.analysis.greedy import Greedy
@@ -14,14 +13,16 @@ from kleenpy.analysis.matching import Matcher, search_nfst
 from kleenpy.analysis.model import Chain, Model
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import piped
-from kleenpy.errors import Rejected
+from kleenpy.base.errors import Rejected
+from kleenpy.base.settings import Settings, Spec
+from kleenpy.base.source import Source
 from kleenpy.files.streams import MemoryInput, MemoryOutput
-from kleenpy.settings import Settings, Spec
-from kleenpy.syntax.program import Grammar, Script
-from kleenpy.syntax.regex import parse_regex
-from kleenpy.syntax.source import Source
-from kleenpy.traits import Traits
-from kleenpy.transducers.simulate import Simulation
+from kleenpy.languages.kleenex.grammar import Grammar
+from kleenpy.languages.sed.tree import Script
+from kleenpy.pipeline import compiler, programs
+from kleenpy.regex.parser import parse_regex
+from kleenpy.scan.compiled import Traits
+from kleenpy.sst.reference import Simulation
 
 
 class Result(NamedTuple):
@@ -86,7 +87,7 @@ class Program(Subject):
         if isinstance(self.parsed, Script):
             self.may_run = not has_effects(self.parsed)
         elif not isinstance(self.parsed, Grammar) and self.parsed.language == "bek":
-            from kleenpy.syntax.bek import parse_bek
+            from kleenpy.languages.bek.parser import parse_bek
 
             alphabets = settings.input_alphabet or None, settings.output_alphabet or None
             self.bek = parse_bek(self.parsed.source, *alphabets)
@@ -101,13 +102,13 @@ class Program(Subject):
             unix = Program(Spec("--crlf", r"s/\r\n/\n/g"), Settings(whole=True, bytes=True), self.name)
             models.append(unix.model(splitter))
         if isinstance(parsed, Grammar):
-            from kleenpy.transducers.grammar import grammar_stages
+            from kleenpy.languages.kleenex.lower import grammar_stages
 
             stages = grammar_stages(parsed, settings, Traits())
             models += [Greedy(splitter, stage.nfst, self.name) for stage in stages]
         elif parsed.language == "bek":
             from kleenpy.analysis.registers import Registers
-            from kleenpy.transducers.sft.stages import program_machines
+            from kleenpy.languages.bek.recoding import program_machines
 
             steps = [Registers(splitter, step, self.name) for step in program_machines(self.bek)]
             models.append(Chain(splitter, steps, steps[0].reads_bytes))

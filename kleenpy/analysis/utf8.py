@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from kleenpy.analysis.model import END, Chain, Items, Model, Move, State
 from kleenpy.analysis.splitting import Splitter
-from kleenpy.symbolic import charset, terms
-from kleenpy.symbolic.charset import CharSet
-from kleenpy.symbolic.regions import Box
-from kleenpy.symbolic.terms import Term, binary, constant
+from kleenpy.regex import charset
+from kleenpy.regex.charset import CharSet
+from kleenpy.sft.symbolic import terms
+from kleenpy.sft.symbolic.regions import Box
+from kleenpy.sft.symbolic.terms import Term, binary, constant
 
 ESCAPE = 0xDC00  # added to a byte that stands among characters
 SCALARS = charset.difference(charset.TEXT, charset.INVALID_BYTES)

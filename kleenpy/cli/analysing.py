@@ -11,14 +11,14 @@ import click
 
 from kleenpy.analysis.effort import Effort, Undecided
 from kleenpy.analysis.subjects import Program, Regex, Subject
+from kleenpy.base.errors import KleenError, UsageError
+from kleenpy.base.settings import Spec
+from kleenpy.base.source import deep_recursion
 from kleenpy.cli import messages, terminal
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
 from kleenpy.cli.progress import DELAY_SECONDS
-from kleenpy.errors import KleenError, UsageError
 from kleenpy.files.descriptors import STDERR, failure
-from kleenpy.settings import Spec
-from kleenpy.syntax.depth import deep_recursion
 
 T = TypeVar("T")
 _REDRAW_SECONDS = 0.2

@@ -7,17 +7,18 @@ from __future__ import annotations
 
 import os
 
-from kleenpy import __version__, awk_programs, limits
-from kleenpy.awk_programs import AwkInvocation
+from kleenpy.base import __version__, limits
+from kleenpy.base.errors import KleenError, UsageError
+from kleenpy.base.settings import Spec
 from kleenpy.cli import streaming
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
-from kleenpy.errors import KleenError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import FileOutput
-from kleenpy.runtime.stages.awk import Assignment
-from kleenpy.settings import Spec
-from kleenpy.syntax.awk_text import COUNTERS, OTHER_VARIABLES, USE_GAWK, unescape
+from kleenpy.languages.awk.per_record.text import COUNTERS, OTHER_VARIABLES, USE_GAWK, unescape
+from kleenpy.pipeline import awk
+from kleenpy.pipeline.awk import AwkInvocation
+from kleenpy.vm.awk.stage import Assignment
 
 HELP = """\
 Usage: kleen awk [OPTION]... (PROGRAM | -f FILE) [NAME=VALUE]... [INPUT]...
@@ -67,7 +68,7 @@ def main(args: list[str]) -> int:
         return 0
     invocation, paths = _invocation(arguments)
     unmarked = forms.named(arguments.last("encoding"))
-    job = _AwkJob(awk_programs.load(invocation), invocation, unmarked)
+    job = _AwkJob(awk.load(invocation), invocation, unmarked)
     streaming.run(job, paths or ["-"])
     if arguments.has("stats"):
         from kleenpy.cli import messages

@@ -2,9 +2,9 @@
 
 import click
 
-from kleenpy import cache
+from kleenpy.base import cache
+from kleenpy.base.errors import FileError
 from kleenpy.cli.commands import echo, invoke
-from kleenpy.errors import FileError
 from kleenpy.files.descriptors import failure
 
 
@@ -32,7 +32,7 @@ def command(action: str) -> None:
                 source=cache.path(),
                 hint="set KLEEN_CACHE_DIR to a folder that you own and only you can write",
             )
-        from kleenpy.runtime import image
+        from kleenpy.native import image
 
         image.warm()
 

@@ -4,10 +4,10 @@ import click
 
 from kleenpy.analysis.checks import PIPELINES, Counterexample, check
 from kleenpy.analysis.subjects import Result
+from kleenpy.base.errors import UsageError
 from kleenpy.cli import analysing, terminal
 from kleenpy.cli.commands import ProgramCommand, echo, invoke
 from kleenpy.cli.options import Arguments
-from kleenpy.errors import UsageError
 
 _NAMES = "AB"
 # What to say if a property holds, and if it fails.

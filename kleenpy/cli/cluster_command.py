@@ -14,20 +14,20 @@ from typing import TYPE_CHECKING
 import click
 
 import kleenpy
+from kleenpy.base.errors import SpecError, UsageError
 from kleenpy.cli import messages, options, progress, terminal
 from kleenpy.cli.commands import ProgramCommand, invoke
 from kleenpy.cli.options import Arguments
 from kleenpy.cli.program import settings_of, specs_of
-from kleenpy.errors import SpecError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import STDERR
-from kleenpy.runtime.cores import within_quota
-from kleenpy.runtime.engine import visible_cores
+from kleenpy.scan.cores import within_quota
+from kleenpy.scan.engine import visible_cores
 
 if TYPE_CHECKING:
+    from kleenpy.base.settings import Settings, Spec
     from kleenpy.cluster.driver import Report
     from kleenpy.cluster.native import Program
-    from kleenpy.settings import Settings, Spec
 
 _REDRAW_SECONDS = 0.2
 _EXTRA = ("dask", "distributed", "fsspec", "psutil")

@@ -16,11 +16,11 @@ from typing import Any
 
 import click
 
-from kleenpy import bundled
+from kleenpy.base.errors import UsageError
 from kleenpy.cli import options
 from kleenpy.cli.options import Arguments, Option
-from kleenpy.errors import UsageError
 from kleenpy.files.descriptors import FileOutput
+from kleenpy.pipeline import bundled
 
 HELP_SPELLINGS = ["-h", "--help"]
 

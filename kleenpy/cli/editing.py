@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
+from kleenpy.base.errors import FileError, KleenError, LimitError
 from kleenpy.cli import messages, terminal
-from kleenpy.errors import FileError, KleenError, LimitError
 from kleenpy.files import compression, forms
 from kleenpy.files.backups import Backups
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 
+from kleenpy.base.errors import SpecError, UsageError
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.cli import streaming
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
-from kleenpy.errors import SpecError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.descriptors import STDERR, STDIN, STDOUT
-from kleenpy.settings import Settings, Spec
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.programs import Pipeline
+    from kleenpy.pipeline.programs import Pipeline
 
 _OPERAND = "<spec>"
 
@@ -55,7 +55,7 @@ def run(arguments: Arguments) -> int:
 
 
 def load(specs: list[Spec], settings: Settings) -> Pipeline:
-    from kleenpy import programs
+    from kleenpy.pipeline import programs
 
     return programs.load(specs, settings)
 

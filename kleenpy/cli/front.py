@@ -9,9 +9,9 @@ from __future__ import annotations
 import os
 import sys
 
-from kleenpy import cache
+from kleenpy.base import cache
+from kleenpy.base.errors import KleenError
 from kleenpy.cli import process
-from kleenpy.errors import KleenError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ import click
 
 from kleenpy.analysis.effort import Effort
 from kleenpy.analysis.generation import Strings, strings
+from kleenpy.base.errors import Rejected, UsageError
 from kleenpy.cli import analysing
 from kleenpy.cli.commands import ProgramCommand, invoke
 from kleenpy.cli.options import Arguments
-from kleenpy.errors import Rejected, UsageError
 from kleenpy.files.descriptors import FileOutput
 
 _BATCH = 256

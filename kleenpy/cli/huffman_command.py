@@ -7,7 +7,7 @@ import numpy
 
 from kleenpy.cli.commands import echo, invoke
 from kleenpy.files.descriptors import FileInput
-from kleenpy.transducers.sft import huffman
+from kleenpy.languages.bek import huffman
 
 _BLOCK = 1 << 20
 

@@ -6,9 +6,9 @@ program's own scan is not touched.
 
 from __future__ import annotations
 
-from kleenpy import programs
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.files.streams import Input, MemoryInput, MemoryOutput
-from kleenpy.settings import Settings, Spec
+from kleenpy.pipeline import programs
 
 HEAD_SIZE = 64 << 10
 

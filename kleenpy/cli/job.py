@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import time
 
+from kleenpy.base.errors import KleenError
 from kleenpy.cli.progress import Progress
-from kleenpy.errors import KleenError
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.text import TextOutput, decode
 
@@ -13,11 +13,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
+    from kleenpy.base.settings import Settings
     from kleenpy.cli.input_notes import InputNotes
     from kleenpy.files.forms import Form
     from kleenpy.files.streams import Input, Output
-    from kleenpy.programs import Pipeline
-    from kleenpy.settings import Settings
+    from kleenpy.pipeline.programs import Pipeline
 
 
 class Job:

@@ -2,8 +2,8 @@
 
 import click
 
-from kleenpy import bundled
 from kleenpy.cli.commands import complete_bundled, echo, invoke
+from kleenpy.pipeline import bundled
 
 
 @click.command("list")

@@ -6,7 +6,7 @@ from textwrap import fill
 import click
 from click.shell_completion import CompletionItem, shell_complete, split_arg_string
 
-from kleenpy import __version__
+from kleenpy.base import __version__
 from kleenpy.cli import filtering, front, messages, options
 from kleenpy.cli.commands import HELP_SPELLINGS, ProgramCommand, invoke
 from kleenpy.cli.options import Arguments, Option

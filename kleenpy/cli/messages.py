@@ -4,11 +4,11 @@ import _thread
 import errno
 import os
 
+from kleenpy.base.errors import FileError, KleenError
 from kleenpy.cli import terminal
 from kleenpy.cli.terminal import escape, width
-from kleenpy.errors import FileError, KleenError
 from kleenpy.files.descriptors import STDERR, FileOutput
-from kleenpy.runtime import address_space
+from kleenpy.native import address_space
 
 _INDENT = "  "
 _CUT = "..."

@@ -2,20 +2,20 @@
 
 import click
 
+from kleenpy.base.errors import UsageError
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.cli import messages, options, streaming
 from kleenpy.cli.commands import ProgramCommand, invoke
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
-from kleenpy.errors import UsageError
 from kleenpy.files import forms
 from kleenpy.files.specs import read_spec
-from kleenpy.programs import Pipeline, load_stages
-from kleenpy.settings import Settings, Spec
+from kleenpy.pipeline.programs import Pipeline, load_stages
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.transducers.stage import CompiledStage
+    from kleenpy.scan.compiled import CompiledStage
 
 _HELP = {
     "expression": "the rules themselves, in place of RULES",
@@ -67,9 +67,9 @@ def load(rules: Spec, params: list[str], settings: Settings) -> Pipeline:
 
 
 def _compile(rules: Spec, params: list[str]) -> "CompiledStage":
-    from kleenpy.syntax.source import Source
-    from kleenpy.syntax.srs import parse_rules
-    from kleenpy.transducers.rewriting import MonitorStage
+    from kleenpy.base.source import Source
+    from kleenpy.languages.rules.compile import MonitorStage
+    from kleenpy.languages.rules.parser import parse_rules
 
     source = Source(rules.name, rules.text)
     parsed = parse_rules(source)

@@ -6,7 +6,7 @@ def advice_on(operand: str) -> str:
     is_word = operand[:1].isalpha() and operand.replace("-", "").replace("_", "").isalnum()
     if not is_word or len(operand) == 1 or operand[0] in "qQl" and operand[1:].isdigit():
         return ""
-    from kleenpy import bundled
+    from kleenpy.pipeline import bundled
 
     if operand in bundled.paths():
         return f"to run the bundled program, use -g {operand}"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
-from kleenpy.errors import UsageError
-from kleenpy.settings import ALPHABETS, ENGINES, LANGUAGES, METRICS, MODES
+from kleenpy.base.errors import UsageError
+from kleenpy.base.settings import ALPHABETS, ENGINES, LANGUAGES, METRICS, MODES
 
 _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
 

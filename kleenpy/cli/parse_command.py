@@ -2,20 +2,20 @@
 
 import click
 
-from kleenpy import compiler
+from kleenpy.base.errors import UsageError
+from kleenpy.base.settings import Settings
+from kleenpy.base.source import Source
 from kleenpy.cli import filtering, messages, options, streaming
 from kleenpy.cli.commands import ProgramCommand, invoke
 from kleenpy.cli.job import Job
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of
-from kleenpy.errors import UsageError
 from kleenpy.files import forms
-from kleenpy.programs import Pipeline, load_stages
-from kleenpy.settings import Settings
-from kleenpy.syntax.source import Source
-from kleenpy.traits import Traits
-from kleenpy.transducers.bitcodes import parse_nfst
-from kleenpy.transducers.stage import CompiledStage, MachineStage
+from kleenpy.languages.kleenex.bitcodes import parse_nfst
+from kleenpy.pipeline import compiler
+from kleenpy.pipeline.programs import Pipeline, load_stages
+from kleenpy.scan.compiled import CompiledStage, Traits
+from kleenpy.sst.compile import MachineStage
 
 
 class _ParseCommand(ProgramCommand):

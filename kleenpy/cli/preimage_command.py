@@ -8,10 +8,10 @@ from kleenpy.analysis.checks import preimage
 from kleenpy.analysis.effort import Effort
 from kleenpy.analysis.search import Witness
 from kleenpy.analysis.subjects import Regex
+from kleenpy.base.errors import UsageError
 from kleenpy.cli import analysing, messages
 from kleenpy.cli.commands import ProgramCommand, echo, invoke
 from kleenpy.cli.options import Arguments
-from kleenpy.errors import UsageError
 from kleenpy.files.descriptors import STDOUT, FileOutput
 
 

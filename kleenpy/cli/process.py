@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from kleenpy.errors import NEEDS_UNIX
+from kleenpy.base.errors import NEEDS_UNIX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def take_over() -> None:
     if sys.platform == "win32":
         print(f"kleen: {NEEDS_UNIX}", file=sys.stderr)
         leave(2)
-    from kleenpy.runtime import address_space
+    from kleenpy.native import address_space
 
     address_space.economize()
     # Starting up makes many objects and no garbage, so the collector would only walk them in vain.

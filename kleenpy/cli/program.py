@@ -1,8 +1,8 @@
 """From the options that name programs to specs and settings, for every command that takes a program."""
 
-from kleenpy import limits
+from kleenpy.base import limits
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.cli.options import Arguments, as_text
-from kleenpy.settings import Settings, Spec
 
 _NAMED_CHOICES = ("metric", "approx_mode", "input_alphabet", "output_alphabet")
 
@@ -21,7 +21,7 @@ def specs_of(arguments: Arguments) -> list[Spec]:
 
             specs.append(read_spec(value, lang))
         elif key == "bundled":
-            from kleenpy import bundled
+            from kleenpy.pipeline import bundled
 
             specs.append(bundled.load(value))
     return specs

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 
-from kleenpy import __version__, limits, programs
+from kleenpy.base import __version__, limits
+from kleenpy.base.errors import KleenError, SpecError, UsageError
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.cli import locales, sed_options
 from kleenpy.cli.job import Job
 from kleenpy.cli.sed_files import Files
-from kleenpy.errors import KleenError, SpecError, UsageError
 from kleenpy.files.descriptors import FileInput, FileOutput
 from kleenpy.files.forms import PLAIN
 from kleenpy.files.streams import read_up_to
-from kleenpy.settings import Settings, Spec
+from kleenpy.pipeline import programs
 
 BAD_USAGE, BAD_INPUT, FAILURE = 1, 2, 4
 # Scripts look for "GNU" in the first line, and take its last word for the version.

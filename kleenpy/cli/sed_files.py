@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
+from kleenpy.base.errors import FileError
 from kleenpy.cli import streaming
-from kleenpy.errors import FileError
 from kleenpy.files.descriptors import STDIN, FileInput, failure
 from kleenpy.files.streams import Input, as_bytes
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.errors import UsageError
+from kleenpy.base.errors import UsageError
 
 FLAG, REQUIRED, OPTIONAL = range(3)
 # Each option by its first long name: what it takes, its letters and its other long names.

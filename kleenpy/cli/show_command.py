@@ -2,12 +2,12 @@
 
 import click
 
+from kleenpy.analysis.show.diagram import RENDERERS
+from kleenpy.base.errors import UsageError
+from kleenpy.base.settings import Spec
 from kleenpy.cli.commands import ProgramCommand, echo, invoke
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
-from kleenpy.errors import UsageError
-from kleenpy.settings import Spec
-from kleenpy.symbolic.diagram import RENDERERS
 
 STAGES = ("nfst", "sst", "st", "sft", "ksft")
 
@@ -26,7 +26,7 @@ def command(arguments: Arguments, spec: str | None, stage: str | None, form: str
         specs = [Spec("-e", as_text(spec), arguments.last("lang"))]
     if not specs:
         raise UsageError("there is no program to show", hint="give one with -e, -f or -g")
-    from kleenpy.showing import diagrams
+    from kleenpy.analysis.show.machines import diagrams
 
     echo(RENDERERS[form](*diagrams(specs, settings_of(arguments), stage, not no_minimize)))
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import stat
 
+from kleenpy.base.errors import FileError
 from kleenpy.cli import process
-from kleenpy.errors import FileError
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput, failure
 from kleenpy.files.streams import Input, Output
 

@@ -20,9 +20,9 @@ import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
 import kleenpy
+from kleenpy.base.errors import KleenError
 from kleenpy.cluster.storage import redact
 from kleenpy.cluster.tasks import other_version
-from kleenpy.errors import KleenError
 
 CONNECT_SECONDS = 5.0
 FIRST_WORKER_SECONDS = 10.0

@@ -12,9 +12,9 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
+from kleenpy.base.errors import FileError
 from kleenpy.cluster.sources import File
 from kleenpy.cluster.storage import is_local, locate, redact, reporting
-from kleenpy.errors import FileError
 from kleenpy.files.streams import Output
 
 PART, SUCCESS, DRAFTS = "part-", "_SUCCESS", "_drafts-"

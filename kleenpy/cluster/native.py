@@ -9,15 +9,15 @@ from collections.abc import Callable, Iterator, Sequence
 from math import gcd
 from typing import Any, NamedTuple
 
-from kleenpy import programs
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.files.streams import Input, read_up_to
-from kleenpy.runtime.engine import NativeEngine
-from kleenpy.runtime.kernels.chain import DONE
-from kleenpy.runtime.kernels.stage import FINISH
-from kleenpy.runtime.memory import address_of, allocate
-from kleenpy.runtime.outcome import Outcome
-from kleenpy.runtime.scan import Scan
-from kleenpy.settings import Settings, Spec
+from kleenpy.pipeline import programs
+from kleenpy.scan.chain import DONE
+from kleenpy.scan.engine import NativeEngine
+from kleenpy.scan.memory import address_of, allocate
+from kleenpy.scan.outcome import Outcome
+from kleenpy.scan.stage import FINISH
+from kleenpy.scan.stream import Scan
 
 WARM_UP = 64 << 10
 _BLOCK = 1 << 20
@@ -49,13 +49,15 @@ class Program:
         self.pipeline = programs.load(specs, settings)
         assert isinstance(self.pipeline.engine, NativeEngine)
         self.engine = self.pipeline.engine
-        kinds = self.engine.kinds
-        self.obstacle = next((kind.why_in_sequence for kind in kinds if not kind.can_guess), "")
-        self.summary = kinds[0].summary()
+        stage_types = self.engine.stage_types
+        self.obstacle = next(
+            (stage_type.why_in_sequence for stage_type in stage_types if not stage_type.can_speculate), ""
+        )
+        self.summary = stage_types[0].summary()
         self.line_end = self.engine.terminator or b"\n"
-        self.origin = [Position(0, 0, True)] * len(kinds)
+        self.origin = [Position(0, 0, True)] * len(stage_types)
         # Workers compile for themselves, and descriptions are comparable only if their tables are equal.
-        self.identity = hashlib.sha256(b"".join(kind.table for kind in kinds)).digest()
+        self.identity = hashlib.sha256(b"".join(stage_type.table for stage_type in stage_types)).digest()
 
     def effects(self, text: Input, ends_file: bool) -> Effects:
         summary, extent = self.summary, text.extent()
@@ -112,7 +114,7 @@ class Run:
     def __init__(self, program: Program) -> None:
         self.program, self.engine = program, program.engine
         self.scan = Scan(self.engine, _ignore)
-        self._is_absolute = [False] * len(self.engine.kinds)
+        self._is_absolute = [False] * len(self.engine.stage_types)
         self._is_concluded = False
 
     def __enter__(self) -> "Run":
@@ -136,7 +138,7 @@ class Run:
 
     def warm_up_from(self, text: bytes, name: str, place: int | None, like: bytes | None) -> bool:
         """With no place, the text starts the stream."""
-        scan, first = self.scan, self.engine.kinds[0]
+        scan, first = self.scan, self.engine.stage_types[0]
         scan.runner.reset(like)
         scan.has_stopped, scan.name = False, name
         if place is not None and self.program.summary:
@@ -151,7 +153,7 @@ class Run:
         starts, at = [(0, 0)] * is_whole, 0
         while len(starts) <= _TRIES[-1] and 0 < (at := text.find(self.program.line_end, at) + 1) < len(text):
             starts.append((at, len(starts) + 1 - is_whole))
-        period = self.engine.kinds[0].period
+        period = self.engine.stage_types[0].period
         starts.sort(key=lambda start: -gcd(place + start[1], period))
         yield from (starts[index][0] for index in _TRIES if index < len(starts))
         yield next((at for at, byte in enumerate(text[:4]) if byte & 0xC0 != 0x80), 0)

@@ -12,8 +12,8 @@ from typing import Any
 from fsspec.archive import AbstractArchiveFileSystem
 from fsspec.compression import compr
 
+from kleenpy.base.errors import FileError, UsageError
 from kleenpy.cluster.storage import is_local, is_url, is_web, locate, redact, reporting, without_query
-from kleenpy.errors import FileError, UsageError
 from kleenpy.files import forms
 from kleenpy.files.forms import Form
 from kleenpy.files.streams import Input

@@ -10,7 +10,7 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from kleenpy.errors import FileError, KleenError
+from kleenpy.base.errors import FileError, KleenError
 
 # Up to the last @ before the path. A password may also hold a slash, unless it looks like a port.
 _USER = re.compile(r"(?<=://)(?:[^/:@\[]*:(?!:|\d+[/?#])[^@]*@(?:[^/?]*@)?|[^/?]*@)")

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import psutil
 
 import kleenpy
+from kleenpy.base.errors import FileError, KleenError
+from kleenpy.base.settings import Settings, Spec
 from kleenpy.cluster import sources
 from kleenpy.cluster.folder import Draft, Folder
 from kleenpy.cluster.native import WARM_UP, Effects, Position, Program, Run, tail_of
 from kleenpy.cluster.sources import File, Range, text_of
-from kleenpy.errors import FileError, KleenError
 from kleenpy.files.forms import PLAIN, Form
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import TextOutput
-from kleenpy.settings import Settings, Spec
 
 _KEPT_JOBS = 4  # that a worker remembers
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import stat
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files.streams import Input, Output, as_bytes
 
 STDIN, STDOUT, STDERR = 0, 1, 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 
-from kleenpy.errors import UsageError
+from kleenpy.base.errors import UsageError
 
 
 class Form:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from kleenpy.errors import UsageError
+from kleenpy.base.errors import UsageError
 from kleenpy.files.git.patterns import Pattern, PatternList
 from kleenpy.files.git.repository import Repository, git_folder, is_complete
 from kleenpy.files.git.storage import UTF8_MARK, read, spelling

@@ -10,7 +10,7 @@ import errno
 import os
 import stat
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files.descriptors import FileOutput, failure
 from kleenpy.files.original import Original
 from kleenpy.files.signals import HeldSignals

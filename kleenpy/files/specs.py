@@ -1,11 +1,11 @@
 """Specs that come from files."""
 
-from kleenpy import limits
-from kleenpy.errors import LimitError
+from kleenpy.base import limits
+from kleenpy.base.errors import LimitError
+from kleenpy.base.settings import Spec
 from kleenpy.files.descriptors import FileInput
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import decode
-from kleenpy.settings import Spec
 
 LANGUAGE_OF_ENDING = {".kex": "kleenex", ".sed": "script", ".bek": "bek", ".srs": "srs"}
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import codecs
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files import forms
 from kleenpy.files.forms import Form
 from kleenpy.files.streams import Input, Output, as_bytes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files import ignore
 from kleenpy.files.descriptors import failure
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files.git import patterns
 from kleenpy.files.git.storage import UTF8_MARK, read, read_line, spelling
 

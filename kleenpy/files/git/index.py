@@ -3,7 +3,7 @@
 import os
 import struct
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
 from kleenpy.files.git.storage import read
 
 _HEADER = struct.Struct(">4sII")  # signature, version, entries

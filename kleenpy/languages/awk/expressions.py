@@ -18,16 +18,7 @@ from kleenpy.languages.awk.tokens import (
     not_built,
     number_of,
 )
-from kleenpy.languages.awk.tree import (
-    BUILTINS,
-    Constant,
-    Element,
-    Expression,
-    Field,
-    Place,
-    Unary,
-    Variable,
-)
+from kleenpy.languages.awk.tree import BUILTINS, Constant, Element, Expression, Field, Place, Unary, Variable
 
 CHOICE, OR, AND, MEMBER, MATCH, COMPARE, PIPE, CONCATENATE, SUM, PRODUCT, UNARY, POWER = range(12)
 _OPERAND_STARTS = (NAME, FUNCTION_NAME, NUMBER, STRING, "$", "(", "!", "++", "--", "getline", "@")

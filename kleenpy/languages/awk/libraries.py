@@ -2,8 +2,8 @@
 
 import os
 
+from kleenpy.base.settings import Spec
 from kleenpy.files.specs import read_spec
-from kleenpy.settings import Spec
 
 
 def read_program(name: str) -> Spec:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 
-from kleenpy.errors import FileError
+from kleenpy.base.errors import FileError
+from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk import names, tree
 from kleenpy.languages.awk.escapes import unescape
 from kleenpy.languages.awk.expressions import (
@@ -17,8 +18,6 @@ from kleenpy.languages.awk.expressions import (
 )
 from kleenpy.languages.awk.tokens import END_OF_TEXT, FUNCTION_NAME, NAME, STRING, Tokens, not_built
 from kleenpy.languages.awk.tree import Block, Constant, Element, Expression, Program, Statement
-from kleenpy.syntax.depth import deep_recursion
-from kleenpy.syntax.source import Source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

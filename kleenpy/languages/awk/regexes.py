@@ -2,10 +2,10 @@
 
 import re
 
+from kleenpy.base.source import Source
 from kleenpy.languages.awk.escapes import coded_character
-from kleenpy.syntax.posix import parse_posix
-from kleenpy.syntax.program import Pattern
-from kleenpy.syntax.source import Source
+from kleenpy.regex.posix import parse_posix
+from kleenpy.regex.tree import Pattern
 
 _INTERVAL = re.compile(r"\{(?:[0-9]+,?[0-9]*|,[0-9]*)\}")
 _NAMED = re.compile(r"\[([:.=]).+?\1\]")

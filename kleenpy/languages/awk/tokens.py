@@ -6,8 +6,8 @@ from kleenpy.languages.awk.escapes import HEX_DIGITS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.errors import SpecError
-    from kleenpy.syntax.source import Source
+    from kleenpy.base.errors import SpecError
+    from kleenpy.base.source import Source
 
 # The type of any other token is its own text.
 NAME, FUNCTION_NAME, NUMBER, STRING, END_OF_TEXT = "a name", "a function", "a number", "a string", "the end"

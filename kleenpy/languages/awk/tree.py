@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from kleenpy.syntax.source import Source
+    from kleenpy.base.source import Source
 
 # What a variable holds. One that is UNKNOWN may be an array at one time and a scalar at another, as in
 # a function that asks `isarray`, so each of its uses is checked when it runs.

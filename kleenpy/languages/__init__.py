@@ -1,0 +1,1 @@
+"""For each language, its reader, its tree and its lowering. None imports another."""

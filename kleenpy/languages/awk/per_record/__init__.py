@@ -1,0 +1,1 @@
+"""The awk programs that take one record at a time."""

@@ -1,0 +1,67 @@
+"""Respells GNU awk's regexes, with their escapes and their leniency, as POSIX's extended ones."""
+
+import re
+
+from kleenpy.base.source import Source
+from kleenpy.languages.awk.per_record.text import coded_character
+from kleenpy.regex.posix import parse_posix
+from kleenpy.regex.tree import Pattern
+
+_INTERVAL = re.compile(r"\{(?:[0-9]+,?[0-9]*|,[0-9]*)\}")
+_NAMED = re.compile(r"\[([:.=]).+?\1\]")
+_OPERATOR_ESCAPES = {"y": r"\b", **{letter: "\\" + letter for letter in "wWsSB<>`'"}}
+_NOTHING_TO_REPEAT = {"(", "|", "^", "$", r"\b", r"\B", r"\<", r"\>", r"\`", r"\'"}
+
+
+def parse_regex(source: Source, start: int, end: int) -> Pattern:
+    """The regex that is written between these offsets."""
+    text, places = _without_codes(source.text, start, end)
+    pieces: list[tuple[int, str]] = []
+    at = depth = 0
+    while at < len(text):
+        character, after = text[at], at + 1
+        if character == "[":
+            character, after = _bracket(text, at)
+        elif character == "\\" and after < len(text):
+            plain = text[after] if text[after].isalnum() else text[at : at + 2]
+            character, after = _OPERATOR_ESCAPES.get(text[after], plain), after + 1
+        elif character in "*+?{" and (not pieces or pieces[-1][1] in _NOTHING_TO_REPEAT):
+            character = "\\" + character
+        elif character == "{" and not _INTERVAL.match(text, at) or character == ")" and not depth:
+            character = "\\" + character
+        depth += (character == "(") - (character == ")")
+        pieces.append((places[at], character))
+        at = after
+    return parse_posix(source, pieces, extended=True, byte_mode=False)
+
+
+def _without_codes(whole: str, at: int, end: int) -> tuple[str, list[int]]:
+    r"""Replaces `\n`, `\056` and their like, even by operators, and says where each character came from."""
+    text, characters, places = whole[:end], [], []
+    while at < end:
+        piece, after = text[at], at + 1
+        if piece == "\\":
+            piece, after = coded_character(text, at + 1)
+            if not piece:
+                piece, after = text[at : at + 2].replace("\\\n", ""), at + 2
+        characters.append(piece)
+        places += [at] * len(piece)
+        at = after
+    return "".join(characters), places
+
+
+def _bracket(text: str, at: int) -> tuple[str, int]:
+    """Here a backslash escapes, unlike in POSIX."""
+    first = at + 1 + text.startswith("^", at + 1)
+    spelled, at = text[at:first], first
+    while at < len(text) and (text[at] != "]" or at == first):
+        if named := _NAMED.match(text, at):
+            spelled, at = spelled + named[0], named.end()
+        elif text[at] == "\\" and at + 1 < len(text):
+            spelled, at = (
+                spelled + (f"[.{text[at + 1]}.]" if text[at + 1] in "[]^-" else text[at + 1]),
+                at + 2,
+            )
+        else:
+            spelled, at = spelled + text[at], at + 1
+    return spelled + text[at : at + 1], at + 1

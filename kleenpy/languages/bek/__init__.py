@@ -1,0 +1,1 @@
+"""BEK programs."""

@@ -1,0 +1,1 @@
+"""Kleenex grammars and bare terms."""

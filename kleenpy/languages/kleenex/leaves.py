@@ -1,0 +1,27 @@
+"""The two kinds of Kleenex token that have a syntax of their own: regexes and quoted text."""
+
+from kleenpy.base.source import Source
+from kleenpy.regex import parser
+from kleenpy.regex.tree import Term
+
+
+class TermRegex(parser.Regex):
+    """A regex in a term. Its groups only group, and a grammar ignores anchors at its very ends."""
+
+    def __init__(self, source: Source, at: int, end: int, byte_mode: bool, bare: bool) -> None:
+        super().__init__(source, at, end, byte_mode, "sm" if bare else "s")
+        self.bare = bare
+        if not bare:
+            self.take("^")
+
+    def step(self) -> None:
+        if self.sees("$(") and self.text.find(")$", self.at, self.end) >= 0:
+            raise self.error(self.at, "`$(...)$` is not supported", "silence that part with `~/.../`")
+        if self.bare or self.at != self.end - 1 or not self.take("$"):
+            super().step()
+
+    def open_group(self, at: int, capturing: bool) -> None:
+        super().open_group(at, capturing=False)
+
+    def term(self) -> Term:
+        return self.read().term

@@ -1,0 +1,5 @@
+"""The image for rewriting rules as a filter."""
+
+from kleenpy.languages.rules import filter
+
+PARTS = (filter,)

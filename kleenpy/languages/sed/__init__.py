@@ -1,0 +1,1 @@
+"""Line scripts and `kleen sed`."""

@@ -1,0 +1,95 @@
+"""Chooses how a line script runs: as machines that stream, or in the command loop."""
+
+from collections.abc import Sequence
+
+from kleenpy.base.settings import Settings
+from kleenpy.languages.sed.last_regex import resolve_empty_regexes
+from kleenpy.languages.sed.tree import Command, Script
+from kleenpy.native.table import pack
+from kleenpy.regex.nfst import Nfst, Reading
+from kleenpy.regex.substitute import backtracks, substitute_nfst
+from kleenpy.scan.compiled import CompiledStage, Interpreter
+from kleenpy.sst.compile import MachineStage, nfst_table
+
+_LONGEST_ROW = 64  # each command of a row has buffers and tables of its own, for each thread
+_LONG_SCRIPT = 16
+
+
+def reading_of(script: Script, settings: Settings) -> Reading:
+    terminator = None if settings.whole else 0 if settings.null_data else 10
+    sees_cr = script.byte_mode or script.facts.mentions_cr or settings.dialect != "kleen"
+    has_crlf = terminator == 10 and not sees_cr
+    if settings.whole:
+        has_crlf = settings.crlf and not script.facts.mentions_cr
+    return Reading(script.byte_mode, terminator, has_crlf)
+
+
+def script_stage(script: Script, settings: Settings) -> CompiledStage:
+    script = resolve_empty_regexes(script)
+    stage = _stage(script, settings)
+    if settings.whole and reading_of(script, settings).has_crlf:
+        from kleenpy.languages.sed import line_ends
+
+        if any(map(line_ends.makes_lines, script.commands)):
+            return line_ends.ForkStage(stage, _stage(line_ends.making_crlf(script), settings))
+    return stage
+
+
+def _stage(script: Script, settings: Settings) -> CompiledStage:
+    # sed's users expect a line to be held, and the loop starts a long script sooner.
+    is_long = len(script.commands) > (_LONG_SCRIPT if script.longest else _LONGEST_ROW)
+    nfsts = None if is_long else streaming_nfsts(script, settings)
+    if nfsts is None:
+        from kleenpy.languages.sed.lower import LoopStage
+
+        return LoopStage(script, reading_of(script, settings), settings)
+    return (
+        MachineStage(nfsts[0]) if len(nfsts) == 1 else RowStage(script, reading_of(script, settings), nfsts)
+    )
+
+
+def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
+    """An NFST for each command, if the script does no more than they would, one after another."""
+    reading, commands = reading_of(script, settings), script.commands
+    if script.quiet or settings.quiet or settings.traces or script.facts.backrefs or not commands:
+        return None
+    if not all(_streams(command, reading, command is commands[-1]) for command in commands):
+        return None
+    if any(
+        backtracks(each.pattern, each, script.longest)
+        for c in commands
+        if (each := c.substitute) and each.pattern
+    ):
+        return None
+    return [
+        substitute_nfst(substitute, substitute.pattern, reading, script.source, script.longest)
+        for command in commands
+        if (substitute := command.substitute) and substitute.pattern
+    ]
+
+
+def _streams(command: Command, reading: Reading, is_last: bool) -> bool:
+    substitute = command.substitute
+    if not substitute or not substitute.pattern or command.first is not None or command.negated:
+        return False
+    if substitute.print or substitute.print_first or substitute.evaluate or substitute.path is not None:
+        return False
+    # A line that it makes would be two records to the next command, and must take its own line's ending.
+    makes_lines = any(
+        isinstance(part, bytes) and reading.terminator is not None and reading.terminator in part
+        for part in substitute.replacement
+    )
+    return not makes_lines or is_last and not reading.has_crlf
+
+
+class RowStage(CompiledStage):
+    def __init__(self, script: Script, reading: Reading, nfsts: Sequence[Nfst]) -> None:
+        self.script, self.reading, self.nfsts = script, reading, nfsts
+
+    def table(self) -> tuple[str, bytes]:
+        return "row", pack([nfst_table(nfst) for nfst in self.nfsts])
+
+    def interpreter(self, settings: Settings) -> Interpreter:
+        from kleenpy.languages.sed.lower import LoopStage
+
+        return LoopStage(self.script, self.reading, settings).interpreter(settings)

@@ -1,0 +1,1 @@
+"""The matcher for regexes with back-references."""

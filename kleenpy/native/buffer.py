@@ -1,0 +1,113 @@
+"""Bytes that grow. There is always padding after the room asked for, so vectors may overshoot."""
+
+from __future__ import annotations
+
+from kleenpy.native.language import (
+    WORD,
+    Bytes,
+    Pointer,
+    Struct,
+    Words,
+    entry,
+    inlined,
+    kernel,
+)
+from kleenpy.native.primitives import VECTOR, aligned_alloc, free, load, move, realloc, store
+
+PADDING = 3 * VECTOR
+
+
+class Buffer(Struct):
+    data: Bytes
+    size: int
+    capacity: int
+    failed: int  # memory ran out; appends since then may have been dropped
+
+
+@entry
+def grow(buffer: Buffer, more: int) -> int:
+    capacity = max(buffer.size + more + PADDING, buffer.capacity + (buffer.capacity >> 1))
+    data = realloc(buffer.data, capacity)
+    if not data:
+        buffer.failed = 1
+        return 0
+    buffer.data = Bytes(data)
+    buffer.capacity = capacity
+    return 1
+
+
+@entry
+def start_aligned(buffer: Buffer, capacity: int, alignment: int) -> int:
+    """Give an empty buffer a new block, whose size is a multiple of its alignment."""
+    data = aligned_alloc(alignment, capacity)
+    if not data:
+        return 0
+    free(buffer.data)
+    buffer.data, buffer.capacity = Bytes(data), capacity
+    return 1
+
+
+@inlined
+def reserve(buffer: Buffer, more: int) -> bool:
+    """Make room for `more` bytes after the last. The data may move."""
+    return buffer.size + more + PADDING <= buffer.capacity or grow(buffer, more) != 0
+
+
+@kernel
+def append(buffer: Buffer, source: Pointer, size: int) -> None:
+    if reserve(buffer, size):
+        move(buffer.data + buffer.size, source, size)
+        buffer.size += size
+
+
+@kernel
+def append_byte(buffer: Buffer, byte: int) -> None:
+    if reserve(buffer, 1):
+        buffer.data[buffer.size] = byte
+        buffer.size += 1
+
+
+@kernel
+def append_word(buffer: Buffer, word: int) -> None:
+    if reserve(buffer, WORD):
+        Words(buffer.data + buffer.size)[0] = word
+        buffer.size += WORD
+
+
+@kernel
+def compare(left: Bytes, left_size: int, right: Bytes, right_size: int) -> int:
+    for at in range(min(left_size, right_size)):
+        if left[at] != right[at]:
+            return left[at] - right[at]
+    return left_size - right_size
+
+
+@kernel
+def exchange(one: Buffer, other: Buffer) -> None:
+    for index in range(Buffer.item_size // WORD):
+        Words(one)[index], Words(other)[index] = Words(other)[index], Words(one)[index]
+
+
+@entry
+def release(buffer: Buffer) -> None:
+    free(buffer.data)
+    buffer.data = Bytes(0)
+    buffer.size = buffer.capacity = buffer.failed = 0
+
+
+@inlined
+def copy_wide(to: Bytes, source: Bytes, size: int) -> None:
+    """May read and write up to a vector more than asked."""
+    store(to, load(source))
+    at = VECTOR
+    while at < size:
+        store(to + at, load(source + at))
+        at += VECTOR
+
+
+@inlined
+def copy_to(buffer: Buffer, text: Bytes, size: int) -> None:
+    """Append text that has padding after it."""
+    if reserve(buffer, size):
+        copy_wide(buffer.data + buffer.size, text, size)
+        buffer.size += size

@@ -1,0 +1,140 @@
+"""Compiles a module's entries, and the kernels that they call, into one object file.
+
+`@njit` would optimize and emit every function once for itself and again inside each caller. Here
+numba only types and lowers each one, with its calls left external, and LLVM then optimizes the
+whole once. That builds the image several times sooner.
+"""
+
+import builtins
+import inspect
+from types import FunctionType, ModuleType
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core import compiler, cpu, registry, types
+from numba.core.compiler_lock import global_compiler_lock
+
+from kleenpy.native import primitives
+from kleenpy.native.build.instructions import Instructions
+from kleenpy.native.build.numba_types import KernelType, KindType, numba_type
+from kleenpy.native.build.passes import Collector, Lowering
+from kleenpy.native.build.target import target_of
+from kleenpy.native.language import Pointer
+
+BUILTINS = {"min": primitives.smaller, "max": primitives.larger}
+ATTRIBUTES = {"inlined": "alwaysinline", "primitive": "alwaysinline", "outlined": "noinline"}
+
+
+def _symbol(function: Any) -> str:
+    return str(
+        function.__name__ if function.role == "imported" else f"{function.__module__}.{function.__name__}"
+    )
+
+
+def _signature(function: Any) -> Any:
+    annotations = inspect.get_annotations(function, eval_str=True)
+    result = numba_type(annotations.pop("return"))
+    return result(*map(numba_type, annotations.values()))
+
+
+class Builder:
+    def __init__(self, features: set[str]) -> None:
+        self.features = features
+        self.typing = registry.cpu_target.typing_context
+        self.typing.refresh()
+        self.context = registry.cpu_target.target_context.subtarget(enable_nrt=False)
+        self.context.refresh()
+        self.library = Collector(self.context.codegen(), "kernels")
+        self.wrappers = self.context.create_module("wrappers")
+        self.added: set[Any] = set()
+
+    def add(self, function: Any) -> None:
+        """Defines the function under its symbol, with C's calling convention."""
+        if function in self.added or function.role == "imported":
+            return
+        self.added.add(function)
+        signature, context = _signature(function), self.context
+        wrapper = KernelType(_symbol(function), signature).declare(context, self.wrappers)
+        wrapper.attributes.add("nounwind")
+        if function.role in ATTRIBUTES:
+            wrapper.attributes.add(ATTRIBUTES[function.role])
+        builder = ir.IRBuilder(wrapper.append_basic_block())
+        args = wrapper.args
+        if function.role == "primitive":
+            value = getattr(Instructions(builder, self.features), function.__name__)(*args)
+        else:
+            body = context.declare_function(self.wrappers, self._lower(function, signature))
+            _, value = context.call_conv.call_function(
+                builder, body, signature.return_type, signature.args, args
+            )
+        builder.ret(context.get_dummy_value() if signature.return_type == types.none else value)
+
+    def _lower(self, function: Any, signature: Any) -> Any:
+        names = {"__name__": function.__module__, "__builtins__": builtins}
+        for name in function.__code__.co_names:
+            value = function.__globals__.get(name, BUILTINS.get(name))
+            if isinstance(value, FunctionType) and hasattr(value, "role"):
+                self.add(value)
+                names[name] = Named(KernelType(_symbol(value), _signature(value)))
+            elif isinstance(value, type) and issubclass(value, Pointer):
+                names[name] = Named(KindType(value))
+            elif name in function.__globals__:
+                names[name] = value
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
+        flags.error_model = "numpy"
+        flags.auto_parallel = cpu.ParallelOptions(False)
+        resolved = FunctionType(function.__code__, names)
+        return compiler.compile_extra(
+            self.typing, self.context, resolved, signature.args, signature.return_type, flags, {},
+            library=self.library, pipeline_class=Lowering,
+        ).fndesc  # fmt: skip
+
+    def finish(self) -> Any:
+        self.library.add_ir_module(self.wrappers)
+        return self.library._final_module
+
+
+class Named:
+    """A global of a kernel, with the type that numba should see in it."""
+
+    def __init__(self, kind: Any) -> None:
+        self._numba_type_ = kind
+
+
+def entries_of(module: ModuleType) -> dict[str, Any]:
+    """Those defined in the modules that an image's module lists as its PARTS."""
+    return {
+        name: value
+        for part in module.PARTS
+        for name, value in vars(part).items()
+        if getattr(value, "role", "") == "entry" and value.__module__ == part.__name__
+    }
+
+
+def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
+    machine, features = target_of(cpu_level)
+    entries = entries_of(module)
+    with global_compiler_lock:
+        builder = Builder(features)
+        for function in entries.values():
+            builder.add(function)
+        code = builder.finish()
+    exported = {_symbol(function): name for name, function in entries.items()}
+    for value in *code.functions, *code.global_variables:
+        if value.name in exported:
+            value.name = exported[value.name]
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    # Loops that gain from vectors or unrolling say so themselves; the rest would only grow.
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(code, passes)
+    return code, machine
+
+
+def compile_object(module: ModuleType, cpu_level: str) -> bytes:
+    code, machine = optimized_module(module, cpu_level)
+    return bytes(machine.emit_object(code))

@@ -1,0 +1,170 @@
+"""Loads a module's kernels as machine code, building them on the first run.
+
+A later run maps the cached image and calls it through ctypes, which releases the GIL. It imports
+neither numba nor LLVM, which together take fifty times as long as Python does to start.
+
+Two variables force the ways that other machines take: `KLEEN_CPU` names a lower level of `cpu.py`, and
+`KLEEN_LOADER=llvm` loads the object file through LLVM, as happens where there is no flat linker.
+"""
+
+from __future__ import annotations
+
+import _thread
+import ctypes
+import os
+import sys
+
+from kleenpy.base import cache
+from kleenpy.native import cpu
+from kleenpy.native.address_space import libc
+from kleenpy.native.executable import Code, refusal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# In a folder, this module lists the parts of its image, which is built when first needed.
+PARTS_MODULE = "kernels"
+FLAT, OBJECT = "flat", "object"
+
+_loaded: dict[tuple[str, str, str], Image] = {}
+_identity: list[bytes] = []
+_lock = _thread.allocate_lock()
+os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
+
+
+def find_in_libc(name: str) -> int:
+    return ctypes.c_void_p.from_buffer(libc[name]).value or 0
+
+
+class Image:
+    """Machine code in memory. Its attributes are its entries, as functions of integers and pointers."""
+
+    def __init__(self, data: bytes) -> None:
+        form, entries, imports, code = data.split(b"\n", 3)
+        self.form = form.decode()
+        self._entries = {name: numbers for name, *numbers in map(_fields, entries.split())}
+        if self.form == FLAT:
+            start = self._map(code, {name: int(slot) for name, slot in map(_fields, imports.split())})
+            self.addresses = {name: start + int(offset) for name, (offset, _) in self._entries.items()}
+        else:
+            self.addresses = self._load_with_llvm(code)
+
+    def __getattr__(self, name: str) -> Callable[..., int]:
+        prototype = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + int(self._entries[name][1])))
+        setattr(self, name, function := prototype(self.addresses[name]))
+        return function
+
+    def _map(self, code: bytes, slots: dict[str, int]) -> int:
+        linked = bytearray(code)
+        for name, slot in slots.items():
+            linked[slot : slot + 8] = find_in_libc(name).to_bytes(8, "little")
+        self._code = Code(linked)
+        return self._code.address
+
+    def _load_with_llvm(self, code: bytes) -> dict[str, int]:
+        from kleenpy.native import toolchain
+
+        if Code(code).is_from_file:
+            raise refusal()  # LLVM would not notice, and the first call would crash.
+        toolchain.load_llvm()
+        import llvmlite.binding as llvm
+
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
+        self._engine = engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return {name: engine.get_function_address(name) for name in self._entries}
+
+
+def _fields(item: bytes) -> list[str]:
+    return item.decode().split(":")
+
+
+def variant() -> tuple[str, str]:
+    """The CPU level and the loader."""
+    return cpu.level(), os.environ.get("KLEEN_LOADER", FLAT)
+
+
+def load(name: str) -> Image:
+    which = name, *variant()
+    if which not in _loaded:
+        with _lock:
+            if which not in _loaded:
+                _loaded[which] = Image(image_data(*which))
+    return _loaded[which]
+
+
+def names() -> list[str]:
+    """Each folder that has an image, as `load` takes it."""
+    root = os.path.dirname(os.path.dirname(__file__))
+    folders = (folder for folder, _, files in os.walk(root) if f"{PARTS_MODULE}.py" in files)
+    return sorted(os.path.relpath(folder, root).replace(os.sep, ".") for folder in folders)
+
+
+def warm() -> None:
+    for name in names():
+        load(name)
+
+
+def image_data(name: str, cpu_level: str, loader: str) -> bytes:
+    """Looked for by the files' times, which is quick, and then by their text, which survives a reinstall."""
+
+    def by_source() -> bytes:
+        from kleenpy.native.build.sources import source_of
+
+        key = _platform(cpu_level, loader) + source_of(module)
+        return cache.fetch("image", key, lambda: _build(module, cpu_level, loader))
+
+    module = f"kleenpy.{name}.{PARTS_MODULE}"
+    return cache.fetch("image", f"{name} ".encode() + key_of(cpu_level, loader), by_source)
+
+
+def key_of(cpu_level: str, loader: str) -> bytes:
+    """What all machine code depends on."""
+    if not _identity:
+        _identity.append(cache.fingerprint())
+    return _platform(cpu_level, loader) + _identity[0]
+
+
+def _platform(cpu_level: str, loader: str) -> bytes:
+    return f"{sys.platform} {os.uname().machine} {cpu_level} {loader} ".encode()
+
+
+def _build(name: str, cpu_level: str, loader: str) -> bytes:
+    if os.isatty(2):
+        print(
+            "kleen: building its kernels for this machine; later runs skip this", file=sys.stderr, flush=True
+        )
+    from importlib import import_module
+
+    from kleenpy.native import toolchain
+
+    toolchain.load_numba()
+    from kleenpy.native.build import compiler
+
+    module = import_module(name)
+    arities = {key: entry.__code__.co_argcount for key, entry in compiler.entries_of(module).items()}
+    return from_object(compiler.compile_object(module, cpu_level), arities, loader)
+
+
+def from_object(code: bytes, arities: dict[str, int], loader: str) -> bytes:
+    """What `Image` takes, from an object file with these entries."""
+    from kleenpy.native.build import link
+
+    form = OBJECT
+    offsets: dict[str, int] = {}
+    slots: dict[str, int] = {}
+    if loader == FLAT:
+        try:
+            form, (code, offsets, slots) = FLAT, link.link(code)
+        except link.CannotLink:
+            pass
+    lines = (
+        form,
+        " ".join(f"{key}:{offsets.get(key, 0)}:{arity}" for key, arity in arities.items()),
+        " ".join(f"{key}:{slot}" for key, slot in slots.items()),
+    )
+    return "\n".join(lines).encode() + b"\n" + code

@@ -1,1 +1,0 @@
-"""Tables, the kernels that run them, and the scan. Nothing here knows any syntax."""

@@ -1,1 +1,0 @@
-"""Native code, written as Python in the words of `native.py`. Importing it never imports numba."""

@@ -1,1 +1,0 @@
-"""The command loop: records, the regexes that it calls, and a line script's commands."""

@@ -1,5 +1,0 @@
-"""The image for `kleen monitor`."""
-
-from kleenpy.runtime.kernels.rewriting import monitor
-
-PARTS = (monitor,)

@@ -1,1 +1,0 @@
-"""The kernels of rewriting rules: the filter, and the monitor."""

@@ -1,5 +1,0 @@
-"""The image for rewriting rules as a filter."""
-
-from kleenpy.runtime.kernels.rewriting import filter
-
-PARTS = (filter,)

@@ -1,1 +1,0 @@
-"""The chunked parallel scan. `crew.py` says how it works."""

@@ -1,1 +1,0 @@
-"""The kernels that run an NFST as a streaming string transducer."""

@@ -1,5 +1,0 @@
-"""The image of symbolic stages."""
-
-from kleenpy.runtime.kernels import steps
-
-PARTS = (steps,)

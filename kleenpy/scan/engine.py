@@ -1,0 +1,153 @@
+"""The native engine: a program's stages, and the runners and memory that its runs share."""
+
+from __future__ import annotations
+
+import os
+
+from kleenpy.native import image
+from kleenpy.scan.memory import address_of
+from kleenpy.scan.outcome import Outcome, source_name
+from kleenpy.scan.runner import Runner
+from kleenpy.scan.stage import FINISH, OUT_OF_MEMORY, QUIT, RUNNING
+from kleenpy.scan.stream import Scan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+    from mmap import mmap
+
+    from kleenpy.base.settings import Settings
+    from kleenpy.files.streams import Input, Output
+    from kleenpy.scan.stage_type import StageType
+    from kleenpy.scan.workers import ChunkMemory
+
+CHUNK_SIZE = 800 << 10  # twice as much output fits in one huge page
+LARGEST_CHUNK = 1 << 30
+LEAST_SHARED = 2 << 20  # a smaller input does not repay starting threads
+LEAST_SPECULATED = 64 << 10
+MOST_THREADS = 256
+
+
+def visible_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class NativeEngine:
+    """`terminator` ends a file's last record if the file does not. The first `hidden` stages are not
+    the user's own, and leave lines and columns as they are."""
+
+    def __init__(
+        self,
+        stage_types: Sequence[StageType],
+        settings: Settings,
+        terminator: bytes = b"",
+        hidden: int = 0,
+    ) -> None:
+        self.core = image.load("scan")
+        self.settings, self.terminator, self.hidden = settings, terminator, hidden
+        self.stage_types = stage_types
+        self.can_speculate = all(stage_type.can_speculate for stage_type in self.stage_types)
+        self.threads = min(settings.threads or visible_cores(), MOST_THREADS) if self.can_speculate else 1
+        self._may_exceed_quota = self.threads > 1 and not settings.threads
+        self.threads_used = 1
+        self.summary = self.stage_types[0].summary() if self.threads > 1 else None
+        self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
+        self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
+        self.least_speculated = min(LEAST_SPECULATED, self.chunk_size)
+        self.chunks = self.chunks_speculated = self.chunks_waited = 0
+        # A list's `pop` and `append` are atomic, so these need no lock, not even across a fork.
+        self.inboxes: list[tuple[mmap, int]] = []
+        self.chunk_memories: list[ChunkMemory] = []
+        self.runners = [Runner(self.stage_types, settings.max_buffer)]
+
+    def heed_quota(self) -> None:
+        """Put off until threads are wanted, since a short run would spend longer on this than on its text."""
+        if self._may_exceed_quota:
+            from kleenpy.scan.cores import within_quota
+
+            self.threads, self._may_exceed_quota = within_quota(self.threads), False
+
+    def take_runner(self) -> Runner:
+        try:
+            return self.runners.pop()
+        except IndexError:
+            return Runner(self.stage_types, self.settings.max_buffer)
+
+    def put_back(self, runner: Runner) -> None:
+        """One that ran out of memory may have dropped anything, and is not used again."""
+        if not runner.chain.stopped or all(stage.status != OUT_OF_MEMORY for stage in runner.stages):
+            self.runners.append(runner)
+
+    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
+        outcome = Outcome()
+
+        def write(view: memoryview) -> None:
+            outcome.bytes_out += len(view)
+            output.write(view)
+
+        scan = Scan(self, write, output.sink)
+        for source in inputs:
+            scan.read(source, lambda: self._begin_input(scan, source.name))  # noqa: B023
+            scan.name = scan.name or source.name
+            if scan.has_stopped:
+                break
+        else:
+            scan.feed(0, 0, FINISH)
+        outcome.bytes_in = scan.bytes_in
+        outcome.bytes_out += scan.bytes_sunk
+        if self.terminator and len(self.stage_types) == 1:
+            is_unterminated = scan.last_byte not in (-1, self.terminator[0])
+            self.stage_types[0].note_ending(scan.runner.stages[0], is_unterminated, outcome)
+        self.conclude(scan.runner, scan.name, outcome)
+        return outcome
+
+    def _begin_input(self, scan: Scan, name: str) -> None:
+        """The input has text, and the scan is about to read it."""
+        if self.terminator and scan.last_byte not in (-1, self.terminator[0]):
+            self.stage_types[0].begin_input(scan.runner.stages[0], scan.name, True)
+            scan.feed(address_of(self.terminator), 1)
+            scan.bytes_in -= 1
+            if self.summary:
+                scan.place = self.summary.place_after(self.terminator, scan.place)
+        if not scan.has_stopped:
+            scan.name = name
+            self.stage_types[0].begin_input(scan.runner.stages[0], name, False)
+            for stage in scan.runner.stages[: self.hidden + 1]:
+                stage.lines = stage.column = 0
+
+    def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
+        """Put the runner back. Raise the error of the last stage that failed: it came first in the text."""
+        try:
+            for index, (stage_type, stage) in reversed(
+                list(enumerate(zip(self.stage_types, runner.stages, strict=True)))
+            ):
+                if stage.status == QUIT:
+                    outcome.quit, outcome.status = True, stage_type.exit_status(stage)
+                    break
+                if stage.status != RUNNING:
+                    raise stage_type.error(stage, source_name(name, max(index - self.hidden, 0)))
+            outcome.substitutions = sum(stage.substitutions for stage in runner.stages[self.hidden :])
+            outcome.saw_invalid_utf8 = runner.stages[self.hidden].invalid_bytes > 0
+        finally:
+            self.put_back(runner)
+
+    def stats(self) -> list[tuple[str, str]]:
+        rows = []
+        for index, stage_type in enumerate(self.stage_types[self.hidden :], self.hidden):
+            prefix = f"stage {index - self.hidden + 1} " if len(self.stage_types) - self.hidden > 1 else ""
+            rows += [
+                (prefix + name, value)
+                for name, value in stage_type.stats([each.stages[index] for each in self.runners])
+            ]
+        if self.chunks_speculated:
+            ahead = f"{self.chunks_speculated} of {self.chunks}"
+            how = f"parallel on {self.threads_used} threads: {ahead} chunks ran ahead"
+        elif reasons := [
+            stage_type.why_in_sequence for stage_type in self.stage_types if not stage_type.can_speculate
+        ]:
+            how = f"in sequence, since the program {reasons[0]}"
+        elif self.chunks_waited:
+            how = "in sequence, since no chunk's first state could be guessed"
+        else:
+            how = "in sequence, on one thread"
+        return [*rows, ("scan", how)]

@@ -1,0 +1,53 @@
+"""What every kind of program looks like to the scan: a stage that turns its input into output.
+
+A kind of stage is a struct that extends `Stage`, and entries of the form `(stage, int) -> int`:
+
+    advance(mode)     read on from `scanned`, append to `output`, set `keep`; true if there is more
+                      to do even without more input. It does a bounded amount at a time.
+    reset(0)          forget the stream, but keep whatever has been learnt about the program
+    describe(buffer)  append all that the rest of the stream depends on, other than the input from
+                      `keep` on; equal descriptions promise equal futures. False if it cannot say.
+    imitate(words)    after a reset, start from about the state that was so described
+    resume(place)     after that, go to a place that a summary gave, if that is not a count of `records`
+    dispose(0)        free all but the input buffer and the struct
+
+A stage that can never be guessed has no `describe` or `imitate`.
+"""
+
+from __future__ import annotations
+
+from kleenpy.native.buffer import Buffer
+from kleenpy.native.language import Struct, inline
+
+# How an `advance` is to end.
+MORE = 0  # more input follows at once, so the tail may be left for a better block
+PAUSE = 1  # write all that is decided
+FINISH = 2  # the stream ends here
+
+# A stage's status. Once it is not RUNNING, the stage is not advanced again.
+RUNNING, QUIT, REJECTED, BUFFER_LIMIT, OUT_OF_MEMORY, FAILED = range(6)
+
+
+class Stage(Struct):
+    advance: int
+    reset: int
+    describe: int
+    imitate: int
+    resume: int
+    dispose: int
+    max_buffer: int
+    counts_lines: int  # set by a stage that may have to say where in its input it failed
+
+    input: Buffer = inline()
+    output: Buffer
+    base: int  # the bytes dropped from the front of `input` so far
+    scanned: int  # an index in `input`: the next byte to read, or the one at fault
+    keep: int  # an index in `input`: the first byte still needed
+    is_busy: int
+    status: int
+
+    records: int  # those before `scanned`, if the stage numbers them; a guess is told how many
+    substitutions: int
+    invalid_bytes: int
+    lines: int  # newlines before `scanned`
+    column: int  # characters between the last of them and `scanned`

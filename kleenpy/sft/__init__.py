@@ -1,0 +1,1 @@
+"""Symbolic finite transducers. `machine.py` explains them."""

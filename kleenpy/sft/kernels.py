@@ -1,0 +1,5 @@
+"""The image of symbolic stages."""
+
+from kleenpy.sft import steps
+
+PARTS = (steps,)

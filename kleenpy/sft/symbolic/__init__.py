@@ -1,0 +1,1 @@
+"""Terms, Boolean algebras, minterms and symbolic automata."""

@@ -1,0 +1,1 @@
+"""Runs an NFST as a streaming string transducer. `determinize.py` explains it."""

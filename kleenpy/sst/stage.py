@@ -1,0 +1,83 @@
+"""Python's side of an NFST that runs as an SST, alone or in a row of `s` commands."""
+
+from __future__ import annotations
+
+from kleenpy.native import image
+from kleenpy.native.language import word_at
+from kleenpy.native.table import unpack
+from kleenpy.scan.stage import BUFFER_LIMIT, REJECTED
+from kleenpy.scan.stage_type import DamagedTable, StageType, check_opened, connect
+from kleenpy.sst.machine import Machine
+from kleenpy.sst.row import Row
+from kleenpy.sst.walk import Block
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from kleenpy.base.errors import KleenError
+    from kleenpy.scan.runner import Runner
+    from kleenpy.scan.stage import Stage
+
+
+TABLE_BUDGET = 1 << 20  # 17 bytes each: see `States.capacity`
+EAGER_BUDGET = 1 << 12  # transitions, at well under a microsecond each
+
+
+class MachineType(StageType):
+    def open(self, runner: Runner) -> Machine:
+        machine = runner.new_stage(Machine)
+        connect(machine, image.load("sst"), "machine")
+        machine.block = runner.shared(Block, lambda block: block.marks)
+        machine.table_budget, machine.eager_budget = TABLE_BUDGET, EAGER_BUDGET
+        check_opened(image.load("sst").open_machine(machine, runner.address_of(self.table), len(self.table)))
+        return machine
+
+    def error(self, stage: Stage, source: str) -> KleenError:
+        from kleenpy.sst.rejection import explain_holding, machine_rejection
+
+        if stage.status == REJECTED:
+            return machine_rejection(Machine(stage), self.table, source)
+        error = super().error(stage, source)
+        if stage.status == BUFFER_LIMIT:
+            explain_holding(error, Machine(stage), self.table)
+        return error
+
+    def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
+        return machine_stats([Machine(stage) for stage in stages])
+
+
+def machine_stats(machines: Sequence[Machine]) -> list[tuple[str, str]]:
+    skipped, walked, simulated, flushes = (
+        sum(getattr(machine, name) for machine in machines)
+        for name in ("prefiltered_bytes", "walked_bytes", "simulated_bytes", "flushes")
+    )
+    table = "eager" if all(machine.is_complete for machine in machines) else "lazy"
+    ways = ("vector skipping", skipped), ("table walk", walked), ("NFST simulation", simulated)
+    shares = [f"{name} {count / (skipped + walked + simulated):.0%}" for name, count in ways if count]
+    return [
+        ("NFST states", str(machines[0].states.work.node_count)),
+        ("SST states", str(max(machine.states.state_count for machine in machines))),
+        ("classes", str(machines[0].states.class_count)),
+        ("path", ", ".join([f"native {table} SST", *shares, *[f"{flushes} table flushes"] * bool(flushes)])),
+        ("most input held", f"{max(machine.most_held for machine in machines)} bytes"),
+    ]
+
+
+class RowType(StageType):
+    def open(self, runner: Runner) -> Row:
+        machines = [MachineType(table, self.settings).open(runner) for table in unpack(self.table)]
+        if not machines:
+            raise DamagedTable
+        row = runner.new_stage(Row)
+        connect(row, image.load("sst"), "row")
+        runner.link(row.chain, machines)
+        return row
+
+    def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
+        rows = [Row(stage).chain for stage in stages]
+        return [
+            (f"command {index + 1} {name}", value)
+            for index in range(rows[0].count)
+            for name, value in machine_stats([Machine(word_at(row.stages + index)) for row in rows])
+        ]

@@ -1,1 +1,0 @@
-"""Boolean algebras, minterms and symbolic automata."""

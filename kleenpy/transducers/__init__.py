@@ -1,1 +1,0 @@
-"""Trees to machines, and machines to tables."""

@@ -1,1 +1,0 @@
-"""Compiles awk programs for the machine in `runtime/kernels/awk`."""

@@ -1,0 +1,1 @@
+"""awk's command loop."""
