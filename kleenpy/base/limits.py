@@ -8,3 +8,4 @@ MAX_BUFFER = 1 << 30
 # For one use of a regex with back-references on one pattern space.
 BACKTRACK_STEPS = 200_000_000
 BACKTRACK_STEPS_PER_BYTE = 1000
+AWK_CALL_DEPTH = 200_000
