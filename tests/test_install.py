@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import sysconfig
 import venv
 import zipfile
 from pathlib import Path
@@ -29,7 +28,7 @@ def prefix(tmp_path_factory):
     subprocess.run([*pip, "install", "--quiet", "--no-index", "--no-deps", "--no-compile", wheel], check=True)
     # Python reads no .pth files in a folder that a .pth file adds, so the checkout stays out of sight.
     (packages,) = prefix.glob("lib/*/site-packages")
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib") + "\n")
+    (packages / "dependencies.pth").write_text(f"{Path(pytest.__file__).parents[1]}\n")
     return prefix
 
 
@@ -79,7 +78,7 @@ def test_a_folder_as_standard_input_fails_only_if_it_is_read(prefix, tmp_path):
     )
     os.close(folder)
     assert (unread.returncode, unread.stdout, unread.stderr) == (0, b"b\n", b"")
-    assert read.returncode == 2 and read.stderr.startswith(b"kleen: ") and b"directory" in read.stderr
+    assert read.returncode == 2 and read.stderr.startswith(b"kleen: ") and b"is a folder" in read.stderr
 
 
 def test_the_manual_is_installed(prefix):

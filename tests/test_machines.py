@@ -34,7 +34,7 @@ def kleen_after(setup, *args, input=b"a\n", kilobytes=0, **variables):
 @pytest.mark.parametrize("kilobytes", [50_000, 100_000, 200_000, 400_000])
 @pytest.mark.parametrize("is_file", [False, True])
 def test_a_memory_limit_costs_only_threads(tmp_path, kilobytes, is_file):
-    image.load("core")
+    image.load("scan"), image.load("sst")
     (tmp_path / "in").write_bytes(TEXT)
     path, text = (tmp_path / "in", b"") if is_file else ("-", TEXT)
     status, out, err = kleen_after("", "-j16", "s/1/x/g", path, input=text, kilobytes=kilobytes)
@@ -91,8 +91,8 @@ def test_kernels_run_where_written_memory_may_not(tmp_path):
 
 
 def test_kernels_and_generated_code_are_built_there_too():
-    image.load("core")
-    miss = "from kleenpy import cache; fetch = cache.fetch\n" + (
+    image.load("scan"), image.load("sst")
+    miss = "from kleenpy.base import cache; fetch = cache.fetch\n" + (
         "cache.fetch = lambda kind, key, build: build() if kind == 'steps' else fetch(kind, key, build)"
     )
     numba = "from kleenpy.native import toolchain; toolchain.load_numba()"

@@ -57,3 +57,16 @@ def test_a_recipe_does_what_its_tool_does(theirs, ours, tmp_path):
     assert effects[0] not in [(printed, [INPUTS[0]] * len(FILES)) for printed in ("", INPUTS[0])], (
         "it changes nothing"
     )
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (r"sed ':a;N;$!ba;s/,\n/, /g'", r"kleen --whole 's/,\n/, /g'"),
+        ("sd '[a-z&&[^aeiou]]' X", "kleen 's/[a-z&&[^aeiou]]/X/g'"),
+    ],
+)
+def test_the_differences_that_the_page_names_are_real(theirs, ours, tmp_path):
+    if not shutil.which(tool := theirs.split()[0]):
+        pytest.skip(f"{tool} is not installed")
+    assert effect(theirs, INPUTS[0], tmp_path) != effect(ours, INPUTS[0], tmp_path)

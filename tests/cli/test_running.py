@@ -140,7 +140,9 @@ def test_a_stream_that_cannot_be_used(tmp_path, redirection, message):
 
 
 def test_the_plain_path_imports_nothing_slow():
-    modules = "cache, bundled, cli.front, cli.filtering, cli.editing".replace(", ", ", kleenpy.")
+    modules = "base.cache, pipeline.bundled, cli.front, cli.filtering, cli.editing".replace(
+        ", ", ", kleenpy."
+    )
     code = f"import sys, kleenpy.{modules}; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = set(subprocess.check_output([sys.executable, "-S", "-c", code], cwd=root, text=True).split())

@@ -16,8 +16,10 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture
 def shell(tmp_path):
     """Runs a shell command, in no locale, whose `sed` is a link to kleen."""
-    (tmp_path / "kleen").write_text((ROOT / "bin" / "kleen").read_text().replace("python", sys.executable, 1))
-    (tmp_path / "kleen").chmod(0o755)
+    for name in "kleen", "kleen-python":
+        text = (ROOT / "bin" / name).read_text()
+        (tmp_path / name).write_text(text.replace("#!python", f"#!{sys.executable}"))
+        (tmp_path / name).chmod(0o755)
     (tmp_path / "sed").symlink_to("kleen")
     env = {
         "PATH": f"{tmp_path}:{os.defpath}",
@@ -137,7 +139,7 @@ def test_a_repeated_script_imports_no_parser(shell):
     }
     assert "kleenpy.cli.sed_files" in imported
     assert not (imported - at_start) & {
-        "kleenpy.syntax",
+        "kleenpy.languages",
         "click",
         "re",
         "typing",

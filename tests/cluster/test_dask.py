@@ -102,7 +102,7 @@ def test_a_scheduler_with_no_workers_is_an_error(kleen, monkeypatch):
 
 def test_the_command_starts_a_cluster_of_its_own_and_says_nothing(tmp_path):
     (tmp_path / "in").write_bytes(LOG)
-    command = [sys.executable, Path(__file__).parents[2] / "bin" / "kleen", "cluster", "-j", "1"]
+    command = [sys.executable, Path(__file__).parents[2] / "bin" / "kleen-python", "cluster", "-j", "1"]
     done = subprocess.run([*command, "-e", "", "--output", "out", "in"], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr, parts(tmp_path / "out")) == (0, b"", b"", [LOG])
 

@@ -4,47 +4,19 @@ import bz2
 import gzip
 import lzma
 import os
-import pickle
 import shutil
 import sys
 import zipfile
-from contextlib import nullcontext
 from pathlib import Path
 
 import fsspec
 import pytest
 from cluster_cases import BASE64, CSV, LOG, SPLITTING, others, parts, stats
+from cluster_workers import workers  # noqa: F401
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kleenpy.cluster import connection, native, tasks
-
-
-class InProcess:
-    threads = 2
-
-    def __init__(self):
-        self.results = []
-        self.before_task = lambda function: None
-
-    def submit(self, function, *args, is_urgent=False):
-        self.before_task(function)
-        self.results.append(pickle.dumps(function(*pickle.loads(pickle.dumps(args)))))
-        return self.results[-1]
-
-    def result(self, ticket):
-        return pickle.loads(ticket)
-
-    def settle(self):
-        pass
-
-
-@pytest.fixture(autouse=True)
-def workers(monkeypatch):
-    workers = InProcess()
-    monkeypatch.setattr(connection, "connect", lambda *_: nullcontext(workers))
-    monkeypatch.setattr(os, "fsync", lambda _: None)
-    return workers
+from kleenpy.cluster import native, tasks
 
 
 @pytest.fixture

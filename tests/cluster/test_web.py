@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from cluster_cases import LOG, parts
-from test_cluster_scan import workers  # noqa: F401
+from cluster_workers import workers  # noqa: F401
 
 from kleenpy.cluster import sources
 from kleenpy.cluster.storage import redact

@@ -110,7 +110,7 @@ def test_a_script_and_grammars_explore_nothing():
     probe = (
         "import sys; from kleenpy.pipeline import programs; from kleenpy.base.settings import *\n"
         "programs.compile_tables([Spec('-e', text) for text in sys.argv[1:]], Settings())\n"
-        "print([name for name in sys.modules if name == 'z3' or '.sft' in name or 'ducers.sst' in name])"
+        "print([name for name in sys.modules if name.endswith(('z3', 'sft.machine', 'sst.explicit'))])"
     )
     command = [sys.executable, "-c", probe, "s/a/b/", PETS, '~/x/ "y"']
     assert subprocess.run(command, capture_output=True, check=True, env=os.environ).stdout == b"[]\n"

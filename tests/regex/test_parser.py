@@ -117,8 +117,8 @@ def test_limits_are_inclusive():
 def test_groups_and_facts():
     pattern, _ = parse(r"(a(?P<in>b))(?:c)(?<last>\r)\(é")
     assert (pattern.groups, pattern.names) == (3, {"in": 2, "last": 3})
-    assert pattern.facts == (True, r"\(", True, False)
-    assert parse(r"[\x00-\x1F(]\s\x{DCFF}")[0].facts == (False, "", False, False)
+    assert pattern.facts[:4] == (True, r"\(", True, False)
+    assert parse(r"[\x00-\x1F(]\s\x{DCFF}")[0].facts[:4] == (False, "", False, False)
 
 
 def test_folding_ascii_needs_no_table_and_agrees_with_it():

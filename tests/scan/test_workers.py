@@ -153,7 +153,7 @@ def test_text_that_needs_no_summary_is_not_read_twice(tmp_path):
     pipeline = decoder(threads=2, chunk_size=1001)
     with always_speculating(), mock.patch.object(workers, "Workers", wraps=workers.Workers) as crews:
         assert run_files(pipeline, tmp_path, [base64.b64encode(NOISE)])[1].getvalue() == NOISE
-    assert [call.args[-1].needs_text for call in crews.call_args_list] == [False]
+    assert [call.args[-2].needs_text for call in crews.call_args_list] == [False]
     assert pipeline.engine.chunks_speculated + 1 == pipeline.engine.chunks
 
 

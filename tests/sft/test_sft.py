@@ -156,8 +156,9 @@ def test_graphviz_reads_the_dot_form():
 
 def test_a_plain_program_never_loads_z3():
     code = f"""import sys; sys.path[:] = {sys.path!r}
-from kleenpy.syntax import bek, source
-from kleenpy.sft import passes as stages
-[machine] = stages.program_machines(bek.parse_bek(source.Source("", {bundled("smileyfy")!a})))
-assert stages.compile_machine(machine).ksft and "z3" not in sys.modules"""
+from kleenpy.base import source
+from kleenpy.languages.bek import parser, recoding
+from kleenpy.sft import passes
+[machine] = recoding.program_machines(parser.parse_bek(source.Source("", {bundled("smileyfy")!a})))
+assert passes.compile_machine(machine).ksft and "z3" not in sys.modules"""
     subprocess.run([sys.executable, "-c", code], check=True)
