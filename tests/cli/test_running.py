@@ -140,10 +140,8 @@ def test_a_stream_that_cannot_be_used(tmp_path, redirection, message):
 
 
 def test_the_plain_path_imports_nothing_slow():
-    modules = "base.cache, pipeline.bundled, cli.front, cli.filtering, cli.editing".replace(
-        ", ", ", kleenpy."
-    )
-    code = f"import sys, kleenpy.{modules}; print(*sys.modules)"
+    modules = "base.cache", "pipeline.bundled", "cli.front", "cli.filtering", "cli.editing"
+    code = f"import sys, kleenpy.{', kleenpy.'.join(modules)}; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = set(subprocess.check_output([sys.executable, "-S", "-c", code], cwd=root, text=True).split())
     slow = "re typing dataclasses enum collections functools hashlib threading pathlib json signal"

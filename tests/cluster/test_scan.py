@@ -12,11 +12,16 @@ from pathlib import Path
 import fsspec
 import pytest
 from cluster_cases import BASE64, CSV, LOG, SPLITTING, others, parts, stats
-from cluster_workers import workers  # noqa: F401
+from cluster_workers import run_tasks_here
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy.cluster import native, tasks
+
+
+@pytest.fixture(autouse=True)
+def workers(monkeypatch):
+    return run_tasks_here(monkeypatch)
 
 
 @pytest.fixture

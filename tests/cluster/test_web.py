@@ -7,10 +7,15 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from cluster_cases import LOG, parts
-from cluster_workers import workers  # noqa: F401
+from cluster_workers import run_tasks_here
 
 from kleenpy.cluster import sources
 from kleenpy.cluster.storage import redact
+
+
+@pytest.fixture(autouse=True)
+def workers(monkeypatch):
+    return run_tasks_here(monkeypatch)
 
 
 class Handler(BaseHTTPRequestHandler):

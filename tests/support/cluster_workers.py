@@ -4,8 +4,6 @@ import os
 import pickle
 from contextlib import nullcontext
 
-import pytest
-
 from kleenpy.cluster import connection
 
 
@@ -28,8 +26,7 @@ class InProcess:
         pass
 
 
-@pytest.fixture(autouse=True)
-def workers(monkeypatch):
+def run_tasks_here(monkeypatch):
     workers = InProcess()
     monkeypatch.setattr(connection, "connect", lambda *_: nullcontext(workers))
     monkeypatch.setattr(os, "fsync", lambda _: None)
