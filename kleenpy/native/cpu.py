@@ -9,8 +9,10 @@ import sys
 
 from kleenpy.native.executable import Code
 
-# Each has all that those before it have. Any CPU but an x86-64 is "portable".
+# Each has all that those before it have. They are x86-64's, and any other CPU is "portable".
 LEVELS = PORTABLE, AVX2, AVX512, AVX512_VBMI2 = "portable", "avx2", "avx512", "avx512vbmi2"
+# But for AArch64, which has one level.
+NEON = "neon"
 
 # cpuid(leaf, registers): push rbx; mov eax, edi; xor ecx, ecx; cpuid; store eax to edx at rsi; pop rbx; ret
 _CPUID = bytes.fromhex("53 89f8 31c9 0fa2 8906 895e04 894e08 89560c 5b c3")
@@ -36,12 +38,21 @@ def level() -> str:
     if not _found:
         _found.append(_ask())
     named = os.environ.get("KLEEN_CPU")
-    return min(_found[0], named, key=LEVELS.index) if named in LEVELS else _found[0]
+    own = levels()
+    return min(_found[0], named, key=own.index) if named in own else _found[0]
+
+
+def levels() -> tuple[str, ...]:
+    """Those that this machine's architecture has, from the lowest."""
+    machine = os.uname().machine if sys.maxsize > 1 << 32 else ""
+    if machine in ("x86_64", "amd64"):
+        return LEVELS
+    return (NEON,) if machine in ("aarch64", "arm64") else (PORTABLE,)
 
 
 def _ask() -> str:
-    if os.uname().machine not in ("x86_64", "amd64") or sys.maxsize < 1 << 32:
-        return PORTABLE
+    if levels() != LEVELS:
+        return levels()[0]
     code, registers = Code(_CPUID + _XGETBV), (ctypes.c_int64 * 2)()
     function = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)
 

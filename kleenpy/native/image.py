@@ -130,7 +130,8 @@ def key_of(cpu_level: str, loader: str) -> bytes:
 
 
 def _platform(cpu_level: str, loader: str) -> bytes:
-    return f"{sys.platform} {os.uname().machine} {cpu_level} {loader} ".encode()
+    machine = "aarch64" if cpu_level == cpu.NEON else os.uname().machine
+    return f"{sys.platform} {machine} {cpu_level} {loader} ".encode()
 
 
 def _build(name: str, cpu_level: str, loader: str) -> bytes:

@@ -31,7 +31,7 @@ def test_a_spec_imports_little_when_new_and_less_when_repeated(template):
     assert not repeated & (HEAVY | SLOW)
 
 
-@pytest.mark.skipif((sys.platform, os.uname().machine) != ("linux", "x86_64"), reason="no flat linker here")
+@pytest.mark.skipif(sys.platform != "linux", reason="no flat linker here")
 def test_the_image_is_flat_and_never_both_writable_and_executable():
     core = image.load("scan")
     assert core.form == image.FLAT

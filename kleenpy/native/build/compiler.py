@@ -17,6 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from kleenpy.native import primitives
 from kleenpy.native.build.instructions import Instructions
+from kleenpy.native.build.neon import NeonInstructions
 from kleenpy.native.build.numba_types import KernelType, KindType, numba_type
 from kleenpy.native.build.passes import Collector, Lowering
 from kleenpy.native.build.target import target_of
@@ -62,7 +63,8 @@ class Builder:
         builder = ir.IRBuilder(wrapper.append_basic_block())
         args = wrapper.args
         if function.role == "primitive":
-            value = getattr(Instructions(builder, self.features), function.__name__)(*args)
+            bodies = NeonInstructions if "neon" in self.features else Instructions
+            value = getattr(bodies(builder, self.features), function.__name__)(*args)
         else:
             body = context.declare_function(self.wrappers, self._lower(function, signature))
             _, value = context.call_conv.call_function(
@@ -121,6 +123,7 @@ def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
         for function in entries.values():
             builder.add(function)
         code = builder.finish()
+    code.triple, code.data_layout = machine.triple, str(machine.target_data)
     exported = {_symbol(function): name for name, function in entries.items()}
     for value in *code.functions, *code.global_variables:
         if value.name in exported:

@@ -1,18 +1,29 @@
-"""Links an x86-64 ELF object into a flat image that needs no loader.
+"""Links an x86-64 or AArch64 ELF object into a flat image that needs no loader.
 
 The image is the object's sections end to end, then one jump for each imported function. Every
-reference inside it is relative, so it runs at any address once each jump's slot is filled in.
+reference inside it is relative, so it runs at the start of any page once each jump's slot is filled in.
 """
 
 import struct
 
-ELF_64_LITTLE, X86_64 = b"\x7fELF\x02\x01", 62
+ELF_64_LITTLE, X86_64, AARCH64 = b"\x7fELF\x02\x01", 62, 183
 SYMBOL_TABLE, RELOCATIONS, ZERO_FILLED = 2, 4, 8
 WRITABLE, ALLOCATED = 1, 2
 GLOBAL = 1
-RELATIVE = {2, 4}  # R_X86_64_PC32 and _PLT32
-THROUGH_SLOT = {9, 41, 42}  # R_X86_64_GOTPCREL and its two relaxable forms
-JUMP = b"\xff\x25\x02\0\0\0\xcc\xcc"  # jmp *2(%rip), to the slot that follows it
+# Each goes to the address in the slot that follows it.
+JUMPS = {
+    X86_64: b"\xff\x25\x02\0\0\0\xcc\xcc",  # jmp *2(%rip)
+    AARCH64: struct.pack("<II", 0x58000050, 0xD61F0200),  # ldr x16, .+8; br x16
+}
+
+# Relocation types. The two architectures' numbers do not overlap.
+RELATIVE = {2, 4, 261}  # R_X86_64_PC32 and _PLT32; R_AARCH64_PREL32
+THROUGH_SLOT = {9: 2, 41: 2, 42: 2, 311: 275, 312: 286}  # a GOT form, and its like for the slot itself
+BRANCH = {282, 283}  # R_AARCH64_JUMP26 and _CALL26
+PAGE_DISTANCE = 275  # R_AARCH64_ADR_PREL_PG_HI21
+# R_AARCH64_ADD_ABS_LO12_NC and _LDSTn_ABS_LO12_NC, with the bits that the operand's size implies.
+WITHIN_PAGE = {277: 0, 278: 0, 284: 1, 285: 2, 286: 3, 299: 4}
+PAGE_BITS = 12
 
 
 class CannotLink(Exception):
@@ -21,8 +32,9 @@ class CannotLink(Exception):
 
 def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
     """The image, the offsets of its entries, and those of the slots of its imports."""
-    if not elf.startswith(ELF_64_LITTLE) or struct.unpack_from("<H", elf, 18)[0] != X86_64:
-        raise CannotLink("not an x86-64 ELF object")
+    jump = JUMPS.get(struct.unpack_from("<H", elf, 18)[0]) if elf.startswith(ELF_64_LITTLE) else None
+    if not jump:
+        raise CannotLink("not an x86-64 or AArch64 ELF object")
     (headers_at,) = struct.unpack_from("<Q", elf, 40)
     header_size, count = struct.unpack_from("<HH", elf, 58)
     headers = [struct.unpack_from("<IIQQQQIIQQ", elf, headers_at + i * header_size) for i in range(count)]
@@ -44,9 +56,9 @@ def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
     for name_at, info, _, section, value, _ in struct.iter_unpack("<IBBHQQ", contents[table]):
         name = names[name_at : names.index(0, name_at)].decode()
         if name and not section:
-            slots[name] = slot_of[len(places)] = len(image) + len(JUMP)
+            slots[name] = slot_of[len(places)] = len(image) + len(jump)
             places.append(len(image))
-            image += JUMP + bytes(8)
+            image += jump + bytes(8)
         else:
             places.append(starts.get(section, 0) + value)
             if info >> 4 == GLOBAL:
@@ -55,9 +67,23 @@ def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
     for header, content in zip(headers, contents, strict=True):
         if header[1] == RELOCATIONS and header[7] in starts:
             for offset, kind, symbol, addend in struct.iter_unpack("<QIIq", content):
-                if kind not in RELATIVE and not (kind in THROUGH_SLOT and symbol in slot_of):
-                    raise CannotLink(f"relocation type {kind}")
-                at = starts[header[7]] + offset
-                target = places[symbol] if kind in RELATIVE else slot_of[symbol]
-                struct.pack_into("<i", image, at, target + addend - at)
+                target = places[symbol]
+                if kind in THROUGH_SLOT and symbol in slot_of:
+                    kind, target = THROUGH_SLOT[kind], slot_of[symbol]
+                _relocate(image, starts[header[7]] + offset, kind, target + addend)
     return bytes(image), entries, slots
+
+
+def _relocate(image: bytearray, at: int, kind: int, target: int) -> None:
+    if kind in RELATIVE:
+        return struct.pack_into("<i", image, at, target - at)
+    if kind in BRANCH:
+        operand = (target - at) >> 2 & 0x3FF_FFFF
+    elif kind == PAGE_DISTANCE:
+        pages = (target >> PAGE_BITS) - (at >> PAGE_BITS)
+        operand = (pages & 3) << 29 | (pages >> 2 & 0x7_FFFF) << 5
+    elif kind in WITHIN_PAGE:
+        operand = target % (1 << PAGE_BITS) >> WITHIN_PAGE[kind] << 10
+    else:
+        raise CannotLink(f"relocation type {kind}")
+    struct.pack_into("<I", image, at, struct.unpack_from("<I", image, at)[0] | operand)
