@@ -27,7 +27,7 @@ from kleenpy.scan.engine import visible_cores
 if TYPE_CHECKING:
     from kleenpy.base.settings import Settings, Spec
     from kleenpy.cluster.driver import Report
-    from kleenpy.cluster.native import Program
+    from kleenpy.cluster.program import Program
 
 _REDRAW_SECONDS = 0.2
 _EXTRA = ("dask", "distributed", "fsspec", "psutil")
@@ -114,7 +114,7 @@ def _size(text: str) -> int:
 
 def _load(specs: list[Spec], settings: Settings) -> Program:
     """In a sandbox, since a task may run twice, on any machine."""
-    from kleenpy.cluster.native import Program
+    from kleenpy.cluster.program import Program
 
     settings.sandbox = True
     try:
@@ -183,11 +183,11 @@ def _warn_of_encoding(fault: str, example: str) -> None:
 def _conclude(report: Report, seconds: float, shows_stats: bool) -> None:
     cuts = report.parts - 1
     if cuts and report.in_sequence == cuts:
-        messages.warn("the program's state could not be guessed at any cut, so it ran as one task", "note")
+        messages.warn("the program's state could not be predicted at any cut, so it ran as one task", "note")
     elif report.in_sequence * 2 > cuts:
         lost = f"{report.in_sequence} of {cuts} cuts"
         messages.warn(
-            f"the program's state could not be guessed at {lost}, so it ran mostly in sequence", "note"
+            f"the program's state could not be predicted at {lost}, so it ran mostly in sequence", "note"
         )
     if shows_stats:
         rows = {

@@ -1,8 +1,10 @@
-"""The client's side of the scan: it composes summaries, hands out ranges, and verifies every guess.
+"""The client's side of the scan: it composes summaries, hands out ranges, and verifies every speculation.
 
-A range's attempt is accepted only if the state that it guessed is the one in which the accepted attempt
+A range's attempt is accepted only if the state that it speculated is the one in which the accepted attempt
 before it ended. If not, that one is run again, and carries on through this range. So by induction the
-accepted drafts are one machine's output, whatever was guessed.
+accepted drafts are one machine's output, whatever was speculated (see `scan/speculation.py`).
+
+A program with totals has one committed state, so one last task merges what the others gathered.
 """
 
 from collections import deque
@@ -12,10 +14,11 @@ from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 from kleenpy.cluster import sources, tasks
-from kleenpy.cluster.native import Position, Program
+from kleenpy.cluster.program import Program
 from kleenpy.cluster.sources import File, Range
 from kleenpy.cluster.tasks import Attempt, Cut, Job
 from kleenpy.files.forms import PLAIN, Form
+from kleenpy.scan.segment import Position
 
 _AHEAD = 4  # tasks handed out for each of the workers' threads
 _EXAMINED_AT_ONCE = 32
@@ -42,7 +45,7 @@ class Report:
     total: int = 0
     consumed: int = 0
     parts: int = 0
-    in_sequence: int = 0  # parts whose first state was not guessed
+    in_sequence: int = 0  # parts whose first state was not speculated
     status: int = 0
     seconds: float = 0  # that workers spent on the parts
     memory: int = 0  # the most that a worker held after a part
@@ -73,8 +76,8 @@ class Driver:
         )
         found: list[File] = [file for batch in self._results(calls) for file in batch]
         form = next((file.form for file in found if pipeline.keeps_form and not file.is_empty), PLAIN)
-        if self.program.obstacle:
-            self.obstacle = f"the program cannot be split, since it {self.program.obstacle}"
+        if self.program.engine.obstacle:
+            self.obstacle = f"the program cannot be split, since it {self.program.engine.obstacle}"
         elif not form.is_utf8:
             self.obstacle = f"output in {form.codec} cannot be split"
         self.ranges = list(map(sources.whole, found)) if self.obstacle else sources.cut(found, part_size)
@@ -86,7 +89,10 @@ class Driver:
     def run(self) -> None:
         with self.job.folder.drafting():
             try:
-                attempts = self._run_whole() if self.obstacle else self._run_split()
+                if self.obstacle:
+                    attempts = [self._complete(tasks.run_whole, self.ranges)]
+                else:
+                    attempts = self._run_totals() if self.program.engine.has_totals else self._run_split()
             except Exception:
                 self.workers.settle()
                 raise
@@ -95,16 +101,29 @@ class Driver:
             self.job.folder.publish(drafts)
         report = self.report
         report.consumed, report.parts, report.status = report.total, len(drafts), attempts[-1].status
-        report.in_sequence = len(drafts) - len(attempts)
+        report.in_sequence = len(drafts) - len(attempts) - attempts[-1].merged
         report.seconds = sum(attempt.seconds for attempt in attempts)
         report.memory = max(attempt.memory for attempt in attempts)
         report.saw_invalid_utf8 = any(attempt.saw_invalid_utf8 for attempt in attempts)
 
-    def _run_whole(self) -> list[Attempt]:
-        attempt: Attempt = self.workers.result(self.workers.submit(tasks.run_whole, self.job, self.ranges))
+    def _complete(self, task: Callable[..., Attempt], *arguments: Any) -> Attempt:
+        attempt: Attempt = self.workers.result(self.workers.submit(task, self.job, *arguments))
         if attempt.error:
             raise attempt.error
-        return [attempt]
+        return attempt
+
+    def _run_totals(self) -> list[Attempt]:
+        tickets = (
+            self.workers.submit(tasks.gather, self.job, cut, self.ranges[cut.number]) for cut in self._cuts()
+        )
+        gathered: list[Attempt] = []
+        for part, ticket in zip(self.ranges, self._ahead(tickets), strict=True):
+            gathered.append(self.workers.result(ticket))
+            self.report.consumed += part.stop - part.start
+        merged = self._complete(tasks.merge, self.ranges, [each.drafts for each in gathered])
+        merged.seconds += sum(each.seconds for each in gathered)
+        merged.memory = max(each.memory for each in [merged, *gathered])
+        return [merged]
 
     def _run_split(self) -> list[Attempt]:
         last, accepted = len(self.ranges) - 1, self._accepted
@@ -123,7 +142,7 @@ class Driver:
                 continue
             attempt: Attempt = self.workers.result(ticket)
             if not self._follows(attempt):
-                # A redo stops only where it finds the guess right. If it is not, workers disagree.
+                # A redo stops only where it finds the speculation right. If it is not, workers disagree.
                 self._redo(len(accepted) - 1, last if accepted[-1].is_redone else cut.number)
             else:
                 self._accept(cut, attempt, False)

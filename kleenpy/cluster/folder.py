@@ -1,6 +1,6 @@
 """The output folder.
 
-Workers write drafts under names of their own, so a task may run twice, or on a wrong guess, or be killed.
+Workers write drafts under names of their own, so a task may run twice, speculate wrongly, or be killed.
 Only when the whole run has been verified does the client rename the right drafts to parts.
 """
 
@@ -8,7 +8,7 @@ import os
 import posixpath
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
@@ -77,6 +77,23 @@ class Folder:
             with suppress(Exception):  # The first fault is the one to report.
                 self._clear(posixpath.basename(self.drafts))
             raise
+
+    @contextmanager
+    def reading(self, draft: str) -> Iterator[Callable[[int], bytes]]:
+        """A function that gives so many more bytes of a draft, or none at its end."""
+
+        def read(size: int) -> bytes:
+            with reporting(self.name, "read"):
+                data: bytes = stream.read(size)
+            if 0 < len(data) < size:
+                raise FileError("a draft in it was cut short", source=self.name)
+            return data
+
+        with reporting(self.name, "read", _SHARED_HINT):
+            self.system.invalidate_cache()
+            stream = self.system.open(f"{self.drafts}/{draft}", "rb")
+        with stream:
+            yield read
 
     def publish(self, drafts: Sequence[str]) -> None:
         width = max(len(str(len(drafts) - 1)), 5)

@@ -3,8 +3,8 @@
 import threading
 import time
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,13 +13,14 @@ import psutil
 import kleenpy
 from kleenpy.base.errors import FileError, KleenError
 from kleenpy.base.settings import Settings, Spec
-from kleenpy.cluster import sources
+from kleenpy.cluster import sources, totals
 from kleenpy.cluster.folder import Draft, Folder
-from kleenpy.cluster.native import WARM_UP, Effects, Position, Program, Run, tail_of
+from kleenpy.cluster.program import TAIL, Effects, Program, tail_of
 from kleenpy.cluster.sources import File, Range, text_of
 from kleenpy.files.forms import PLAIN, Form
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import TextOutput
+from kleenpy.scan.segment import Position, Segment
 
 _KEPT_JOBS = 4  # that a worker remembers
 
@@ -47,12 +48,13 @@ class Cut(NamedTuple):
 
 @dataclass
 class Attempt:
-    """A run from a cut, with a draft for each range. It is right if `start` is the true state there."""
+    """A run from a cut, with a draft for each range. It is right if `start` is the committed state there."""
 
     start: bytes | None = None
     end: bytes | None = None
     drafts: list[str] = field(default_factory=list)
     positions: list[Position] = field(default_factory=list)
+    merged: int = 0  # ranges after the first whose totals were merged
     has_quit: bool = False
     status: int = 0
     error: KleenError | None = None
@@ -73,12 +75,12 @@ class _Loaded:
 
     def __init__(self, job: Job) -> None:
         self.program = Program(job.specs, job.settings)
-        self.templates: list[bytes | None] = []
+        self.templates: list[bytes] = []
 
-    def template(self, first: Range) -> bytes | None:
+    def template(self, first: Range) -> bytes:
         if not self.templates:
             with text_of(sources.whole(first.file), self.program.line_end) as text:
-                self.templates.append(self.program.template(read_up_to(text, WARM_UP), text.name))
+                self.templates.append(self.program.template(read_up_to(text, TAIL), text.name))
         return self.templates[0]
 
 
@@ -106,25 +108,57 @@ def examine(files: Sequence[File], unmarked: Form | None) -> list[File]:
 
 def summarize(job: Job, part: Range) -> Effects | None:
     program = _load(job).program
-    # The run meets the fault again in its turn, if it gets that far.
+    # The run meets the fault again, if it gets that far.
     with suppress(FileError), text_of(part, program.line_end) as text:
         return program.effects(text, part.ends_file)
     return None
 
 
 def attempt(job: Job, cut: Cut, part: Range, is_last: bool) -> Attempt:
-    """One range, from a guess."""
+    """One range, from a speculated state."""
     return _run(job, cut, [part], is_last, None, 1)
 
 
 def redo(job: Job, cut: Cut, rest: Sequence[Range], positions: Sequence[Position], least: int) -> Attempt:
-    """From a cut whose guess was right: `least` ranges, and on to the next cut whose guess is right."""
+    """From a cut that was speculated rightly: `least` ranges, and on to the next such cut."""
     return _run(job, cut, rest, True, positions, least)
 
 
 def run_whole(job: Job, ranges: Sequence[Range]) -> Attempt:
     """The whole stream, as one part."""
-    return _run(job, Cut(0), ranges, True, _load(job).program.origin, len(ranges), is_one_part=True)
+    program, result = _load(job).program, Attempt()
+    with _attempting(job, result) as segment:
+        segment.set_positions(program.origin)
+        with _drafting(job, segment, result, ranges[0].file.name if len(ranges) == 1 else "", True, True):
+            for part in ranges:
+                _read(segment, part, program)
+    return result
+
+
+def gather(job: Job, cut: Cut, part: Range) -> Attempt:
+    """One range of a program with totals. Its draft, if it has one, is for `merge`."""
+    result = Attempt()
+    with _measuring(result), Segment(_load(job).program.engine) as segment:
+        if not cut.number or _warm_up(job, cut, segment):
+            result.drafts.append(totals.speculate(segment, part, job.folder))
+    return result
+
+
+def merge(job: Job, ranges: Sequence[Range], gathered: Sequence[Sequence[str]]) -> Attempt:
+    """The whole stream of a program with totals, from each range's `gather`."""
+    program, result = _load(job).program, Attempt()
+    with _attempting(job, result) as segment:
+        for number, (part, drafts) in enumerate(zip(ranges, gathered, strict=True)):
+            if segment.has_stopped:
+                break
+            with _drafting(job, segment, result, part.file.name, not number, number == len(ranges) - 1):
+                if drafts:
+                    result.merged += (
+                        totals.commit(segment, part, job.folder, drafts[0], not number) and number > 0
+                    )
+                else:
+                    _read(segment, part, program)
+    return result
 
 
 def _run(
@@ -134,65 +168,86 @@ def _run(
     ends_stream: bool,
     positions: Sequence[Position] | None,
     least: int,
-    is_one_part: bool = False,
 ) -> Attempt:
-    program, result, started = _load(job).program, Attempt(), time.perf_counter()
-    with Run(program) as run:
-        result.start = _guess(job, cut, run)
+    program, result = _load(job).program, Attempt()
+    with _attempting(job, result) as segment:
+        result.start = _warm_up(job, cut, segment)
         if cut.number and not result.start:
-            return result
+            return Attempt()
         if positions:
-            run.set_positions(positions)
+            segment.set_positions(positions)
+        for count, part in enumerate(ranges, 1):
+            is_last = count == len(ranges)
+            with _drafting(job, segment, result, part.file.name, not cut.number, is_last and ends_stream):
+                _read(segment, part, program)
+            result.end = None if segment.has_stopped else program.digest(segment)
+            if is_last or segment.has_stopped:
+                break
+            effects = summarize(job, part) if program.summary else None
+            cut = Cut(cut.number + 1, part, *program.places(effects, cut.place))
+            if count >= least and result.end:
+                with Segment(program.engine) as other:
+                    if _warm_up(job, cut, other) == result.end:
+                        break
+    return result
+
+
+@contextmanager
+def _measuring(result: Attempt) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    result.seconds, result.memory = time.perf_counter() - started, psutil.Process().memory_info().rss
+
+
+@contextmanager
+def _attempting(job: Job, result: Attempt) -> Iterator[Segment]:
+    """A segment, whose outcome or error goes into the result."""
+    with _measuring(result), Segment(_load(job).program.engine) as segment:
         try:
-            for group in [ranges] if is_one_part else ([part] for part in ranges):
-                is_last = is_one_part or len(result.drafts) + 1 == len(ranges)
-                result.drafts.append(_write(job, run, group, cut.number == 0, is_last and ends_stream))
-                result.end = None if run.has_stopped else run.digest()
-                if is_last or run.has_stopped:
-                    break
-                effects = summarize(job, group[0]) if program.summary else None
-                cut = Cut(cut.number + 1, group[0], *program.places(effects, cut.place))
-                if len(result.drafts) >= least and result.end:
-                    with Run(program) as other:
-                        if _guess(job, cut, other) == result.end:
-                            break
-            result.positions = run.positions()
-            outcome = run.conclude(job.first.file.name if job.first else "")
+            yield segment
+            result.positions = segment.positions()
+            outcome = segment.conclude(job.first.file.name if job.first else "")
             result.has_quit, result.status = outcome.quit, outcome.status
             result.saw_invalid_utf8 = outcome.saw_invalid_utf8
         except KleenError as error:
             result.error = error.with_traceback(None)
-    result.seconds, result.memory = time.perf_counter() - started, psutil.Process().memory_info().rss
-    return result
 
 
-def _write(job: Job, run: Run, ranges: Sequence[Range], begins_stream: bool, ends_stream: bool) -> str:
+@contextmanager
+def _drafting(
+    job: Job, segment: Segment, result: Attempt, name: str, begins_stream: bool, ends_stream: bool
+) -> Iterator[None]:
+    """What the segment writes meanwhile becomes the result's next draft."""
     with Draft(job.folder) as draft:
-        output = TextOutput(draft, ranges[0].file.name if len(ranges) == 1 else "")
+        output = TextOutput(draft, name)
         output.adopt(job.form if begins_stream else PLAIN)
-        run.write_to(output.write)
-        for part in ranges:
-            if not run.has_stopped:
-                with text_of(part, run.program.line_end) as text:
-                    run.read(text, part.begins_file)
+        segment.write = output.write
+        yield
         if ends_stream:
-            run.finish()
+            segment.finish()
         output.finish()
-    return draft.name
+    result.drafts.append(draft.name)
 
 
-def _guess(job: Job, cut: Cut, run: Run) -> bytes | None:
-    """Bring the run to the cut, and return the digest of its state. The same cut gives the same guess."""
+def _read(segment: Segment, part: Range, program: Program) -> None:
+    if not segment.has_stopped:
+        with text_of(part, program.line_end) as text:
+            segment.read(text, part.begins_file)
+
+
+def _warm_up(job: Job, cut: Cut, segment: Segment) -> bytes | None:
+    """Bring the segment to the cut, and return the digest of its state. The same cut gives the same one."""
     if not cut.previous or not job.first:
         return None
+    loaded = _load(job)
     try:
-        with text_of(cut.previous, run.program.line_end) as text:
+        with text_of(cut.previous, loaded.program.line_end) as text:
             tail, name = tail_of(text), text.name
-        is_whole = len(tail) < WARM_UP
+        is_whole = len(tail) < TAIL
         if is_whole and cut.number == 1:
-            is_warm = run.warm_up_from(tail, name, None, None)
+            is_warm = segment.warm_up_from_start(tail, name)
         else:
-            is_warm = run.warm_up(tail, name, cut.tail_place, _load(job).template(job.first), is_whole)
+            is_warm = segment.warm_up(tail, name, cut.tail_place, loaded.template(job.first), is_whole)
     except FileError:
         return None
-    return run.digest() if is_warm else None
+    return loaded.program.digest(segment) if is_warm else None

@@ -1,4 +1,7 @@
-"""Pumps text through a row of stages, in slices small enough to stay in the CPU's cache."""
+"""Pumps text through a row of stages, in slices small enough to stay in the CPU's cache.
+
+Each stage's `output` is the next one's `input`, and `keep <= scanned <= input.size` between advances.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,11 @@ from kleenpy.native.search import after_last, count_byte
 from kleenpy.scan.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QUIT, RUNNING, Stage
 
 IN_MEMORY = -1  # in place of a descriptor
-SLICE = 100 << 10
+SLICE = 100 << 10  # with its output, it fits in a core's second-level cache
 HISTORY = 256  # kept before the undecided text, to show in a message
-MOST_DESCRIBED = 1 << 16
+MOST_DESCRIBED = 1 << 16  # of held text; a stage that holds more is unlikely to be speculated rightly
 SHORT_OUTPUT = 1 << 16
-MOST_ROUNDS = 256  # then `pump` returns as if its output were full, so that Python can see a signal
+MOST_ROUNDS = 256  # then `pump` returns as if its output were full, so that its caller can see a signal
 
 # Why `pump` returned.
 DONE, OUTPUT_FULL, STOPPED, SHORT_READ = range(4)
@@ -32,6 +35,7 @@ class Chain(Struct):
     last_byte: int
     short_output: Bytes  # SHORT_OUTPUT bytes, for `run_short`
     stopped: int  # the stages up to this number have stopped
+    records_at_cut: int  # the first stage's, where its speculation began to count
 
 
 @kernel
@@ -128,12 +132,13 @@ def reset_stage(stage: Stage) -> None:
     invoke(stage.reset, stage, 0)
 
 
-@entry
-def reset_chain(chain: Chain, description: Words) -> None:
-    """Start a new stream; or, given a description, guess at the middle of one."""
+@kernel
+def start_chain(chain: Chain, description: Words, is_speculative: int) -> None:
+    """The description, if there is one, is of a chain of the same program: `describe_chain` wrote it."""
     chain.stopped = chain.remaining = 0
     for index in range(chain.count):
         stage = Stage(chain.stages[index])
+        stage.is_speculative = is_speculative
         reset_stage(stage)
         if description:
             invoke(stage.imitate, stage, description.address + WORD)
@@ -141,13 +146,9 @@ def reset_chain(chain: Chain, description: Words) -> None:
 
 
 @entry
-def resume_chain(chain: Chain, place: int) -> None:
-    """After a reset, say at which place a guess starts."""
-    stage = Stage(chain.stages[0])
-    if stage.resume:
-        invoke(stage.resume, stage, place)
-    else:
-        stage.records = place
+def reset_chain(chain: Chain, description: Words) -> None:
+    """Start a new stream; or, given a description, imitate the middle of one."""
+    start_chain(chain, description, 1 if description else 0)
 
 
 @entry
@@ -186,24 +187,6 @@ def describe_chain(chain: Chain) -> int:
             return 0
         Words(description.data + start)[0] = description.size - start
     return 1
-
-
-@entry
-def forget_counts(chain: Chain) -> None:
-    for index in range(chain.count):
-        stage = Stage(chain.stages[index])
-        stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = 0
-
-
-@kernel
-def take_over(chain: Chain, previous: Chain) -> None:
-    """Add the counts of the chain that ran up to where this one forgot its own."""
-    for index in range(chain.count):
-        stage, before = Stage(chain.stages[index]), Stage(previous.stages[index])
-        stage.substitutions += before.substitutions
-        stage.invalid_bytes += before.invalid_bytes
-        stage.column += 0 if stage.lines else before.column
-        stage.lines += before.lines
 
 
 @entry

@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 
 from kleenpy.native import image
-from kleenpy.scan.memory import address_of
 from kleenpy.scan.outcome import Outcome, source_name
 from kleenpy.scan.runner import Runner
-from kleenpy.scan.stage import FINISH, OUT_OF_MEMORY, QUIT, RUNNING
+from kleenpy.scan.stage import OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.scan.stream import Scan
 
 TYPE_CHECKING = False
@@ -32,6 +31,15 @@ def visible_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _obstacle(stage_types: Sequence[StageType]) -> str:
+    for stage_type in stage_types:
+        if not stage_type.can_speculate:
+            return stage_type.why_in_sequence
+        if stage_type.has_totals and len(stage_types) > 1:
+            return "keeps totals in one of several stages"
+    return ""
+
+
 class NativeEngine:
     """`terminator` ends a file's last record if the file does not. The first `hidden` stages are not
     the user's own, and leave lines and columns as they are."""
@@ -46,10 +54,14 @@ class NativeEngine:
         self.core = image.load("scan")
         self.settings, self.terminator, self.hidden = settings, terminator, hidden
         self.stage_types = stage_types
-        self.can_speculate = all(stage_type.can_speculate for stage_type in self.stage_types)
+        self.has_totals = any(stage_type.has_totals for stage_type in stage_types)
+        self.obstacle = _obstacle(stage_types)  # to running in parallel, as in "the program ..."
+        self.can_speculate = not self.obstacle
         self.threads = min(settings.threads or visible_cores(), MOST_THREADS) if self.can_speculate else 1
         self._may_exceed_quota = self.threads > 1 and not settings.threads
         self.threads_used = 1
+        first = stage_types[0]
+        self.line_end = (terminator or b"\n")[0] if first.terminator is None else first.terminator
         self.summary = self.stage_types[0].summary() if self.threads > 1 else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
         self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
@@ -87,33 +99,18 @@ class NativeEngine:
 
         scan = Scan(self, write, output.sink)
         for source in inputs:
-            scan.read(source, lambda: self._begin_input(scan, source.name))  # noqa: B023
+            scan.read(source)
             scan.name = scan.name or source.name
             if scan.has_stopped:
                 break
         else:
-            scan.feed(0, 0, FINISH)
+            scan.finish()
         outcome.bytes_in = scan.bytes_in
         outcome.bytes_out += scan.bytes_sunk
         if self.terminator and len(self.stage_types) == 1:
-            is_unterminated = scan.last_byte not in (-1, self.terminator[0])
-            self.stage_types[0].note_ending(scan.runner.stages[0], is_unterminated, outcome)
+            self.stage_types[0].note_ending(scan.runner.stages[0], scan.is_in_record, outcome)
         self.conclude(scan.runner, scan.name, outcome)
         return outcome
-
-    def _begin_input(self, scan: Scan, name: str) -> None:
-        """The input has text, and the scan is about to read it."""
-        if self.terminator and scan.last_byte not in (-1, self.terminator[0]):
-            self.stage_types[0].begin_input(scan.runner.stages[0], scan.name, True)
-            scan.feed(address_of(self.terminator), 1)
-            scan.bytes_in -= 1
-            if self.summary:
-                scan.place = self.summary.place_after(self.terminator, scan.place)
-        if not scan.has_stopped:
-            scan.name = name
-            self.stage_types[0].begin_input(scan.runner.stages[0], name, False)
-            for stage in scan.runner.stages[: self.hidden + 1]:
-                stage.lines = stage.column = 0
 
     def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
         """Put the runner back. Raise the error of the last stage that failed: it came first in the text."""
@@ -142,12 +139,10 @@ class NativeEngine:
         if self.chunks_speculated:
             ahead = f"{self.chunks_speculated} of {self.chunks}"
             how = f"parallel on {self.threads_used} threads: {ahead} chunks ran ahead"
-        elif reasons := [
-            stage_type.why_in_sequence for stage_type in self.stage_types if not stage_type.can_speculate
-        ]:
-            how = f"in sequence, since the program {reasons[0]}"
+        elif self.obstacle:
+            how = f"in sequence, since the program {self.obstacle}"
         elif self.chunks_waited:
-            how = "in sequence, since no chunk's first state could be guessed"
+            how = "in sequence, since no chunk's first state could be predicted"
         else:
             how = "in sequence, on one thread"
         return [*rows, ("scan", how)]

@@ -6,6 +6,7 @@ from kleenpy.native.buffer import Buffer
 from kleenpy.native.language import Bytes, Struct, inline
 from kleenpy.native.threads import Condition, Lock, Time
 from kleenpy.scan.chain import Chain
+from kleenpy.scan.speculation import WarmUp
 from kleenpy.scan.summarize import Effect, SummaryRules
 
 FREE, TAKEN, PARKED = range(3)
@@ -16,13 +17,14 @@ POLL = 1  # nothing; a signal may be waiting
 OPEN = 2  # equip the worker's chunk
 READ = 3  # read the stream's next text into the chunk's inbox, and set its size
 READ_IF_READY = 4  # the same; but if that would block, the size is NOT_YET
-WRITE = 5  # empty the true chain's output
+WRITE = 5  # empty the committed chain's output
 END = 6
 
 NOT_YET = -1
 
 # A worker's steps, in order.
-TO_TAKE, TO_FILL, TO_RECEIVE, TO_SUMMARIZE, TO_PLACE, TO_RUN_AHEAD, TO_BEGIN, TO_PUMP, TO_WRITE = range(9)
+TO_TAKE, TO_FILL, TO_RECEIVE, TO_SUMMARIZE, TO_PLACE, TO_WARM_UP, TO_SPECULATE = range(7)
+TO_BEGIN, TO_PUMP, TO_WRITE = range(7, 10)  # the commit
 
 
 class Chunk(Struct):
@@ -42,11 +44,12 @@ class Chunk(Struct):
     size: int
     effect: Effect = inline()
     place: int  # at its start
-    is_speculated: int  # then `guess.description` is the state at `cut`
-    start: int  # of the guess, and the place that it took that to be
-    start_place: int
+    warm_up: WarmUp = inline()  # its template must be released
+    is_speculated: int  # then `speculative.description` is the state at `cut`
     cut: int
-    result: int  # of the guess's `pump`
+    pumps: int
+    result: int  # of the speculation's last `pump`
+    gathered: Buffer = inline()  # a `Gathered`, if the stage has totals; it must be released
 
 
 class Shared(Struct):
@@ -72,15 +75,15 @@ class Shared(Struct):
     taken: int
     is_reading: int
     has_ended: int  # no chunk is left to take
-    is_over: int  # nor is any other to have its turn
+    is_over: int  # nor is any other to be committed
     summarized: int
     place: int  # after the chunks that have been summarized
     next_commit: int
-    template: Buffer = inline()  # a recent true state, for guesses to start from
+    template: Buffer = inline()  # a recent committed state, for speculations to imitate
     misses: int
     waited: int
 
-    # For the thread whose turn it is.
+    # For the thread that commits.
     committed: Chain
     sink: int  # a descriptor to write to, or -1 if Python must
     result: int
@@ -89,7 +92,7 @@ class Shared(Struct):
     last_byte: int
     done: int
     adopted: int
-    sure_offset: int  # where the last right guess started, and its place
+    sure_offset: int  # where the last right speculation started, and its place
     sure_place: int
 
 

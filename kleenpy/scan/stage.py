@@ -1,23 +1,34 @@
-"""What every kind of program looks like to the scan: a stage that turns its input into output.
+"""What every type of program looks like to the scan: a stage that turns its input into output.
 
-A kind of stage is a struct that extends `Stage`, and entries of the form `(stage, int) -> int`:
+A type of stage is a struct that extends `Stage`, and entries of the form `(stage, int) -> int`:
 
     advance(mode)     read on from `scanned`, append to `output`, set `keep`; true if there is more
                       to do even without more input. It does a bounded amount at a time.
     reset(0)          forget the stream, but keep whatever has been learnt about the program
+    dispose(0)        free all but the input buffer and the struct
+
+One that can run in parallel (see `speculation.py`) also has these:
+
     describe(buffer)  append all that the rest of the stream depends on, other than the input from
                       `keep` on; equal descriptions promise equal futures. False if it cannot say.
     imitate(words)    after a reset, start from about the state that was so described
     resume(place)     after that, go to a place that a summary gave, if that is not a count of `records`
-    dispose(0)        free all but the input buffer and the struct
 
-A stage that can never be guessed has no `describe` or `imitate`.
+*Totals*, such as awk's sums and arrays, are state that a stage adds to and does not describe. A chunk is
+then speculated from neutral values, and merged into one committed stage, which alone gets FINISH:
+
+    neutralize(0)     a chunk starts here, after a warm-up or a `gather`: make every total neutral
+    gather(buffer)    append, with no pointers, what makes another stage as if it had run the chunk:
+                      the totals, and the rest of the state at its end. False if it cannot say.
+    merge(totals)     take in those bytes. `output` is the chunk's whole output, and may be edited.
+                      The scan then replaces the input, and adds the counts from `records` on.
+                      False refuses, and must change nothing: the stage then runs the chunk itself.
 """
 
 from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer
-from kleenpy.native.language import Struct, inline
+from kleenpy.native.language import Bytes, Struct, inline
 
 # How an `advance` is to end.
 MORE = 0  # more input follows at once, so the tail may be left for a better block
@@ -34,9 +45,13 @@ class Stage(Struct):
     describe: int
     imitate: int
     resume: int
+    neutralize: int
+    gather: int
+    merge: int
     dispose: int
     max_buffer: int
     counts_lines: int  # set by a stage that may have to say where in its input it failed
+    is_speculative: int  # set before a `reset` that starts it in the middle of a stream
 
     input: Buffer = inline()
     output: Buffer
@@ -46,8 +61,15 @@ class Stage(Struct):
     is_busy: int
     status: int
 
-    records: int  # those before `scanned`, if the stage numbers them; a guess is told how many
+    records: int  # those before `scanned`, if the stage numbers them; a speculation is told how many
     substitutions: int
     invalid_bytes: int
     lines: int  # newlines before `scanned`
     column: int  # characters between the last of them and `scanned`
+
+
+class Totals(Struct):
+    """What a `gather` appended. It starts on a word, and a vector after it is readable."""
+
+    data: Bytes
+    size: int

@@ -30,6 +30,7 @@ class StageType:
 
     can_speculate = True  # it has no effects but its output, so it may be run on a guess
     why_in_sequence = "has effects other than its output"
+    has_totals = False  # its stage has a `merge`: see `stage.py`
     terminator: int | None = None  # set if a guess needs the number of records before it
     period = 1  # a guess does best to start after a multiple of this many records
 
@@ -76,7 +77,7 @@ def connect(stage: Stage, image: Image, name: str) -> None:
     """Point the stage at the entries that are named after its kind."""
     for verb in "advance", "reset", "dispose":
         setattr(stage, verb, image.addresses[f"{verb}_{name}"])
-    for verb in "describe", "imitate", "resume":
+    for verb in "describe", "imitate", "resume", "neutralize", "gather", "merge":
         setattr(stage, verb, image.addresses.get(f"{verb}_{name}", 0))
 
 

@@ -1,12 +1,12 @@
-"""One stream through a program. Short reads are run as they come, and a long input goes to a crew."""
+"""One stream through a program. Short reads are run as they come, and a long input goes to workers."""
 
 from __future__ import annotations
 
 from kleenpy.files.streams import Gatherer
 from kleenpy.native.buffer import PADDING
 from kleenpy.scan.chain import STOPPED
-from kleenpy.scan.memory import allocate
-from kleenpy.scan.stage import PAUSE
+from kleenpy.scan.memory import address_of, allocate
+from kleenpy.scan.stage import FINISH, PAUSE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,17 +32,17 @@ class Scan:
         self.place = 0
         self.has_stopped = False
 
-    def read(self, source: Input, before_first: Callable[[], None]) -> None:
-        """Run one input through. `before_first` is called if it has any text."""
+    def read(self, source: Input, begins_input: bool = True) -> None:
+        """Run an input, or what is left of one, through."""
         engine, summary = self.engine, self.engine.summary
-        reader, has_begun = Gatherer(source), False
+        reader, has_begun = Gatherer(source), not begins_input
         # Reading all of a file for its summaries costs a fast program half its time again.
         for each in [summary.rough, summary] if summary and summary.rough else [summary]:
             extent = source.extent() if source.descriptor >= 0 or source.address else None
             if extent and extent[1] > engine.least_shared:
                 if not has_begun:
                     has_begun = True
-                    before_first()
+                    self.begin_input(source.name)
                 self._hand_to_workers(reader, extent, each)
         # What was appended meanwhile is read too, and a read that failed fails again, with its reason.
         try:
@@ -53,7 +53,7 @@ class Scan:
         while not self.has_stopped and (size := reader.gather(view)):
             if not has_begun:
                 has_begun = True
-                before_first()
+                self.begin_input(source.name)
             if not self.has_stopped:
                 self.feed(address, size)
                 self.pass_over(address, size)
@@ -65,8 +65,30 @@ class Scan:
         if reader.fault and not self.has_stopped:
             raise reader.fault
 
+    def begin_input(self, name: str) -> None:
+        """The input has text, and the scan is about to read it."""
+        engine = self.engine
+        first, terminator = engine.stage_types[0], engine.terminator
+        if self.is_in_record:
+            first.begin_input(self.runner.stages[0], self.name, True)
+            self.feed(address_of(terminator), 1)
+            self.bytes_in -= 1
+            if engine.summary:
+                self.place = engine.summary.place_after(terminator, self.place)
+        if not self.has_stopped:
+            self.name = name
+            first.begin_input(self.runner.stages[0], name, False)
+            for stage in self.runner.stages[: engine.hidden + 1]:
+                stage.lines = stage.column = 0
+
+    @property
+    def is_in_record(self) -> bool:
+        """Whether the text so far ends with a record that lacks its terminator."""
+        terminator = self.engine.terminator
+        return bool(terminator) and self.last_byte not in (-1, terminator[0])
+
     def feed(self, address: int, size: int, mode: int = PAUSE) -> int:
-        """Run text through the true runner."""
+        """Run text through the committed runner."""
         chain = self.runner.chain
         self.runner.offer(address, size)
         result = self.runner.pump_into(mode, self.write)
@@ -75,6 +97,10 @@ class Scan:
             self.last_byte = chain.last_byte
         self.has_stopped |= result == STOPPED
         return result
+
+    def finish(self) -> None:
+        if not self.has_stopped:
+            self.feed(0, 0, FINISH)
 
     def pass_over(self, address: int, size: int) -> None:
         """Move the place past text that was fed. A vector of bytes after it must be readable."""

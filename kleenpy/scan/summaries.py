@@ -1,11 +1,11 @@
 """What a range of the input does to a stage's *place*, found without running the stage.
 
-A guess can warm up to most of a state, but not to what the machine never forgets: the number of records
-so far, or the phase within a group of symbols. Those are its place. A range's effect on the place does
-not depend on what came before, and effects compose, so ranges may be summarized in any order, anywhere.
-A place is only ever used to start a guess, which is checked.
+A warm-up finds most of a state, but not what the machine never forgets: the number of records so far, or
+the phase within a group of symbols, as in base64. Those are its place. A range's *effect* on the place
+does not depend on what came before, so ranges may be summarized in any order, anywhere. A place is only
+ever used to start a speculation, which is checked.
 
-The summary of a machine that counts in phases, as base64 does: an effect is an array of 256 phases.
+This builds the rules that the kernels of `summarize.py` follow, and calls those kernels.
 """
 
 from __future__ import annotations
@@ -13,19 +13,14 @@ from __future__ import annotations
 import ctypes
 
 from kleenpy.native import image
-from kleenpy.native.language import WORD
 from kleenpy.native.primitives import VECTOR
 from kleenpy.native.table import words
 from kleenpy.scan.memory import address_of
 from kleenpy.scan.summarize import IDLE, MAIN, MOST_PHASES, POWERS, SHUFFLED, Effect, SummaryRules
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 
 class Summary:
-    """The place is 0 at the start of a stream. An effect is plain data."""
+    """The place is 0 at the start of a stream. An effect is the bytes of an `Effect`."""
 
     rough: Summary | None = None  # needs no text, and is right about the commonest kind
 
@@ -35,25 +30,20 @@ class Summary:
         self._memory = words([terminator, needs_text]) + tables
         self.rules = SummaryRules(address_of(self._memory))
 
-    def effect(self, address: int, size: int) -> Any:
-        """Of the text there, after which a vector of bytes must be readable."""
-        raise NotImplementedError
+    def effect(self, address: int, size: int, before: bytes = b"") -> bytes:
+        """Of the text there, following that whose effect is `before`. A vector after it must be readable."""
+        core, effect = image.load("scan"), ctypes.create_string_buffer(before, Effect.item_size)
+        (core.extend_effect if before else core.summarize)(
+            self.rules, address, size, ctypes.addressof(effect)
+        )
+        return effect.raw
 
-    def _places_after(self, address: int, size: int, count: int) -> list[int]:
-        """Where the text leads from each of the first places."""
-        core, effect = image.load("scan"), (ctypes.c_int64 * (Effect.item_size // WORD))()
-        core.summarize(self.rules, address, size, ctypes.addressof(effect))
-        return [core.place_after(self.rules, ctypes.addressof(effect), place) for place in range(count)]
-
-    def compose(self, first: Any, second: Any) -> Any:
-        raise NotImplementedError
-
-    def apply(self, effect: Any, place: int) -> int:
-        raise NotImplementedError
-
-    def effect_of(self, text: bytes) -> Any:
+    def effect_of(self, text: bytes, before: bytes = b"") -> bytes:
         padded = text + bytes(VECTOR)
-        return self.effect(address_of(padded), len(text))
+        return self.effect(address_of(padded), len(text), before)
+
+    def apply(self, effect: bytes, place: int) -> int:
+        return image.load("scan").place_after(self.rules, address_of(effect), place)
 
     def place_after(self, text: bytes, place: int) -> int:
         return self.apply(self.effect_of(text), place)
@@ -62,15 +52,6 @@ class Summary:
 class RecordCount(Summary):
     def __init__(self, terminator: int) -> None:
         super().__init__(terminator, True)
-
-    def effect(self, address: int, size: int) -> int:
-        return self._places_after(address, size, 1)[0]
-
-    def compose(self, first: int, second: int) -> int:
-        return first + second
-
-    def apply(self, effect: int, place: int) -> int:
-        return place + effect
 
 
 IDENTITY = bytes(range(MOST_PHASES))
@@ -93,7 +74,7 @@ class PhaseArray(Summary):
         moves = [move + IDENTITY[count:] for move in moves]
         tables = [moves[MAIN]]
         while len(tables) < POWERS:
-            tables.append(self.compose(tables[-1], tables[-1]))
+            tables.append(tables[-1].translate(tables[-1]))
         if needs_text:
             rows = [bytearray(32) for _ in moves]
             for byte, number in enumerate(classes):
@@ -103,12 +84,3 @@ class PhaseArray(Summary):
         super().__init__(-1, needs_text, b"".join(tables))
         if needs_text:
             self.rough = PhaseArray(bytes([MAIN]) * 256, [move[:count] for move in moves[: MAIN + 1]])
-
-    def effect(self, address: int, size: int) -> bytes:
-        return bytes(self._places_after(address, size, self.count)) + IDENTITY[self.count :]
-
-    def compose(self, first: bytes, second: bytes) -> bytes:
-        return first.translate(second)
-
-    def apply(self, effect: bytes, place: int) -> int:
-        return effect[place]

@@ -56,9 +56,7 @@ def _members(rows: Bytes, low: Vector, bit: Vector, high: int) -> int:
 
 @kernel
 def _follow_phases(rules: SummaryRules, text: Bytes, size: int, effect: Effect) -> None:
-    for phase in range(VECTOR):
-        effect.phases[phase] = phase % SHUFFLED
-    array, pending = load(effect.phases), 0
+    array, pending = load(effect.phases), effect.count
     for at in range(0, size, VECTOR):
         vector, present = load(text + at), first_bits(size - at)
         low, bit, high = vector & splat(15), lookup_16(rules.bits, high_nibbles(vector)), high_bits(vector)
@@ -78,14 +76,22 @@ def _follow_phases(rules: SummaryRules, text: Bytes, size: int, effect: Effect) 
 
 
 @entry
-def summarize(rules: SummaryRules, text: Bytes, size: int, effect: Effect) -> None:
-    """The text, if it is needed, has a vector of padding."""
+def extend_effect(rules: SummaryRules, text: Bytes, size: int, effect: Effect) -> None:
+    """Make it the effect of its own text and then this. Text that is needed has a vector of padding."""
     if rules.terminator >= 0:
-        effect.count = count_byte(text, size, rules.terminator)
+        effect.count += count_byte(text, size, rules.terminator)
     elif rules.needs_text:
         _follow_phases(rules, text, size, effect)
     else:
-        effect.count = size
+        effect.count += size
+
+
+@entry
+def summarize(rules: SummaryRules, text: Bytes, size: int, effect: Effect) -> None:
+    for phase in range(VECTOR):
+        effect.phases[phase] = phase % SHUFFLED
+    effect.count = 0
+    extend_effect(rules, text, size, effect)
 
 
 @entry

@@ -1,14 +1,11 @@
 """The loop of each of the scan's threads.
 
-One chain is *true*: it has read all that came before. A thread whose chunk is not next *guesses*: it
-starts another chain near the chunk's start, lets it warm up, notes its state there, and runs on. In
-the chunk's turn the true chain is brought to the same place. If the states are equal, the guess was
-right, its output is written and it becomes the true chain. If not, the true chain does the chunk.
-A thread does not wait for that turn, since waking one can take as long as a chunk: it parks the chunk,
-and whichever thread ends the one before takes it.
+The *committed* chain has read all that came before. A thread whose chunk is next gives it to that chain,
+and any other speculates its chunk (see `speculation.py`). A thread does not wait for its chunk's commit,
+since waking one can take as long as a chunk: it parks the chunk, and whichever thread commits the one
+before takes it.
 
-So the output never depends on a guess, and nothing here knows what a program's records are: starting
-at a line is only a good way to guess. What no warm-up can find is told to it: see `summaries.py`.
+Nothing here knows what a program's records are: starting at a line is only a good way to speculate.
 
 The loop is in steps, so that it can return to Python between any two. Each gives what it asks of Python.
 """
@@ -29,7 +26,14 @@ from kleenpy.native.threads import (
     wake_one,
 )
 from kleenpy.scan.chain import pump
-from kleenpy.scan.commit import begin_commit, note_miss, write_and_go_on
+from kleenpy.scan.commit import (
+    begin_commit,
+    begin_speculation,
+    continue_speculation,
+    fetch,
+    note_miss,
+    write_and_go_on,
+)
 from kleenpy.scan.layout import (
     END,
     FREE,
@@ -46,20 +50,20 @@ from kleenpy.scan.layout import (
     TO_PLACE,
     TO_PUMP,
     TO_RECEIVE,
-    TO_RUN_AHEAD,
+    TO_SPECULATE,
     TO_SUMMARIZE,
     TO_TAKE,
+    TO_WARM_UP,
     TO_WRITE,
     Chunk,
     Shared,
     Worker,
 )
-from kleenpy.scan.speculation import fetch, speculate
 from kleenpy.scan.stage import PAUSE
 from kleenpy.scan.summarize import place_after, summarize
 
 YIELDS = 200  # before a thread that must wait goes to sleep
-PATIENCE = 16  # after this many wrong guesses in a row, only one chunk in as many is guessed
+MOST_MISSES = 16  # after this many in a row, only one chunk in as many is speculated
 
 
 @kernel
@@ -142,7 +146,7 @@ def _receive(shared: Shared, worker: Worker) -> int:
 @kernel
 def _summarize(shared: Shared, worker: Worker) -> int:
     chunk, rules = worker.chunk, shared.rules
-    worker.step, chunk.place = TO_RUN_AHEAD, 0
+    worker.step, chunk.place = TO_WARM_UP, 0
     if rules:
         summarize(
             rules, chunk.inbox, fetch(chunk, chunk.size) if rules.needs_text else chunk.size, chunk.effect
@@ -158,7 +162,7 @@ def _place(shared: Shared, worker: Worker) -> int:
     acquire(shared.lock)
     if shared.summarized != chunk.number:
         return _wait(shared, worker, shared.order)
-    chunk.place, worker.step = shared.place, TO_RUN_AHEAD
+    chunk.place, worker.step = shared.place, TO_WARM_UP
     shared.place = place_after(shared.rules, chunk.effect, chunk.place)
     shared.summarized += 1
     let_go(shared.lock)
@@ -167,26 +171,42 @@ def _place(shared: Shared, worker: Worker) -> int:
 
 
 @kernel
-def _run_ahead(shared: Shared, worker: Worker) -> int:
-    chunk = worker.chunk
+def _commit_or_park(shared: Shared, worker: Worker, has_missed: bool) -> int:
+    acquire(shared.lock)
+    if has_missed:
+        note_miss(shared)
+    if shared.next_commit == worker.chunk.number:
+        worker.step = TO_BEGIN
+    else:
+        worker.chunk.status, worker.step = PARKED, TO_TAKE
+    let_go(shared.lock)
+    return GO_ON
+
+
+@kernel
+def _warm_up(shared: Shared, worker: Worker) -> int:
+    chunk, is_worthwhile = worker.chunk, False
     chunk.is_speculated = 0
     acquire(shared.lock)
     if chunk.speculative and chunk.size and (shared.next_commit != chunk.number or shared.always_speculates):
         shared.waited += 1
-        if chunk.size >= shared.least_speculated and (
-            shared.misses < PATIENCE or shared.waited % PATIENCE == 0
-        ):
-            let_go(shared.lock)
-            speculate(shared, chunk)
-            acquire(shared.lock)
-            if not chunk.is_speculated:
-                note_miss(shared)
-    if shared.next_commit == chunk.number:
-        worker.step = TO_BEGIN
-    else:
-        chunk.status, worker.step = PARKED, TO_TAKE
+        is_worthwhile = chunk.size >= shared.least_speculated and (
+            shared.misses < MOST_MISSES or shared.waited % MOST_MISSES == 0
+        )
     let_go(shared.lock)
+    if is_worthwhile:
+        begin_speculation(shared, chunk)
+    if not chunk.is_speculated:
+        return _commit_or_park(shared, worker, is_worthwhile)
+    worker.step = TO_SPECULATE
     return GO_ON
+
+
+@kernel
+def _speculate(shared: Shared, worker: Worker) -> int:
+    if not continue_speculation(worker.chunk):
+        return GO_ON
+    return _commit_or_park(shared, worker, not worker.chunk.is_speculated)
 
 
 @kernel
@@ -202,8 +222,10 @@ def _step(shared: Shared, worker: Worker) -> int:
         return _summarize(shared, worker)
     if step == TO_PLACE:
         return _place(shared, worker)
-    if step == TO_RUN_AHEAD:
-        return _run_ahead(shared, worker)
+    if step == TO_WARM_UP:
+        return _warm_up(shared, worker)
+    if step == TO_SPECULATE:
+        return _speculate(shared, worker)
     if step == TO_BEGIN:
         return begin_commit(shared, worker)
     if step == TO_PUMP:

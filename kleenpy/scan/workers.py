@@ -69,7 +69,7 @@ class ChunkMemory(Owner):
 class Workers(Owner):
     """Takes a scan through an input's extent, or else to the end of a stream.
 
-    With a summary other than the engine's, which may be wrong, it goes only as far as the first wrong guess.
+    With a summary other than the engine's, which may be wrong, it goes only as far as the first miss.
     """
 
     def __init__(
@@ -97,7 +97,7 @@ class Workers(Owner):
         shared.chunks = self.new(Chunk, shared.chunk_count)
         shared.chunk_size, shared.least_speculated = engine.chunk_size, engine.least_speculated
         shared.always_speculates, shared.period = ALWAYS_SPECULATES, first.period
-        shared.line_end = 0x0A if first.terminator is None else first.terminator
+        shared.line_end = engine.line_end
         if summary:
             shared.rules, shared.ends_at_miss = summary.rules, summary is not engine.summary
         shared.place = shared.sure_place = scan.place
@@ -108,6 +108,9 @@ class Workers(Owner):
             shared.stop = sum(extent)
         shared.committed, shared.sink, shared.last_byte = scan.runner.chain, scan.sink(), scan.last_byte
         self._own(shared.template)
+        for index in range(shared.chunk_count):
+            self._own((shared.chunks + index).warm_up.template)
+            self._own((shared.chunks + index).gathered)
         self.core.open_workers(shared)
         self.shared = shared
 

@@ -11,12 +11,15 @@ from pathlib import Path
 
 import fsspec
 import pytest
+import tally
 from cluster_cases import BASE64, CSV, LOG, SPLITTING, others, parts, stats
 from cluster_workers import run_tasks_here
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kleenpy.cluster import native, tasks
+from kleenpy.cluster import tasks, totals
+from kleenpy.cluster.program import Program
+from kleenpy.pipeline import programs
 
 
 @pytest.fixture(autouse=True)
@@ -91,7 +94,7 @@ def test_any_cut_gives_one_machines_result(same, program, texts, size):
 
 
 def test_the_output_does_not_rest_on_the_summaries(same, monkeypatch):
-    monkeypatch.setattr(native.Program, "places", lambda *_: (1, 1))
+    monkeypatch.setattr(Program, "places", lambda *_: (1, 1))
     for name in "line numbers", "encode":
         assert int(stats(same(*SPLITTING[name], size=5000, options=["--stats"]))["parts in sequence"]) > 0
 
@@ -105,10 +108,25 @@ def test_workers_whose_tables_differ_do_not_trust_each_other(same, workers):
     assert "ran as one task" in same(*SPLITTING["substitution"], size=5000).err
 
 
-def test_only_the_ranges_whose_guess_fails_run_in_sequence(same):
+def test_only_the_ranges_whose_speculation_fails_run_in_sequence(same):
     text = LOG + b"BEGIN\n" + LOG[:12_000] + b"\nEND\n" + LOG
     found = stats(same(["-e", "/BEGIN/,/END/d"], text, size=5000, options=["--stats"]))
     assert 1 <= int(found["parts in sequence"]) <= 3 < int(found["parts"])
+
+
+@pytest.mark.parametrize("extra", [b"", b"?\n", b"!\n"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_totals_are_merged_by_one_last_task(kleen, monkeypatch, extra, pack):
+    monkeypatch.setattr(programs, "load", lambda _, settings: tally.load(settings))
+    monkeypatch.setattr(totals, "CHUNK", 1500)
+    texts = LOG[:20_000] + b"\n" + extra + LOG, b"Z" + LOG + extra + b"Y\nopen"
+    names = "a", "b" if pack is bytes else "b.gz"
+    Path(names[0]).write_bytes(texts[0])
+    Path(names[1]).write_bytes(pack(texts[1]))
+    result = kleen("cluster", "-e", "", "--output", "out", "--part-size", "9K", "--stats", *names)
+    assert b"".join(parts()) == tally.expected(b"".join(texts))
+    assert int(stats(result)["parts in sequence"]) <= bool(extra) and len(parts()) > 2
+    assert others() == ["_SUCCESS"]
 
 
 def test_a_last_line_takes_the_ending_of_the_one_before(same):
@@ -167,8 +185,8 @@ def test_what_cannot_split_says_so_and_is_one_part(same, program, text, reason):
     assert reason in message and "one task" in message and len(parts()) == 1
 
 
-def test_a_state_that_cannot_be_guessed_is_reported(same):
-    assert "could not be guessed" in same(["-e", "H;$!d;x"], LOG, size=10_000).err
+def test_a_state_that_cannot_be_predicted_is_reported(same):
+    assert "could not be predicted" in same(["-e", "H;$!d;x"], LOG, size=10_000).err
 
 
 def test_a_transcoded_input_is_one_part(same):

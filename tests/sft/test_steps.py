@@ -199,7 +199,7 @@ def test_effects_compose():
     for summary in phases, RecordCount(0x0A):
         whole = summary.effect_of(data)
         for cut in 0, 1, 64, 333, 1000:
-            assert summary.compose(summary.effect_of(data[:cut]), summary.effect_of(data[cut:])) == whole
+            assert summary.effect_of(data[cut:], summary.effect_of(data[:cut])) == whole
     assert RecordCount(0x0A).apply(whole, 5) == 5 + data.count(b"\n")
 
 
