@@ -98,7 +98,8 @@ class Cursor:
         if "\r" in text:
             self.facts = self.facts._replace(mentions_cr=True)
         if not self.facts.non_ascii and not text.isascii():
-            non_ascii = any(c > "\x7f" and not "\udc80" <= c <= "\udcff" for c in text)
+            # No code page has a byte-order mark, so naming one is no reason to suggest another encoding.
+            non_ascii = any(c > "\x7f" and c != "\ufeff" and not "\udc80" <= c <= "\udcff" for c in text)
             self.facts = self.facts._replace(non_ascii=non_ascii and not self.byte_mode)
 
     def advise(self, at: int, kind: str, message: str) -> None:
