@@ -8,6 +8,7 @@ from bench.context import Context
 from bench.process import Command, Source
 from bench.race import Workload, race
 from bench.results import Figure, Row, Table, at_most
+from kleenpy.pipeline import bundled
 
 HEXLIFY = """\
 import binascii, sys
@@ -17,13 +18,12 @@ while block := sys.stdin.buffer.read(1 << 16):
 PEERS = {
     "base64-encode": ("binary", Command("coreutils", ("base64", "--wrap=0"))),
     "base64-decode": ("base64", Command("coreutils", ("base64", "--decode"))),
+    "base64url-encode": ("binary", Command("coreutils", ("basenc", "--base64url", "--wrap=0"))),
+    "base64url-decode": ("base64url", Command("coreutils", ("basenc", "--base64url", "--decode"))),
     "hex-encode": ("binary", Command("binascii", (sys.executable, "-S", "-c", HEXLIFY))),
 }
 WORKLOADS = [Workload(name, input, ("-g", name), (peer,)) for name, (input, peer) in PEERS.items()]
-CODECS = """
-base64-encode base64-decode hex-encode hex-decode url-encode url-decode html-encode html-decode css-encode
-js-encode utf8-check utf8-to-utf16le utf16le-to-utf8 smileyfy unsmileyfy
-""".split()
+CODECS = [name for name, path in bundled.paths().items() if path.endswith(".bek")]
 
 
 def run(context: Context) -> Iterator[Table]:

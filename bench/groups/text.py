@@ -6,7 +6,9 @@ from bench import measures
 from bench.context import Context
 from bench.race import Workload, measure
 from bench.results import Figure, Row, Table, at_most
+from kleenpy.pipeline import bundled
 
+# A program that is not named here reads logs.
 INPUTS = {
     "access-log-to-json": "access-log",
     "syslog-to-json": "syslog",
@@ -15,21 +17,16 @@ INPUTS = {
     "csv-to-tsv": "csv",
     "logfmt-to-json": "logfmt",
     "json-minify": "json",
-    "mask-secrets": "logs",
     "ini-to-json": "ini",
-    "thousands": "logs",
-    "mask-ipv4": "logs",
-    "mask-email": "logs",
     "strip-ansi": "ansi",
-    "rot13": "logs",
-    "lines-to-json": "logs",
-    "tsv-to-csv": "logs",
-    "mask-ipv6": "logs",
-    "mask-uuid": "logs",
-    "trim-space": "logs",
+    "html-unescape": "html",
     "crlf-to-lf": "crlf",
 }
-WORKLOADS = [Workload(name, input, ("-g", name)) for name, input in INPUTS.items()]
+WORKLOADS = [
+    Workload(name, INPUTS.get(name, "logs"), ("-g", name))
+    for name, path in bundled.paths().items()
+    if path.endswith(".kex")
+]
 
 
 def run(context: Context) -> Iterator[Table]:

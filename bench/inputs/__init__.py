@@ -92,4 +92,6 @@ SAMPLES: dict[str, Callable[[list[bytes]], Iterable[bytes]]] = {
     "ini": lambda _: formats.ini(),
     "binary": lambda _: formats.binary(),
     "base64": lambda _: formats.base64(),
+    "base64url": lambda _: formats.base64url(),
+    "html": formats.html,
 }

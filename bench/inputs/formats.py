@@ -1,7 +1,7 @@
 """Records in the formats that the bundled programs read."""
 
 import json
-from base64 import b64encode
+from base64 import b64encode, urlsafe_b64encode
 from collections.abc import Iterable, Iterator
 from random import Random
 
@@ -40,6 +40,15 @@ def coloured(lines: Iterable[bytes]) -> Iterator[bytes]:
         yield b" ".join(words) + b"\n"
 
 
+def html(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """Paragraphs in which one word in ten has a named or numeric reference after it."""
+    random = Random("html")
+    references = [b"&amp;", b"&quot;", b"&nbsp;", b"&eacute;", b"&mdash;", b"&#39;", b"&#8217;", b"&#x20AC;"]
+    for line in lines:
+        words = [word + random.choice(references) * (random.random() < 0.1) for word in line.split()]
+        yield b"<p>" + b" ".join(words) + b"</p>\n"
+
+
 def logfmt() -> Iterator[bytes]:
     fields = Fields("logfmt")
     while True:
@@ -74,3 +83,7 @@ def binary() -> Iterator[bytes]:
 
 def base64() -> Iterator[bytes]:
     return map(b64encode, binary())
+
+
+def base64url() -> Iterator[bytes]:
+    return map(urlsafe_b64encode, binary())

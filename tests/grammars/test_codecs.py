@@ -6,6 +6,7 @@ import html
 import json
 import re
 from functools import cache
+from html.entities import html5
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
@@ -13,6 +14,7 @@ import pytest
 from bek_strategies import decoded, expected, parse, run_tables
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from program_runs import run
 
 from kleenpy.languages.bek.recoding import program_machines
 from kleenpy.sft.passes import compile_machine
@@ -34,6 +36,14 @@ def base64_decode(data):
     if len(digits) % 4 or data.count(b"=") > 2:  # Python lets spare padding follow a whole group.
         raise ValueError
     return base64.b64decode(digits, validate=True)
+
+
+def base64url_decode(data):
+    digits = data.translate(None, b"\r\n")
+    if set(digits) & set(b"+/"):
+        raise ValueError
+    padding = b"" if b"=" in digits else b"=" * (-len(digits) % 4)
+    return base64_decode(digits.translate(bytes.maketrans(b"-_", b"+/")) + padding)
 
 
 def html_decode(text):
@@ -94,6 +104,11 @@ CODECS = {
         base64_decode,
         BYTES.map(base64.encodebytes) | joined([b"a", b"Z9+/", b"aw", b"=", b"\r\n", b"-"]),
     ),
+    "base64url-encode": (lambda data: base64.urlsafe_b64encode(data).rstrip(b"="), BYTES),
+    "base64url-decode": (
+        base64url_decode,
+        BYTES.map(base64.urlsafe_b64encode) | joined([b"a", b"Z9-_", b"aw", b"=", b"\r\n", b"+"]),
+    ),
     "hex-encode": (binascii.hexlify, BYTES),
     "hex-decode": (
         lambda data: binascii.unhexlify(data.translate(None, b"\r\n")),
@@ -145,6 +160,21 @@ def test_codec_agrees_with_python(name, data):
         outcome = run_tables(table, symbols, take_loops=True)
         symbols = None if outcome.rejects else outcome.output
     assert symbols == wanted
+
+
+def test_html_unescape_knows_every_name_and_decodes_once():
+    names = [name for name in html5 if name.endswith(";")]
+    text = "".join(f"&{name} &amp;{name} &#38;{name} &{name[:-1]} " for name in names)
+    assert run("html-unescape", text) == "".join(
+        f"{html5[name]} &{name} &{name} &{name[:-1]} " for name in names
+    )
+
+
+@settings(max_examples=100)
+@given(joined(REFERENCES, NAMES, [b"&#", b"&#x", b"&#:", b"1", b":", b";", "é".encode(), b"\xff"]))
+def test_html_unescape_reads_numbers_as_html_decode_does(data):
+    text = data.decode("utf-8", "surrogateescape")
+    assert run("html-unescape", text) == html_decode(text)
 
 
 @pytest.mark.parametrize("name", CODECS)

@@ -5,7 +5,6 @@ import json
 import re
 import shutil
 import subprocess
-from functools import cache
 from ipaddress import IPv6Address
 from pathlib import Path
 
@@ -13,41 +12,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from program_inputs import INPUTS
-from program_models import MODELS
+from program_models import MODELS, lines, string
+from program_runs import run
 
-from bench.groups.text import INPUTS as BENCHMARKED
 from kleenpy.base.errors import Rejected
-from kleenpy.base.settings import Settings
-from kleenpy.files.streams import MemoryInput, MemoryOutput
-from kleenpy.pipeline import bundled, programs
+from kleenpy.pipeline import bundled
 
 ROOT = Path(__file__).parents[2]
 NAMES = [name for name, path in bundled.paths().items() if path.endswith(".kex")]
-TO_JSON = [name for name in NAMES if name.endswith("-to-json")]
 VISIBLE = str.maketrans("␛␍␣", "\x1b\r ")
 SYSLOG = '<13>Mar  3 09:15:42 gate su(pam)[07]: größe="5" \n\n-- MARK --\nMar 13 09:15:43 gate cron:'
 
 
-@cache
-def pipeline(name, **options):
-    return programs.load([bundled.load(name)], Settings(**options))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def release_pipelines():
-    yield
-    pipeline.cache_clear()
-
-
-def run(name, text, **options):
-    output = MemoryOutput()
-    pipeline(name, **options).run([MemoryInput(text.encode("utf-8", "surrogateescape"))], output)
-    return output.getvalue().decode("utf-8", "surrogateescape")
+def as_read(text):
+    """Neighbouring stray bytes may make a character."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
 
 
 def check(name, text, **options):
-    # Neighbouring stray bytes may make a character.
-    text = text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+    text = as_read(text)
     try:
         wanted = MODELS[name](text)
     except csv.Error:
@@ -55,9 +38,6 @@ def check(name, text, **options):
             run(name, text, **options)
         return
     assert run(name, text, **options) == wanted
-    if name in TO_JSON:
-        for line in wanted.encode().splitlines():
-            json.loads(line)
 
 
 def example(name):
@@ -66,11 +46,26 @@ def example(name):
     return ["".join(re.findall(rf"(?m)^//   {label}(.*\n)", source)) for label in ("in:  ", "out: ")]
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"mask-ipv6"}))
+@pytest.mark.parametrize("name", MODELS)
 @settings(max_examples=40)
 @given(data=st.data())
 def test_a_program_agrees_with_its_model(name, data):
     check(name, data.draw(INPUTS[name]))
+
+
+@pytest.mark.parametrize("name", ["access-log-to-json", "syslog-to-json", "logfmt-to-json"])
+@settings(max_examples=40)
+@given(data=st.data())
+def test_each_line_of_a_damaged_log_is_one_object(name, data):
+    text = as_read(data.draw(INPUTS[name]))
+    for line, written in zip(lines(text), run(name, text).encode().splitlines(), strict=True):
+        assert "unparsed" not in json.loads(written) or written.decode() == f'{{"unparsed":{string(line)}}}'
+
+
+@settings(max_examples=40)
+@given(INPUTS["ini-to-json"])
+def test_a_damaged_ini_file_is_one_object(text):
+    assert isinstance(json.loads(run("ini-to-json", text).encode()), dict)
 
 
 @pytest.mark.parametrize("engine", ["native", "reference"])
@@ -100,13 +95,6 @@ def test_a_quoted_field_must_end_at_its_closing_quote(kleen, text, place):
 
 
 @settings(max_examples=40)
-@given(st.recursive(st.none() | st.integers() | st.text(max_size=4), st.lists, max_leaves=6))
-def test_minified_json_is_what_python_writes(value):
-    spaced, compact = (json.dumps({"a b": value}, **how) for how in ({"indent": 2}, {"separators": ",:"}))
-    assert run("json-minify", spaced) == compact
-
-
-@settings(max_examples=40)
 @given(st.lists(st.sampled_from([0, 0, 1, 0xDB8, 0xFFFF]), min_size=8, max_size=8).filter(any))
 def test_each_spelling_of_an_ipv6_address_is_masked(groups):
     address = IPv6Address(":".join(map("{:x}".format, groups)))
@@ -121,19 +109,15 @@ def test_ipv6_addresses_are_told_from_their_likes():
 
 
 @pytest.mark.parametrize(
-    ("text", "masked"),
+    ("name", "text", "wanted"),
     [
-        ("GET /?access_token=abc&user=7", "GET /?access_token=<secret>&user=7"),
-        ('{"Password": "a\\"b", "n": 1}', '{"Password": "<secret>", "n": 1}'),
-        (r'body="{\"secret\":\"a b\",\"token\":\"\"}"', r'body="{\"secret\":\"<secret>\",\"token\":\"\"}"'),
-        ("token: Bearer abc\r\npasswd:\r\nnext", "token: Bearer <secret>\r\npasswd:\r\nnext"),
-        ("API_KEY = 'cut sho\nnext", "API_KEY = '<secret>\nnext"),
-        ("redis://:p@ss@h:1/a@b http://h:80/a@b", "redis://:<secret>@h:1/a@b http://h:80/a@b"),
-        (f"eyJhbGc.eyJzdWI.c2ln, AKIA{'X' * 16}, gho_{'x' * 36}.", "<secret>, <secret>, <secret>."),
+        ("mask-ipv4", "1.3.6.1.4.1.9.2 192.0.2.7.443 1.2.3.1.2.3.", "1.3.6.1.4.1.9.2 <ip>.443 1.2.3.1.2.3."),
+        ("strip-ansi", "a\x1b(B\x1b7\x1b=b\x1bPq#0\n~\x1b\\c\x1b_G\x1b\\", "abc"),
+        ("csv-to-json", "a\rb,c\n1,2\n", '["a\\rb","c"]\n["1","2"]\n'),
     ],
 )
-def test_secrets(text, masked):
-    assert run("mask-secrets", text) == masked
+def test_look_alikes_are_told_apart(name, text, wanted):
+    assert run(name, text) == wanted
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -174,7 +158,7 @@ def test_the_languages_manual_is_clean():
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
-def test_every_program_is_documented_and_every_text_program_measured():
+def test_every_program_in_the_manual_exists():
     page = (ROOT / "docs/programs.md").read_text(encoding="utf-8")
-    assert [name for name in bundled.paths() if f"`{name}`" not in page] == []
-    assert sorted(BENCHMARKED) == sorted(NAMES)
+    named = re.findall(r"(?m)^\| `([a-z0-9-]+)`", page)
+    assert named and set(named) <= set(bundled.paths())

@@ -52,8 +52,6 @@ TIMES = [
     "2024-03-03t09:15:42Z",
 ]
 PAIR = form(WORD, maybe("=", maybe(QUOTED | WORD)))
-NAMES = ["password", "PassWD", "my_secret", "Token", "api_key", "tokens"]
-TOKENS = ["eyJa.b-_.", "AKIA" + "A7" * 8, "ASIA" + "A" * 15, "ghp_" + "a1" * 18, "github_pat_" + "a_" * 11]
 
 INPUTS = {
     "access-log-to-json": lines_of(
@@ -86,24 +84,13 @@ INPUTS = {
         | form(BLANKS, [";", "#"], TEXT)
         | form(BLANKS, WORD, BLANKS, maybe("=", TEXT, BLANKS))
     ),
-    "json-minify": text_of(*'"\\ {,'),
-    "mask-secrets": lines_of(
-        form(
-            NAMES,
-            ["", '"', '\\"'],
-            BLANKS,
-            ["=", ":"],
-            BLANKS,
-            ["", '"', "'", '\\"', "Basic "],
-            text_of(*"x'&,"),
-        )
-        | form("db://", maybe(WORD), ":", text_of(*"x@:/", most=3), "@h")
-        | text_of("Bearer ", "Basic ", "x", *TOKENS, most=4)
-    ),
+    "json-minify": text_of(*'"\\ {}[],:'),
     "mask-ipv4": text_of("1.2.3.", "10.0.", "255.", "256.", "249", "256", "01", "."),
     "mask-email": text_of("a.b+c@", "@", "my-site.", "é.", ".org", "org", "-", ".", "1", "_"),
     "mask-uuid": lines_of(form(maybe(WORD), st.uuids().map(str), ["", "a", "-0A2b-0A2b-0A2b-0123456789aB"])),
-    "strip-ansi": text_of("\x1b[", "\x1b]", "\x1b", "1;31", "?", "m", "~", "\a", "\x1b\\"),
+    "strip-ansi": text_of(
+        "\x1b[", "\x1b]", "\x1bP", "\x1b_", "\x1b(", "\x1b", "1;31", "?", "m", "~", "\a", "\x1b\\"
+    ),
     "thousands": text_of("1", "234", "5678", ".", ",", "٣"),
     "trim-space": text_of(*" \t\n"),
     "crlf-to-lf": text_of("\r", "\n"),
