@@ -1,7 +1,10 @@
-"""Kernels and tables kept between runs, one checksummed file an entry.
+"""Kernels, tables and plans kept between runs, one checksummed file an entry.
 
 The cache only ever saves time: an entry that is missing, damaged or open to another user is a miss,
 and a failure to write one is ignored. Every run loads this module, so it imports next to nothing.
+
+A wheel brings entries of its own, in `prebuilt/`, which are looked for first. `launcher/entries.py` reads
+entries too, by the same rules.
 """
 
 from __future__ import annotations
@@ -16,18 +19,28 @@ from kleenpy.base import __version__
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from io import FileIO
 
 MAX_BYTES = 256 << 20
+MAX_ENTRIES = 8192
+DIGEST_BYTES = 16
+PACKAGE = os.path.dirname(os.path.dirname(__file__))
+PREBUILT = os.path.join(PACKAGE, "prebuilt")
+IDENTITY = "identity"  # in PREBUILT: a digest of the sources that the wheel was built from
 _BLOCK = 4096
-_DIGEST_BYTES = 16
+_SWEEPS = 8  # while the cache fills once
+_DAY = 86_400 * 10**9
 _LOCK_WAIT_SECONDS = 300
 _LOCK_POLL_SECONDS = 0.02
 # The folder may hold other things, since the user can name it. Only files with this prefix are ours.
-_PREFIX = "kleen."
+PREFIX = "kleen."
 # Grows by a byte for each block stored, so that the folder is seldom listed.
-_TALLY = _PREFIX + "tally"
+_TALLY = PREFIX + "tally"
 # Entries of these kinds are machine code. Any other may hold facts about characters.
-_CODE_KINDS = ("image", "steps")
+_CODE_KINDS = ("image", "kernels", "steps")
+# Any module may shape these. Other kinds cost more to build, and their keys say all that they depend on.
+_FINGERPRINTED_KINDS = ("program", "kernels", "steps")
+_fingerprints: dict[str, tuple[bytes, list[tuple[str, int, int]]]] = {}
 _warned_of: set[str] = set()
 
 
@@ -38,6 +51,8 @@ def _warn_in_python(text: str) -> None:
 
 
 warn: Callable[[str], None] = _warn_in_python
+# Hears the kind, key and data of each entry that is used. A wheel's build collects `prebuilt/` with it.
+observers: list[Callable[[str, bytes, bytes], None]] = []
 
 
 def path() -> str:
@@ -50,46 +65,91 @@ def path() -> str:
     return os.path.join(base if os.path.isabs(base) else os.path.expanduser("~/.cache"), "kleen")
 
 
-def fingerprint(subpackage: str = "") -> bytes:
-    """A digest of the names, sizes and times of the package's modules, or of one subpackage's.
+def fingerprint() -> bytes:
+    """What tells this code from any other. It can change while the version does not, as in a checkout."""
+    return _identify()[0]
 
-    The code can change while the version does not, in a checkout or an install from git.
-    """
-    facts = []
-    folders = [os.path.join(os.path.dirname(os.path.dirname(__file__)), subpackage)]
+
+def sources() -> list[tuple[str, int, int]]:
+    """The path, size and time of each module in the fingerprint. A wheel has its IDENTITY instead."""
+    return _identify()[1]
+
+
+def _identify() -> tuple[bytes, list[tuple[str, int, int]]]:
+    if PACKAGE not in _fingerprints:
+        try:
+            with open(os.path.join(PREBUILT, IDENTITY), "rb", 0) as file:
+                _fingerprints[PACKAGE] = file.readall(), []
+        except OSError:
+            modules = _list_modules()
+            facts = [(path[len(PACKAGE) :], size, time) for path, size, time in modules]
+            _fingerprints[PACKAGE] = digest(ascii(facts).encode()), modules
+    return _fingerprints[PACKAGE]
+
+
+def _list_modules() -> list[tuple[str, int, int]]:
+    modules, folders = [], [PACKAGE]
     for folder in folders:
         try:
             for entry in os.scandir(folder):
                 if entry.name.endswith((".py", ".lark")):
                     status = entry.stat()
-                    facts.append((entry.name, status.st_size, status.st_mtime_ns))
+                    modules.append((entry.path, status.st_size, status.st_mtime_ns))
                 elif entry.name not in ("__pycache__", "grammars") and entry.is_dir():
                     folders.append(entry.path)
         except OSError:
             continue
-    return _digest(ascii(sorted(facts)).encode())
+    return sorted(modules)
 
 
 def load(kind: str, key: bytes) -> bytes | None:
     """The entry's data, if it is there and can be trusted."""
-    return _load(_name(kind, key))
+    data = _load_prebuilt(kind, key)
+    if data is None:
+        data = _load(_name(kind, key))
+    if data is not None:
+        _tell_observers(kind, key, data)
+    return data
 
 
 def store(kind: str, key: bytes, data: bytes) -> None:
     """Save an entry, or replace it, if the cache can be written."""
-    _store(_name(kind, key), data)
+    store_as(_name(kind, key), data)
+    _tell_observers(kind, key, data)
 
 
 def fetch(kind: str, key: bytes, build: Callable[[], bytes]) -> bytes:
     """The entry's data, built and stored on a miss. Runs that miss together build it once."""
-    name = _name(kind, key)
-    if (data := _load(name)) is not None:
+    if (data := load(kind, key)) is not None:
         return data
-    with _Lock(name):
-        if (data := _load(name)) is None:
-            data = build()
-            _store(name, data)
+    with _Lock(_name(kind, key)):
+        if (data := load(kind, key)) is None:
+            store(kind, key, data := build())
     return data
+
+
+def locate(kind: str, key: bytes, data: bytes) -> tuple[str, bytes]:
+    """The path of a prebuilt entry, or else its name in the cache; and its checksum, if it holds this."""
+    name = prebuilt_name(kind, key)
+    if not os.path.exists(place := os.path.join(PREBUILT, name)):
+        name = place = _name(kind, key)
+    return place, checksum(name, data)
+
+
+def prebuilt_name(kind: str, key: bytes) -> str:
+    """It leaves out the code, which came in the same wheel. Bundled programs keep that wheel's Unicode."""
+    unicode = b"" if kind in _FINGERPRINTED_KINDS + _CODE_KINDS else _unicode_versions()
+    return f"{kind}.{digest(unicode, key).hex()}"
+
+
+def checksum(name: str, data: bytes) -> bytes:
+    """What an entry's file starts with."""
+    return digest(name.encode(), data)
+
+
+def _tell_observers(kind: str, key: bytes, data: bytes) -> None:
+    for observer in observers:
+        observer(kind, key, data)
 
 
 def is_usable() -> bool:
@@ -105,15 +165,15 @@ def clear() -> None:
     """Remove every entry. Raises OSError if one cannot be removed."""
     if os.path.isdir(path()):
         for name in os.listdir(path()):
-            if name.startswith(_PREFIX):
+            if name.startswith(PREFIX):
                 try:
                     os.unlink(os.path.join(path(), name))
                 except FileNotFoundError:
                     continue
 
 
-def _digest(*parts: bytes | memoryview) -> bytes:
-    state = blake2b(digest_size=_DIGEST_BYTES)
+def digest(*parts: bytes | memoryview) -> bytes:
+    state = blake2b(digest_size=DIGEST_BYTES)
     for part in parts:
         state.update(len(part).to_bytes(8, "little"))
         state.update(part)
@@ -121,23 +181,29 @@ def _digest(*parts: bytes | memoryview) -> bytes:
 
 
 def _name(kind: str, key: bytes) -> str:
-    # Any module may shape a program's tables. Other kinds cost more to build and depend on less.
-    code = fingerprint() if kind == "program" else b""
+    code = fingerprint() if kind in _FINGERPRINTED_KINDS else b""
     unicode = b"" if kind in _CODE_KINDS else _unicode_versions()
-    return f"{_PREFIX}{kind}.{_digest(__version__.encode(), code, unicode, key).hex()}"
+    return f"{PREFIX}{kind}.{digest(__version__.encode(), code, unicode, key).hex()}"
+
+
+def regex_package() -> str:
+    """The first module of the `regex` package, if it is installed, found without importing it."""
+    paths = (os.path.join(folder, "regex", "__init__.py") for folder in sys.path)
+    return next(filter(os.path.exists, paths), "")
 
 
 def _unicode_versions() -> bytes:
     """What decides the Unicode data of Python and of `regex`, found without importing either's tables."""
     facts: list[object] = [sys.implementation.name, sys.hexversion]
-    for folder in sys.path:
-        try:
-            status = os.stat(os.path.join(folder, "regex", "__init__.py"))
-            releases = sorted(name for name in os.listdir(folder or ".") if name.startswith("regex-"))
-        except OSError:
-            continue
-        facts += releases or [status.st_size, status.st_mtime_ns]
-        break
+    try:
+        status = os.stat(module := regex_package())
+        names = os.listdir(os.path.dirname(os.path.dirname(module)) or ".")
+        facts += sorted(name for name in names if name.startswith("regex-")) or [
+            status.st_size,
+            status.st_mtime_ns,
+        ]
+    except OSError:
+        pass
     return ascii(facts).encode()
 
 
@@ -228,19 +294,36 @@ def _remove(name: str, folder: int | None = None) -> None:
         pass
 
 
+def _load_prebuilt(kind: str, key: bytes) -> bytes | None:
+    """It is trusted as the modules beside it are, whoever owns them."""
+    if sources():
+        return None
+    name = prebuilt_name(kind, key)
+    try:
+        with open(os.path.join(PREBUILT, name), "rb", 0) as file:
+            return _read_checked(name, file)
+    except OSError:
+        return None
+
+
 def _load(name: str) -> bytes | None:
     try:
         with _Folder(create=False) as folder, open(_open(folder, name, os.O_RDONLY), "rb", 0) as file:
             status = os.fstat(file.fileno())
             if not (_is_trusted(status) and stat.S_ISREG(status.st_mode) and status.st_size <= MAX_BYTES):
                 return None
-            checksum, data = file.read(_DIGEST_BYTES), file.readall()
+            return _read_checked(name, file)
     except OSError:
         return None
-    return data if checksum == _digest(name.encode(), data) else None
 
 
-def _store(name: str, data: bytes) -> None:
+def _read_checked(name: str, file: FileIO) -> bytes | None:
+    stored, data = file.read(DIGEST_BYTES), file.readall()
+    return data if stored == checksum(name, data) else None
+
+
+def store_as(name: str, data: bytes) -> None:
+    """As `store`, for an entry whose name the launcher has chosen."""
     if len(data) > MAX_BYTES // 2:
         return
     temporary = f"{name}.{os.urandom(6).hex()}"
@@ -249,32 +332,42 @@ def _store(name: str, data: bytes) -> None:
             try:
                 # No sync: after a crash the checksum tells a torn entry.
                 with open(_open(folder, temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL), "wb") as file:
-                    file.write(_digest(name.encode(), data))
+                    file.write(checksum(name, data))
                     file.write(data)
                 os.replace(temporary, name, src_dir_fd=folder, dst_dir_fd=folder)
             finally:
                 _remove(temporary, folder)
             with open(_open(folder, _TALLY, os.O_WRONLY | os.O_CREAT | os.O_APPEND), "ab", 0) as tally:
-                tally.write(bytes(len(data) // _BLOCK + 1))
-                if tally.tell() * _BLOCK > MAX_BYTES // 8:
+                # A small entry counts for as much as if the cache were full of those.
+                tally.write(bytes(max(len(data), MAX_BYTES // MAX_ENTRIES) // _BLOCK + 1))
+                if tally.tell() * _BLOCK > MAX_BYTES // _SWEEPS:
                     tally.truncate(0)
-                    _evict(folder, MAX_BYTES - MAX_BYTES // 8)
+                    _sweep(folder)
     except OSError:
         return
 
 
-def _evict(folder: int, room: int) -> None:
-    """Keep what fits in `room` bytes: images first, then the entries most recently used."""
+def _sweep(folder: int) -> None:
+    """Remove the entries that are worth least, and leave room for what comes before the next sweep."""
     entries = []
     for entry in os.scandir(folder):
-        if entry.name.startswith(_PREFIX) and entry.name != _TALLY:
+        if entry.name.startswith(PREFIX) and entry.name != _TALLY:
             try:
                 status = entry.stat(follow_symlinks=False)
             except FileNotFoundError:
                 continue
-            used = max(status.st_atime_ns, status.st_mtime_ns)
-            entries.append((entry.name.startswith(_PREFIX + "image."), used, status.st_size, entry.name))
-    for _, _, size, name in sorted(entries, reverse=True):
+            entries.append((_worth(entry.name, status), status.st_size, entry.name))
+    room = MAX_BYTES - MAX_BYTES // _SWEEPS
+    for rank, (_, size, name) in enumerate(sorted(entries, reverse=True)):
         room -= max(size, _BLOCK)
-        if room < 0:
+        if room < 0 or rank >= MAX_ENTRIES - MAX_ENTRIES // _SWEEPS:
             _remove(name, folder)
+
+
+def _worth(name: str, status: os.stat_result) -> int:
+    """The time of its last use, made later for what a flood of commands that run once must not displace."""
+    if name.split(".")[1] in _CODE_KINDS:
+        grace = 30 * _DAY
+    else:
+        grace = 7 * _DAY if status.st_atime_ns > status.st_mtime_ns else 0
+    return max(status.st_atime_ns, status.st_mtime_ns) + grace

@@ -15,9 +15,9 @@ LEVELS = PORTABLE, AVX2, AVX512, AVX512_VBMI2 = "portable", "avx2", "avx512", "a
 NEON = "neon"
 
 # cpuid(leaf, registers): push rbx; mov eax, edi; xor ecx, ecx; cpuid; store eax to edx at rsi; pop rbx; ret
-_CPUID = bytes.fromhex("53 89f8 31c9 0fa2 8906 895e04 894e08 89560c 5b c3")
+CPUID_CODE = bytes.fromhex("53 89f8 31c9 0fa2 8906 895e04 894e08 89560c 5b c3")
 # xgetbv(): xor ecx, ecx; xgetbv; ret
-_XGETBV = bytes.fromhex("31c9 0f01d0 c3")
+XGETBV_CODE = bytes.fromhex("31c9 0f01d0 c3")
 _HIGHEST_LEAF, _FEATURES, _MORE_FEATURES, _EXTENDED_FEATURES = 0, 1, 7, 0x8000_0001
 _EAX, _EBX, _ECX = range(3)
 
@@ -53,7 +53,7 @@ def levels() -> tuple[str, ...]:
 def _ask() -> str:
     if levels() != LEVELS:
         return levels()[0]
-    code, registers = Code(_CPUID + _XGETBV), (ctypes.c_int64 * 2)()
+    code, registers = Code(CPUID_CODE + XGETBV_CODE), (ctypes.c_int64 * 2)()
     function = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)
 
     def cpuid(leaf: int) -> list[int]:
@@ -62,7 +62,7 @@ def _ask() -> str:
 
     if cpuid(_HIGHEST_LEAF)[_EAX] < _MORE_FEATURES or not _has(cpuid(_FEATURES)[_ECX], _V3_FEATURES):
         return PORTABLE
-    more, saved = cpuid(_MORE_FEATURES), function(code.address + len(_CPUID))(0, 0)
+    more, saved = cpuid(_MORE_FEATURES), function(code.address + len(CPUID_CODE))(0, 0)
     if not (
         _has(saved, _YMM_STATE)
         and _has(more[_EBX], _BMI1_AVX2_BMI2)

@@ -1,6 +1,6 @@
-"""Loads a module's kernels as machine code, building them on the first run.
+"""Loads a module's kernels as machine code, from the wheel, or else built on the first run.
 
-A later run maps the cached image and calls it through ctypes, which releases the GIL. It imports
+A run maps the finished image and calls it through ctypes, which releases the GIL. It imports
 neither numba nor LLVM, which together take fifty times as long as Python does to start.
 
 Two variables force the ways that other machines take: `KLEEN_CPU` names a lower level of `cpu.py`, and
@@ -23,12 +23,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from kleenpy.native.language import Pointer
+
 # In a folder, this module lists the parts of its image, which is built when first needed.
 PARTS_MODULE = "kernels"
 FLAT, OBJECT = "flat", "object"
+KERNELS = "kernels"  # the kind of an image's entry in the cache
+
+# Hear the address, arguments and result of each call of an entry that was looked up while they listened.
+call_observers: list[Callable[[int, list[int], int], None]] = []
 
 _loaded: dict[tuple[str, str, str], Image] = {}
-_identity: list[bytes] = []
 _lock = _thread.allocate_lock()
 os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
 
@@ -40,20 +45,38 @@ def find_in_libc(name: str) -> int:
 class Image:
     """Machine code in memory. Its attributes are its entries, as functions of integers and pointers."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, key: bytes = b"") -> None:
+        """`key` is given if the data is all of an entry in the cache, of the kind KERNELS."""
         form, entries, imports, code = data.split(b"\n", 3)
-        self.form = form.decode()
+        self.form, self.data, self.key, self.code_size = form.decode(), data, key, len(code)
         self._entries = {name: numbers for name, *numbers in map(_fields, entries.split())}
         if self.form == FLAT:
-            start = self._map(code, {name: int(slot) for name, slot in map(_fields, imports.split())})
+            self.slots = {name: int(slot) for name, slot in map(_fields, imports.split())}
+            self.start = start = self._map(code, self.slots)
             self.addresses = {name: start + int(offset) for name, (offset, _) in self._entries.items()}
         else:
             self.addresses = self._load_with_llvm(code)
 
     def __getattr__(self, name: str) -> Callable[..., int]:
         prototype = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + int(self._entries[name][1])))
-        setattr(self, name, function := prototype(self.addresses[name]))
-        return function
+        function = prototype(address := self.addresses[name])
+        if not call_observers:
+            setattr(self, name, function)
+            return function
+
+        def observed(*arguments: int | Pointer) -> int:
+            result: int = function(*arguments)
+            for observer in call_observers:
+                observer(
+                    address, [each if isinstance(each, int) else each.address for each in arguments], result
+                )
+            return result
+
+        return observed
+
+    def forget_functions(self) -> None:
+        for name in self._entries:
+            self.__dict__.pop(name, None)
 
     def _map(self, code: bytes, slots: dict[str, int]) -> int:
         linked = bytearray(code)
@@ -93,8 +116,12 @@ def load(name: str) -> Image:
     if which not in _loaded:
         with _lock:
             if which not in _loaded:
-                _loaded[which] = Image(image_data(*which))
+                _loaded[which] = Image(image_data(*which), _key(*which))
     return _loaded[which]
+
+
+def loaded() -> list[Image]:
+    return list(_loaded.values())
 
 
 def names() -> list[str]:
@@ -115,21 +142,19 @@ def image_data(name: str, cpu_level: str, loader: str) -> bytes:
     def by_source() -> bytes:
         from kleenpy.native.build.sources import source_of
 
-        key = _platform(cpu_level, loader) + source_of(module)
+        key = key_of(cpu_level, loader) + source_of(module)
         return cache.fetch("image", key, lambda: _build(module, cpu_level, loader))
 
     module = f"kleenpy.{name}.{PARTS_MODULE}"
-    return cache.fetch("image", f"{name} ".encode() + key_of(cpu_level, loader), by_source)
+    return cache.fetch(KERNELS, _key(name, cpu_level, loader), by_source)
+
+
+def _key(name: str, cpu_level: str, loader: str) -> bytes:
+    return key_of(cpu_level, loader) + name.encode()
 
 
 def key_of(cpu_level: str, loader: str) -> bytes:
-    """What all machine code depends on."""
-    if not _identity:
-        _identity.append(cache.fingerprint())
-    return _platform(cpu_level, loader) + _identity[0]
-
-
-def _platform(cpu_level: str, loader: str) -> bytes:
+    """What all machine code depends on, beside its source."""
     machine = "aarch64" if cpu_level == cpu.NEON else os.uname().machine
     return f"{sys.platform} {machine} {cpu_level} {loader} ".encode()
 

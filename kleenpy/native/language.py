@@ -18,7 +18,7 @@ an address or another pointer. A variable keeps one type for the whole function.
 from __future__ import annotations
 
 import sys
-from ctypes import c_int64
+from ctypes import c_char_p, c_int64, c_void_p
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -86,6 +86,18 @@ class Words(Numbers):
     signed = True
 
 
+class Constant(Bytes):
+    __slots__ = ("data",)
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.address = data, c_void_p.from_buffer(c_char_p(data)).value or 0
+
+
+def constant(data: bytes) -> Bytes:
+    """As a module's variable: read-only bytes in the image. They start on a word, and a NUL follows them."""
+    return Constant(data)
+
+
 class Inline:
     def __init__(self, count: int) -> None:
         self.count = count
@@ -98,6 +110,8 @@ def inline(count: int = 1) -> Any:
 
 class Field:
     """One word of a struct, or the items that lie inline there."""
+
+    observers: list[Callable[[int, int], None]] = []  # hear the place and the word of each store
 
     def __init__(self, offset: int, module: str, annotation: str, is_inline: bool) -> None:
         self.offset = offset
@@ -117,6 +131,8 @@ class Field:
     def __set__(self, struct: Struct, value: int | Pointer) -> None:
         word = value if isinstance(value, int) else value.address
         c_int64.from_address(struct.address + self.offset).value = word
+        for observer in self.observers:
+            observer(struct.address + self.offset, word)
 
 
 class Struct(Pointer):
@@ -156,6 +172,12 @@ primitive = _marker("primitive")
 """Has no Python body: `native/build/instructions.py` writes it in LLVM."""
 imported = _marker("imported")
 """A function of the C library, found when the image is loaded."""
+
+
+@inlined
+def from_c_int(result: int) -> int:
+    """What an imported function returned, if C declares it `int`: the upper half of the word is junk."""
+    return result << 32 >> 32
 
 
 def word_at(place: Pointer) -> int:

@@ -7,9 +7,10 @@ them for CPUs with narrower registers.
 
 from __future__ import annotations
 
-from kleenpy.native.language import Bytes, Ints, Pointer, Shorts, imported, primitive
+from kleenpy.native.language import Bytes, Ints, Pointer, Shorts, Words, imported, primitive
 
 VECTOR = 64
+MOST_ARGUMENTS = 8
 
 
 class Vector:
@@ -37,6 +38,11 @@ def write(descriptor: int, text: Pointer, size: int) -> int: ...
 @primitive
 def invoke(function: int, first: Pointer, second: int) -> int:
     """Call the entry at that address."""
+
+
+@primitive
+def invoke_with(function: int, arguments: Words) -> int:
+    """Call the entry at that address with MOST_ARGUMENTS words, of which it takes as many as it needs."""
 
 
 @primitive

@@ -41,10 +41,11 @@ def test_changed_code_misses_programs_and_keeps_images(tmp_path, monkeypatch):
     module = tmp_path / "package" / "sub" / "module.py"
     module.parent.mkdir(parents=True)
     module.write_text("one")
-    monkeypatch.setattr(cache, "__file__", str(tmp_path / "package" / "cache.py"))
+    monkeypatch.setattr(cache, "PACKAGE", str(tmp_path / "package"))
     for kind in ("program", "image"):
         cache.store(kind, b"key", b"data")
     module.write_text("three")
+    monkeypatch.setattr(cache, "_fingerprints", {})  # as in the next process
     assert cache.load("program", b"key") is None
     assert cache.load("image", b"key") == b"data"
 
@@ -150,6 +151,18 @@ def test_size_is_bounded_and_images_go_last(folder, monkeypatch):
         assert sum(path.stat().st_size for path in folder.iterdir()) <= 200_000
     assert cache.load("image", b"old") == bytes(50_000)
     assert cache.load("program", b"0") is None
+
+
+def test_a_flood_of_small_entries_is_bounded_and_spares_those_that_were_used_again(folder, monkeypatch):
+    monkeypatch.setattr(cache, "MAX_ENTRIES", 64)
+    cache.store("program", b"useful", b"data")
+    now = time.time()
+    os.utime(entry(folder), (now - 3600, now - 7200))
+    for number in range(300):
+        cache.store("program", b"%d" % number, b"data")
+        assert len(list(folder.glob("kleen.program.*"))) <= 64
+    assert cache.load("program", b"useful") == b"data"
+    assert cache.load("program", b"0") is None and cache.load("program", b"299") == b"data"
 
 
 def test_clear_removes_only_entries(folder, kleen):

@@ -2,10 +2,12 @@
 
 `@njit` would optimize and emit every function once for itself and again inside each caller. Here
 numba only types and lowers each one, with its calls left external, and LLVM then optimizes the
-whole once. That builds the image several times sooner.
+whole once. That builds the image several times sooner. Only the primitives differ between CPU levels,
+so numba's part is done once for all of them.
 """
 
 import builtins
+import functools
 import inspect
 from types import FunctionType, ModuleType
 from typing import Any
@@ -21,7 +23,7 @@ from kleenpy.native.build.neon import NeonInstructions
 from kleenpy.native.build.numba_types import KernelType, KindType, numba_type
 from kleenpy.native.build.passes import Collector, Lowering
 from kleenpy.native.build.target import target_of
-from kleenpy.native.language import Pointer
+from kleenpy.native.language import Bytes, Constant, Pointer
 
 BUILTINS = {"min": primitives.smaller, "max": primitives.larger}
 ATTRIBUTES = {"inlined": "alwaysinline", "primitive": "alwaysinline", "outlined": "noinline"}
@@ -40,8 +42,7 @@ def _signature(function: Any) -> Any:
 
 
 class Builder:
-    def __init__(self, features: set[str]) -> None:
-        self.features = features
+    def __init__(self) -> None:
         self.typing = registry.cpu_target.typing_context
         self.typing.refresh()
         self.context = registry.cpu_target.target_context.subtarget(enable_nrt=False)
@@ -49,28 +50,33 @@ class Builder:
         self.library = Collector(self.context.codegen(), "kernels")
         self.wrappers = self.context.create_module("wrappers")
         self.added: set[Any] = set()
+        self.primitives: list[Any] = []
 
     def add(self, function: Any) -> None:
-        """Defines the function under its symbol, with C's calling convention."""
+        """Defines the function under its symbol, with C's calling convention; a primitive, later."""
         if function in self.added or function.role == "imported":
             return
         self.added.add(function)
-        signature, context = _signature(function), self.context
-        wrapper = KernelType(_symbol(function), signature).declare(context, self.wrappers)
+        if function.role == "primitive":
+            self.primitives.append(function)
+            return
+        signature, builder = _signature(function), self._define(function, self.wrappers)
+        body = self.context.declare_function(self.wrappers, self._lower(function, signature))
+        _, value = self.context.call_conv.call_function(
+            builder, body, signature.return_type, signature.args, builder.function.args
+        )
+        self._return(function, builder, value)
+
+    def _define(self, function: Any, module: Any) -> Any:
+        wrapper = KernelType(_symbol(function), _signature(function)).declare(self.context, module)
         wrapper.attributes.add("nounwind")
         if function.role in ATTRIBUTES:
             wrapper.attributes.add(ATTRIBUTES[function.role])
-        builder = ir.IRBuilder(wrapper.append_basic_block())
-        args = wrapper.args
-        if function.role == "primitive":
-            bodies = NeonInstructions if "neon" in self.features else Instructions
-            value = getattr(bodies(builder, self.features), function.__name__)(*args)
-        else:
-            body = context.declare_function(self.wrappers, self._lower(function, signature))
-            _, value = context.call_conv.call_function(
-                builder, body, signature.return_type, signature.args, args
-            )
-        builder.ret(context.get_dummy_value() if signature.return_type == types.none else value)
+        return ir.IRBuilder(wrapper.append_basic_block())
+
+    def _return(self, function: Any, builder: Any, value: Any) -> None:
+        is_void = _signature(function).return_type == types.none
+        builder.ret(self.context.get_dummy_value() if is_void else value)
 
     def _lower(self, function: Any, signature: Any) -> Any:
         names = {"__name__": function.__module__, "__builtins__": builtins}
@@ -81,6 +87,8 @@ class Builder:
                 names[name] = Named(KernelType(_symbol(value), _signature(value)))
             elif isinstance(value, type) and issubclass(value, Pointer):
                 names[name] = Named(KindType(value))
+            elif isinstance(value, Constant):
+                names[name] = Named(numba_type(Bytes), value)
             elif name in function.__globals__:
                 names[name] = value
         flags = compiler.Flags()
@@ -93,16 +101,27 @@ class Builder:
             library=self.library, pipeline_class=Lowering,
         ).fndesc  # fmt: skip
 
-    def finish(self) -> Any:
+    def finish(self) -> None:
         self.library.add_ir_module(self.wrappers)
-        return self.library._final_module
+
+    def module_for(self, features: set[str]) -> Any:
+        """All that was added, unoptimized, for a CPU with these features."""
+        bodies = self.context.create_module("primitives")
+        instructions = NeonInstructions if "neon" in features else Instructions
+        for function in self.primitives:
+            builder = self._define(function, bodies)
+            value = getattr(instructions(builder, features), function.__name__)(*builder.function.args)
+            self._return(function, builder, value)
+        code = self.library._final_module.clone()
+        code.link_in(llvm.parse_assembly(str(bodies)))
+        return code
 
 
 class Named:
     """A global of a kernel, with the type that numba should see in it."""
 
-    def __init__(self, kind: Any) -> None:
-        self._numba_type_ = kind
+    def __init__(self, kind: Any, value: Any = None) -> None:
+        self._numba_type_, self.value = kind, value
 
 
 def entries_of(module: ModuleType) -> dict[str, Any]:
@@ -115,14 +134,20 @@ def entries_of(module: ModuleType) -> dict[str, Any]:
     }
 
 
+@functools.lru_cache(maxsize=1)
+def _lowered(module: ModuleType) -> Builder:
+    builder = Builder()
+    for function in entries_of(module).values():
+        builder.add(function)
+    builder.finish()
+    return builder
+
+
 def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
     machine, features = target_of(cpu_level)
     entries = entries_of(module)
     with global_compiler_lock:
-        builder = Builder(features)
-        for function in entries.values():
-            builder.add(function)
-        code = builder.finish()
+        code = _lowered(module).module_for(features)
     code.triple, code.data_layout = machine.triple, str(machine.target_data)
     exported = {_symbol(function): name for name, function in entries.items()}
     for value in *code.functions, *code.global_variables:

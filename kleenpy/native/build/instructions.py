@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 
 from kleenpy.native.build.numba_types import ADDRESS, BYTE, BYTE_VECTOR, WORD
-from kleenpy.native.primitives import VECTOR
+from kleenpy.native.primitives import MOST_ARGUMENTS, VECTOR
 
 BIT, SHORT, INT = ir.IntType(1), ir.IntType(16), ir.IntType(32)
 Value = Any
@@ -46,6 +46,11 @@ class Instructions:
     def invoke(self, function: Value, first: Value, second: Value) -> Value:
         kind = ir.FunctionType(WORD, [ADDRESS, WORD])
         return self.builder.call(self.builder.inttoptr(function, kind.as_pointer()), [first, second])
+
+    def invoke_with(self, function: Value, arguments: Value) -> Value:
+        words = [self._load(WORD, arguments, index * WORD.width // 8) for index in range(MOST_ARGUMENTS)]
+        kind = ir.FunctionType(WORD, [WORD] * MOST_ARGUMENTS)
+        return self.builder.call(self.builder.inttoptr(function, kind.as_pointer()), words)
 
     def move(self, to: Value, source: Value, size: Value) -> None:
         self._call("llvm.memmove.p0.p0.i64", ir.VoidType(), to, source, size, BIT(0))

@@ -1,4 +1,4 @@
-"""Teaches numba the pointers, structs and vectors of `native.py` and `primitives.py`."""
+"""Teaches numba the pointers, structs and vectors of `language.py` and `primitives.py`."""
 
 import operator
 from collections.abc import Callable
@@ -8,7 +8,13 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.datamodel import models, register_default
 from numba.core.errors import TypingError
-from numba.core.imputils import lower_builtin, lower_cast, lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import (
+    lower_builtin,
+    lower_cast,
+    lower_constant,
+    lower_getattr_generic,
+    lower_setattr_generic,
+)
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
@@ -188,6 +194,16 @@ def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(KernelType, KernelType, types.VarArg(types.Any))  # type: ignore[untyped-decorator, attr-defined]
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.call(signature.args[0].declare(context, builder.module), values[1:])
+
+
+@lower_constant(PointerType)  # type: ignore[untyped-decorator]
+def _constant(context: Any, builder: Any, pointer: Any, named: Any) -> Any:
+    data = bytearray(named.value.data + b"\0")
+    kind = ir.ArrayType(BYTE, len(data))
+    variable = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("constant"))
+    variable.initializer, variable.linkage, variable.align = kind(data), "private", WORD.width // 8
+    variable.global_constant = variable.unnamed_addr = True
+    return builder.bitcast(variable, ADDRESS)
 
 
 lower_cast(PointerType, PointerType)(lambda context, builder, source, target, value: value)
