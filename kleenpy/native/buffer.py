@@ -1,4 +1,5 @@
 """Bytes that grow. There is always padding after the room asked for, so vectors may overshoot."""
+# mypy: disable-error-code="empty-body"
 
 from __future__ import annotations
 
@@ -9,6 +10,7 @@ from kleenpy.native.language import (
     Struct,
     Words,
     entry,
+    imported,
     inlined,
     kernel,
 )
@@ -53,11 +55,21 @@ def reserve(buffer: Buffer, more: int) -> bool:
     return buffer.size + more + PADDING <= buffer.capacity or grow(buffer, more) != 0
 
 
-@kernel
+@entry
 def append(buffer: Buffer, source: Pointer, size: int) -> None:
     if reserve(buffer, size):
         move(buffer.data + buffer.size, source, size)
         buffer.size += size
+
+
+@imported
+def strlen(text: Bytes) -> int: ...
+
+
+@kernel
+def append_string(buffer: Buffer, text: Bytes) -> None:
+    """Without the NUL that ends it."""
+    append(buffer, text, strlen(text))
 
 
 @kernel

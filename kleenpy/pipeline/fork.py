@@ -27,7 +27,7 @@ class ForkType(StageType):
         if name == b"script":
             # Under -s they take turns at the script's files, and must not write over each other.
             second.host = first.host  # type: ignore[attr-defined]
-        self.can_speculate = first.can_speculate
+        self.can_speculate, self.is_repeatable = first.can_speculate, first.runs_without_python()
         self.branches: dict[int, list[Stage]] = {}  # by their fork's address
 
     def open(self, runner: Runner) -> Fork:
@@ -42,10 +42,6 @@ class ForkType(StageType):
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         for stage_type, branch in zip(self.types, self.branches[stage.address], strict=True):
             stage_type.begin_input(branch, name, is_joined)
-
-    def exit_status(self, stage: Stage) -> int:
-        stage_type, branch = self._chosen(stage)
-        return stage_type.exit_status(branch)
 
     def error(self, stage: Stage, source: str) -> KleenError:
         stage_type, branch = self._chosen(stage)

@@ -7,7 +7,18 @@ from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer, append, append_word, release, reserve
 from kleenpy.native.language import WORD, Bytes, Struct, Words, entry, inline, kernel
-from kleenpy.native.primitives import VECTOR, bit_count, equal, first_bits, invoke, load, move, pread, splat
+from kleenpy.native.primitives import (
+    VECTOR,
+    bit_count,
+    equal,
+    first_bits,
+    invoke,
+    load,
+    move,
+    pread,
+    splat,
+    write,
+)
 from kleenpy.native.search import after_last, count_byte
 from kleenpy.scan.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QUIT, RUNNING, Stage
 
@@ -36,6 +47,7 @@ class Chain(Struct):
     short_output: Bytes  # SHORT_OUTPUT bytes, for `run_short`
     stopped: int  # the stages up to this number have stopped
     records_at_cut: int  # the first stage's, where its speculation began to count
+    sent: int  # the bytes that `pump_and_send` has written
 
 
 @kernel
@@ -126,9 +138,35 @@ def pump(chain: Chain, mode: int) -> int:
 
 
 @kernel
+def send(output: Buffer, sink: int) -> int:
+    """What this one write leaves is for the caller, which waits until it can write or says what is wrong."""
+    if not output.size or sink < 0:
+        return 0
+    count = max(write(sink, output.data, output.size), 0)
+    output.size -= count
+    move(output.data, output.data + count, output.size)
+    return count
+
+
+@entry
+def pump_and_send(chain: Chain, mode: int, sink: int) -> int:
+    """As `pump`, and the output goes to the descriptor `sink`, unless that is -1."""
+    result = pump(chain, mode)
+    chain.sent += send(chain.output, sink)
+    return result
+
+
+@entry
+def announce_input(stage: Stage, name: Bytes) -> None:
+    if stage.begin:
+        invoke(stage.begin, stage, name.address)
+
+
+@kernel
 def reset_stage(stage: Stage) -> None:
     stage.input.size = stage.base = stage.scanned = stage.keep = stage.is_busy = stage.status = 0
     stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = stage.records = 0
+    stage.exit_status = 0
     invoke(stage.reset, stage, 0)
 
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from kleenpy.native.buffer import append, exchange
 from kleenpy.native.language import Bytes, entry, kernel
-from kleenpy.native.primitives import move, pread, write
+from kleenpy.native.primitives import move, pread
 from kleenpy.native.search import find_byte
 from kleenpy.native.threads import acquire, let_go, wake_all, wake_one
-from kleenpy.scan.chain import DONE, IN_MEMORY, OUTPUT_FULL, SHORT_READ, STOPPED, Chain, pump
+from kleenpy.scan.chain import DONE, IN_MEMORY, OUTPUT_FULL, SHORT_READ, STOPPED, Chain, pump, send
 from kleenpy.scan.layout import (
     END,
     FREE,
@@ -211,21 +211,10 @@ def _pass_on(shared: Shared, worker: Worker) -> int:
 
 
 @kernel
-def _send(shared: Shared, chain: Chain) -> bool:
-    """What one write leaves is for the caller, which waits until it can write or says what is wrong."""
-    output = chain.output
-    if output.size and shared.sink >= 0:
-        count = max(write(shared.sink, output.data, output.size), 0)
-        shared.bytes_out += count
-        output.size -= count
-        move(output.data, output.data + count, output.size)
-    return output.size == 0
-
-
-@kernel
 def write_and_go_on(shared: Shared, worker: Worker) -> int:
     committed = shared.committed
-    if not _send(shared, committed):
+    shared.bytes_out += send(committed.output, shared.sink)
+    if committed.output.size:
         return WRITE
     if worker.result == OUTPUT_FULL:
         worker.step = TO_PUMP

@@ -6,9 +6,9 @@ So the lines that a script makes can be constants in its tables. Only the first 
 from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer, append, append_word
-from kleenpy.native.language import Words, entry, inline, kernel
+from kleenpy.native.language import Bytes, Words, entry, inline, kernel
 from kleenpy.native.search import find_byte
-from kleenpy.scan.chain import Chain, advance_stage, describe_chain, reset_chain
+from kleenpy.scan.chain import Chain, advance_stage, announce_input, describe_chain, reset_chain
 from kleenpy.scan.stage import BUFFER_LIMIT, FINISH, Stage
 
 LF, CR = b"\n\r"
@@ -41,11 +41,18 @@ def advance_fork(fork: Fork, mode: int) -> int:
     fork.keep = fork.scanned = fork.input.size
     stage.output = fork.output
     advance_stage(stage, mode)
-    fork.status = stage.status
+    fork.status, fork.exit_status = stage.status, stage.exit_status
     fork.substitutions += stage.substitutions
     fork.invalid_bytes += stage.invalid_bytes
     stage.substitutions = stage.invalid_bytes = 0
     return stage.is_busy
+
+
+@entry
+def begin_fork(fork: Fork, name: Bytes) -> int:
+    announce_input(Stage(fork.chains.stages[0]), name)
+    announce_input(Stage((fork.chains + 1).stages[0]), name)
+    return 0
 
 
 @entry

@@ -6,7 +6,7 @@ import ctypes
 import mmap
 
 from kleenpy.native import image
-from kleenpy.native.buffer import PADDING, Buffer
+from kleenpy.native.buffer import Buffer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -70,10 +70,10 @@ def allocate(size: int) -> tuple[mmap.mmap, int]:
 
 
 def append_to(buffer: Buffer, data: bytes) -> None:
-    if buffer.size + len(data) + PADDING > buffer.capacity and not image.load("scan").grow(buffer, len(data)):
+    size = buffer.size
+    image.load("scan").append(buffer, address_of(data), len(data))
+    if buffer.size != size + len(data):
         raise MemoryError
-    ctypes.memmove(buffer.data.address + buffer.size, data, len(data))
-    buffer.size += len(data)
 
 
 def address_of(data: bytes) -> int:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import ctypes
 
-from kleenpy.native.language import Words
-from kleenpy.native.table import words
+from kleenpy.native.language import Struct, Words
 from kleenpy.scan.chain import IN_MEMORY, OUTPUT_FULL, Chain
 from kleenpy.scan.memory import Owner, address_of, view_of
 from kleenpy.scan.stage import Stage
@@ -16,13 +15,17 @@ if TYPE_CHECKING:
     from typing import TypeVar
 
     from kleenpy.native.buffer import Buffer
-    from kleenpy.native.language import Struct
+    from kleenpy.native.language import Pointer
     from kleenpy.scan.stage_type import StageType
 
     AnyStage = TypeVar("AnyStage", bound=Stage)
     Scratch = TypeVar("Scratch", bound=Struct)
 
 OUTPUT_LIMIT = 6 << 20
+
+
+class _Slot(Struct):
+    target: int
 
 
 class Runner(Owner):
@@ -51,18 +54,21 @@ class Runner(Owner):
             self._own(buffer_of(scratch))
         return kind(self._shared[kind])
 
+    def pointers(self, targets: Sequence[Pointer]) -> Words:
+        slots = self.new(_Slot, len(targets))
+        for index, target in enumerate(targets):
+            (slots + index).target = target.address
+        return Words(slots)
+
     def link(self, chain: Chain, stages: Sequence[Stage]) -> None:
         """Make each stage write into the next."""
-        chain.stages, chain.count = (
-            Words(self.address_of(words(stage.address for stage in stages))),
-            len(stages),
-        )
+        chain.stages, chain.count = self.pointers(stages), len(stages)
         self._own(chain.description)
         for stage, following in zip(stages, stages[1:], strict=False):
             stage.output = following.input
 
     def reset(self, like: bytes | None = None) -> None:
-        """Start a stream; or, from a description, guess at the middle of one."""
+        """Start a stream; or, from a description, imitate the middle of one."""
         self.output.size = 0
         self.core.reset_chain(self.chain, address_of(like) if like else 0)
 
@@ -80,9 +86,10 @@ class Runner(Owner):
             output.size = 0
             write(view_of(output.data.address, size))
 
-    def pump_into(self, mode: int, write: Callable[[memoryview], None]) -> int:
+    def pump_into(self, mode: int, write: Callable[[memoryview], None], sink: int = -1) -> int:
+        """What the descriptor `sink` takes is counted in `chain.sent`. The rest goes to `write`."""
         while True:
-            result = self.pump(mode)
+            result = self.core.pump_and_send(self.chain.address, mode, sink)
             self.drain(write)
             if result != OUTPUT_FULL:
                 return result

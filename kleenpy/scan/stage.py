@@ -6,6 +6,8 @@ A type of stage is a struct that extends `Stage`, and entries of the form `(stag
                       to do even without more input. It does a bounded amount at a time.
     reset(0)          forget the stream, but keep whatever has been learnt about the program
     dispose(0)        free all but the input buffer and the struct
+    begin(name)       optional: an input with this NUL-terminated name is next, "-" being standard input;
+                      or, for null, the terminator that the last input lacked
 
 One that can run in parallel (see `speculation.py`) also has these:
 
@@ -49,6 +51,7 @@ class Stage(Struct):
     gather: int
     merge: int
     dispose: int
+    begin: int
     max_buffer: int
     counts_lines: int  # set by a stage that may have to say where in its input it failed
     is_speculative: int  # set before a `reset` that starts it in the middle of a stream
@@ -60,6 +63,7 @@ class Stage(Struct):
     keep: int  # an index in `input`: the first byte still needed
     is_busy: int
     status: int
+    exit_status: int  # the program's own, once it has quit or finished
 
     records: int  # those before `scanned`, if the stage numbers them; a speculation is told how many
     substitutions: int

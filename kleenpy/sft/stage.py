@@ -24,9 +24,8 @@ if TYPE_CHECKING:
     from kleenpy.scan.summaries import Summary
 
 
-def _code_for(plans: bytes) -> bytes:
+def _code_for(plans: bytes, variant: tuple[str, str]) -> bytes:
     """The plans are part of the key, so any that have code have passed their check."""
-    variant = image.variant()
 
     def build() -> bytes:
         from kleenpy.native import toolchain
@@ -40,12 +39,14 @@ def _code_for(plans: bytes) -> bytes:
 
 
 class StepsType(StageType):
+    is_repeatable = True
+
     def __init__(self, table: bytes, settings: Settings) -> None:
         super().__init__(table, settings)
         try:
             self.plans, invalid_input, obstacle, self.phase_states, *phases = unpack(table)
             self.invalid_input = invalid_input.decode()
-            self.shapes, self.initial, code = unpack(_code_for(self.plans))
+            self.shapes, self.initial, code = unpack(_code_for(self.plans, image.variant()))
             self.count = len(self.shapes) // Shape.item_size
             self.phases = self._phases(phases) if phases else None
             if obstacle:
@@ -61,6 +62,9 @@ class StepsType(StageType):
         if len(self.phase_states) != phases.count * self.count * WORD:
             raise DamagedTable
         return phases
+
+    def build_for(self, cpu_level: str) -> None:
+        _code_for(self.plans, (cpu_level, image.FLAT))
 
     def summary(self) -> Summary | None:
         return self.phases

@@ -53,6 +53,8 @@ class RulesType(StageType):
 
 
 class FilterType(RulesType):
+    is_repeatable = True
+
     def open(self, runner: Runner) -> Filter:
         kernels, stage = image.load("languages.rules"), runner.new_stage(Filter)
         connect(stage, kernels, "filter")

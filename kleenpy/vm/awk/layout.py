@@ -156,7 +156,6 @@ class Awk(Loop):
     empty: Bytes
     ranges: Words
     file_start: int  # the records before this input
-    exit_status: int
     fault: int
     operand: Value = inline()  # of the current instruction
 

@@ -5,8 +5,8 @@ It can stop at any command that needs input which has not come, and go on from t
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, append, append_word, copy_to, release, reserve
-from kleenpy.native.language import Ints, Words, entry, inlined, kernel, outlined
+from kleenpy.native.buffer import Buffer, append, append_string, append_word, copy_to, release, reserve
+from kleenpy.native.language import Bytes, Ints, Words, entry, inlined, kernel, outlined
 from kleenpy.native.search import find_byte
 from kleenpy.native.table import section, section_size
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, QUIT, RUNNING
@@ -296,7 +296,17 @@ def reset_script(script: Script, unused: int) -> int:
     clear_space(script.hold)
     script.appended.size = 0
     script.at, script.hold.is_terminated = BETWEEN_CYCLES, script.terminator >= 0
-    script.phase = script.has_replaced = script.last_pattern = script.exit_status = script.fault = 0
+    script.phase = script.has_replaced = script.last_pattern = script.fault = 0
+    return 0
+
+
+@entry
+def begin_script(script: Script, name: Bytes) -> int:
+    if name:
+        script.name.size = 0
+        append_string(script.name, name)
+    else:
+        script.joint = script.base + script.input.size + 1
     return 0
 
 

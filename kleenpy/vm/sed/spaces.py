@@ -67,7 +67,6 @@ class Script(Loop):
     phase: int  # how far into it the script was when it had to wait
     has_replaced: int
     last_pattern: int
-    exit_status: int
     fault: int
 
 

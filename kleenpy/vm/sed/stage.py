@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import os
 
 from kleenpy.base.errors import KleenError, no_previous_regex, out_of_steps
 from kleenpy.match.opening import open_regexes
 from kleenpy.native import image
 from kleenpy.native.language import Words
 from kleenpy.native.table import unpack
-from kleenpy.scan.memory import address_of, append_to
+from kleenpy.scan.memory import address_of
 from kleenpy.scan.stage import FAILED
 from kleenpy.scan.stage_type import DamagedTable, StageType, check_opened, connect
 from kleenpy.vm.sed import layout
@@ -51,6 +50,7 @@ class ScriptType(StageType):
             self.host = host.Host(self.files, settings, bool(header.runs_shell))
             self.host.files.decodes = bool(header.decodes_files)
             self.can_speculate = self.host.only_reads
+        self.is_repeatable = not self.host
         if (header.numbers_records or header.reads_on) and header.terminator >= 0:
             self.terminator, self.period = header.terminator, GROUPS if header.reads_on else 1
 
@@ -71,21 +71,13 @@ class ScriptType(StageType):
         return script
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
-        script = Script(stage)
-        if is_joined:
-            script.joint = script.base + script.input.size + 1
-            return
-        script.name.size = 0
-        append_to(script.name, b"-" if name == "<stdin>" else os.fsencode(name))
-        if self.host and not script.records:
-            self.host.rewind(script)
+        super().begin_input(stage, name, is_joined)
+        if self.host and not is_joined and not stage.records:
+            self.host.rewind(Script(stage))
 
     def note_ending(self, stage: Stage, is_unterminated: bool, outcome: Outcome) -> None:
         outcome.unread = stage.input.size - stage.scanned
         outcome.owes_terminator = bool(Script(stage).sink.owes_terminator)
-
-    def exit_status(self, stage: Stage) -> int:
-        return Script(stage).exit_status
 
     def error(self, stage: Stage, source: str) -> KleenError:
         if stage.status != FAILED:
