@@ -1,5 +1,5 @@
-"""The image of the linear matchers. A program reaches them through their entries."""
+"""The image of the everyday matchers. A program reaches them through their entries."""
 
-from kleenpy.match import automaton, literal
+from kleenpy.match import automaton, literal, regex, replace
 
-PARTS = automaton, literal
+PARTS = regex, automaton, literal, replace

@@ -1,36 +1,60 @@
-"""A short literal, perhaps anchored, as a `Regex`. Most regexes in sed scripts are no more than that.
+"""The two matchers that need no automaton: a short literal, perhaps anchored, and a class of bytes.
 
-It needs no table to be built, and none of a machine's set-up for each text. A candidate is checked by
-one comparison of vectors, so the search is linear.
+Most regexes in scripts are one of these. A literal's candidates are the places where its two rarest bytes
+stand, and each is checked by one SIMD comparison. A class, as in `[ \\t]+`, is a mask of 64 bytes at a time,
+whose edges are the matches.
 """
 
 from __future__ import annotations
 
-from kleenpy.match.regex import Regex
-from kleenpy.native.buffer import Buffer, copy_to
-from kleenpy.native.language import Bytes, Struct, Words, entry, inlined
-from kleenpy.native.primitives import VECTOR, equal, first_bits, load, lowest_bit, splat
-from kleenpy.native.table import has_sections, section, section_size, within
-from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, RUNNING, Stage
+from kleenpy.match.regex import FINISHED, MATCHER, PAUSED, UNSET, Regex, accept_table, add_match
+from kleenpy.native.buffer import reserve
+from kleenpy.native.language import WORD, Bytes, Struct, Words, entry, inline, inlined, kernel
+from kleenpy.native.primitives import (
+    VECTOR,
+    calloc,
+    equal,
+    first_bits,
+    load,
+    lookup_ascii,
+    lowest_bit,
+    move,
+    splat,
+)
+from kleenpy.native.table import section, section_size, within
+from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, RUNNING
 
-HEADER, WANTED, REPLACEMENT, SECTION_COUNT = range(4)  # both texts are padded by a vector
-NOWHERE = -1
+ASCII_BYTES = 128
 
 
-class LiteralHeader(Struct):
+class Literal(Struct):
     at_start: int
     at_end: int
-    every: int
+    size: int  # at most a vector, and 0 only if it is anchored
     rarest: int  # the offsets of the two bytes to look for
     next_rarest: int
+    wanted: Bytes = inline(VECTOR)
 
 
-class Literal(Stage):
-    header: LiteralHeader
-    wanted: Bytes
-    size: int  # at most a vector, and 0 only if it is anchored
-    replacement: Bytes
-    replacement_size: int
+class ByteClass(Struct):
+    repeats: int  # a match is a whole run of members
+    is_negated: int  # the members are the bytes that are not listed, with all those beyond ASCII
+    listed: Bytes = inline(ASCII_BYTES)
+
+
+@kernel
+def _copy_matcher(regex: Regex, table: Words, size: int, matcher_size: int) -> int:
+    if (
+        not accept_table(regex, table, size)
+        or section_size(table, MATCHER) != matcher_size
+        or regex.width != 2
+    ):
+        return FAILED
+    regex.matcher = Bytes(calloc(1, matcher_size))
+    if not regex.matcher:
+        return OUT_OF_MEMORY
+    move(regex.matcher, section(table, MATCHER), matcher_size)
+    return RUNNING
 
 
 @inlined
@@ -40,7 +64,7 @@ def _is_at(literal: Literal, text: Bytes) -> bool:
 
 @inlined
 def _search(literal: Literal, text: Bytes, at: int, size: int) -> int:
-    first, second, stop = literal.header.rarest, literal.header.next_rarest, size - literal.size + 1
+    first, second, stop = literal.rarest, literal.next_rarest, size - literal.size + 1
     first_byte, second_byte = splat(literal.wanted[first]), splat(literal.wanted[second])
     while at < stop:
         found = equal(load(text + at + first), first_byte) & equal(load(text + at + second), second_byte)
@@ -49,57 +73,107 @@ def _search(literal: Literal, text: Bytes, at: int, size: int) -> int:
             if start < stop and _is_at(literal, text + start):
                 return start
         at += VECTOR
-    return NOWHERE
+    return UNSET
 
 
 @inlined
-def _first_match(literal: Literal, text: Bytes, size: int) -> int:
-    header = literal.header
-    if not header.at_start and not header.at_end:
-        return _search(literal, text, 0, size)
-    start = size - literal.size if header.at_end else 0
-    fits = size >= literal.size and (start == 0 or not header.at_start)
-    return start if fits and _is_at(literal, text + start) else NOWHERE
+def _first_match(literal: Literal, text: Bytes, at: int, size: int) -> int:
+    if not literal.at_start and not literal.at_end:
+        return _search(literal, text, at, size)
+    start = size - literal.size if literal.at_end else 0
+    fits = size >= literal.size and start >= at and (start == 0 or not literal.at_start)
+    return start if fits and _is_at(literal, text + start) else UNSET
 
 
 @entry
 def test_literal(regex: Regex, unused: int) -> int:
-    return 0 if _first_match(Literal(regex.matcher), regex.text, regex.size) == NOWHERE else 1
+    return 0 if _first_match(Literal(regex.matcher), regex.text, 0, regex.size) == UNSET else 1
 
 
 @entry
-def rewrite_literal(regex: Regex, output: Buffer) -> int:
-    literal, text, size, before = Literal(regex.matcher), regex.text, regex.size, output.size
-    copied, count, start = 0, 0, _first_match(literal, text, size)
-    while start != NOWHERE:
-        copy_to(output, text + copied, start - copied)
-        copy_to(output, literal.replacement, literal.replacement_size)
-        if output.size - before > literal.max_buffer:
-            return -BUFFER_LIMIT
-        copied, count = start + literal.size, count + 1
-        start = _search(literal, text, copied, size) if literal.header.every else NOWHERE
-    if count:
-        copy_to(output, text + copied, size - copied)
-    return count
+def search_literal(regex: Regex, wanted: int) -> int:
+    literal, text, size, at = Literal(regex.matcher), regex.text, regex.size, regex.at
+    regex.progress = FINISHED
+    for _ in range(wanted):
+        start = _first_match(literal, text, at, size)
+        if start == UNSET:
+            return RUNNING
+        at = start + literal.size
+        add_match(regex, start, at)
+        if literal.at_start | literal.at_end:
+            return RUNNING
+    regex.at, regex.progress = at, PAUSED
+    return RUNNING
 
 
 @entry
-def look_ahead_literal(regex: Regex, at: int) -> int:
+def prefilter_literal(regex: Regex, at: int) -> int:
     literal = Literal(regex.matcher)
     start = _search(literal, regex.text, at, regex.size)
-    return max(regex.size - literal.size + 1, at) if start == NOWHERE else start
+    return max(regex.size - literal.size + 1, at) if start == UNSET else start
 
 
 @entry
-def open_literal(literal: Literal, table: Words, size: int) -> int:
-    if not has_sections(table, size, SECTION_COUNT) or section_size(table, HEADER) != LiteralHeader.item_size:
-        return FAILED
-    header = literal.header = LiteralHeader(section(table, HEADER))
-    literal.wanted, literal.size = section(table, WANTED), section_size(table, WANTED) - VECTOR
-    literal.replacement = section(table, REPLACEMENT)
-    literal.replacement_size = section_size(table, REPLACEMENT) - VECTOR
+def open_literal(regex: Regex, table: Words, size: int) -> int:
+    status = _copy_matcher(regex, table, size, Literal.item_size)
+    if status != RUNNING:
+        return status
+    literal = Literal(regex.matcher)
     offsets = max(literal.size, 1)
-    is_valid = within(header.rarest, offsets) and within(header.next_rarest, offsets)
-    if not is_valid or not within(literal.size, VECTOR + 1) or literal.replacement_size < 0:
+    if not (within(literal.size, VECTOR + 1) and within(literal.rarest | literal.next_rarest, VECTOR)):
         return FAILED
-    return RUNNING if literal.size or (header.at_start | header.at_end and not header.every) else FAILED
+    if not literal.size:
+        regex.prefilter = 0
+    is_valid = max(literal.rarest, literal.next_rarest) < offsets
+    return RUNNING if is_valid and literal.size | literal.at_start | literal.at_end else FAILED
+
+
+@inlined
+def _members(members: ByteClass, text: Bytes, size: int) -> int:
+    """Which of the next 64 bytes are in the class."""
+    unlisted = equal(lookup_ascii(members.listed, load(text)), splat(0))
+    return (unlisted if members.is_negated else ~unlisted) & first_bits(size)
+
+
+@entry
+def prefilter_class(regex: Regex, at: int) -> int:
+    while at < regex.size:
+        inside = _members(ByteClass(regex.matcher), regex.text + at, regex.size - at)
+        if inside:
+            return at + lowest_bit(inside)
+        at += VECTOR
+    return regex.size
+
+
+@entry
+def test_class(regex: Regex, unused: int) -> int:
+    return 1 if prefilter_class(regex, 0) < regex.size else 0
+
+
+@entry
+def search_class(regex: Regex, wanted: int) -> int:
+    members, text, size, at, found = ByteClass(regex.matcher), regex.text, regex.size, regex.at, regex.found
+    # A vector adds at most two words a byte, and a batch ends with the vector that fills it.
+    if not reserve(found, 2 * WORD * (wanted + VECTOR + 1)):
+        return OUT_OF_MEMORY
+    spans, count = Words(found.data), 0
+    while at <= size and count < 2 * wanted:
+        inside = _members(members, text + at, size - at)
+        if members.repeats:
+            # An odd count means that a run is open.
+            edges = inside ^ (inside << 1 | count & 1)
+            while edges:
+                spans[count], count, edges = at + lowest_bit(edges), count + 1, edges & edges - 1
+        else:
+            while inside:
+                start, inside = at + lowest_bit(inside), inside & inside - 1
+                spans[count], spans[count + 1], count = start, start + 1, count + 2
+        at += VECTOR
+    regex.at, found.size = spans[count - 1] if count & 1 else at, WORD * (count & ~1)
+    regex.progress = FINISHED if regex.at >= size else PAUSED
+    return RUNNING
+
+
+@entry
+def open_class(regex: Regex, table: Words, size: int) -> int:
+    return _copy_matcher(regex, table, size, ByteClass.item_size)

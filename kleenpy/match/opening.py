@@ -1,72 +1,101 @@
-"""Opens a program's regexes. Their table lists each one's matcher, then its own table."""
+"""Opens a compiled regex for the kernels. `close_regex`, in `regex.py`, undoes it."""
 
 from __future__ import annotations
 
 from kleenpy.base import limits
-from kleenpy.match.backtrack.layout import FILTER
-from kleenpy.match.backtrack.search import Backtracker
-from kleenpy.match.literal import Literal
-from kleenpy.match.regex import Regex
+from kleenpy.match.regex import HEADER, MATCHER, REPLACEMENT, Regex, RegexHeader
 from kleenpy.native import image
-from kleenpy.native.table import unpack
+from kleenpy.native.language import WORD
+from kleenpy.scan.memory import address_of
 from kleenpy.scan.stage_type import DamagedTable, check_opened
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Iterable
 
-    from kleenpy.base.settings import Settings
-    from kleenpy.match.regex import Regex
     from kleenpy.scan.runner import Runner
 
+# Each type of matcher, in the order of their numbers, and the image whose entries are named after it.
+MATCHER_TYPES = {
+    "literal": "match",
+    "class": "match",
+    "automaton": "match",
+    "transliteration": "match",
+    "backtracker": "match.backtrack",
+}
+_VERBS = "test", "search", "prefilter", "rewrite", "close"
 
-SEARCH, REWRITE, BACKTRACK, LITERAL = b"search", b"rewrite", b"backtrack", b"literal"
+
+def open_regex(runner: Runner, regex: Regex, table: bytes) -> None:
+    """The regex is zeroed. Its stage must close it, even if this raises."""
+    _open(regex, memoryview(table), runner.address_of(table), runner.max_buffer)
 
 
-def open_regexes(runner: Runner, table: bytes, settings: Settings) -> tuple[Regex, int]:
-    """The regexes, and their number."""
-    parts = unpack(table)
-    regexes = runner.new(Regex, len(parts) // 2)
+def open_computed_regex(regex: Regex, table: bytes, max_buffer: int) -> None:
+    """As `open_regex`, in the middle of a run. The caller keeps the table until the regex is closed."""
+    _open(regex, memoryview(table), address_of(table), max_buffer)
 
-    def open_machine(regex: Regex, own_table: bytes, is_search: bool = True) -> None:
+
+def _open(regex: Regex, table: memoryview, address: int, max_buffer: int) -> None:
+    name = matcher_name(table)
+    kernels = image.load(MATCHER_TYPES[name])
+    entries = {verb: kernels.addresses.get(f"{verb}_{name}", 0) for verb in _VERBS}
+    regex.max_buffer = max_buffer
+    tuning: tuple[int, ...] = ()
+    if name == "automaton":
         from kleenpy.sst import stage
 
-        addresses = image.load("match").addresses
-        regex.matcher = matcher = stage.MachineType(own_table, settings).open(runner)
-        regex.test, regex.rewrite = addresses["test_text"], addresses["rewrite_text"]
-        if image.load("match").prepare_for_texts(matcher, is_search):
-            regex.look_ahead = addresses["look_ahead_in_text"]
+        tuning = (stage.TABLE_BUDGET,)
+    elif name == "backtracker":
+        from kleenpy.match.backtrack.layout import FILTER
 
-    for index, (kind, own_table) in enumerate(zip(parts[::2], parts[1::2], strict=True)):
-        if kind == LITERAL:
-            _open_literal(runner, regexes + index, own_table)
-        elif kind == BACKTRACK:
-            open_backtracker(runner, regexes + index, own_table, open_machine)
-        elif kind in (SEARCH, REWRITE):
-            open_machine(regexes + index, own_table, kind == SEARCH)
-        else:
-            raise DamagedTable
-    return regexes, len(parts) // 2
-
-
-def _open_literal(runner: Runner, regex: Regex, table: bytes) -> None:
-    kernels = image.load("match")
-    regex.matcher = literal = runner.new_stage(Literal)
-    check_opened(kernels.open_literal(literal, runner.address_of(table), len(table)))
-    regex.test, regex.rewrite = kernels.addresses["test_literal"], kernels.addresses["rewrite_literal"]
-    if literal.size:
-        regex.look_ahead = kernels.addresses["look_ahead_literal"]
+        # Its filter is opened in its place, and it then moves that into itself.
+        start, own = _section(table, MATCHER)
+        offset, search = _section(own, FILTER)
+        _open(regex, search, address + start + offset, max_buffer)
+        tuning = limits.BACKTRACK_STEPS, limits.BACKTRACK_STEPS_PER_BYTE
+        entries["prefilter"] = regex.prefilter and entries["prefilter"]
+    for verb, entry in entries.items():
+        # The kernel takes the filter's entries with it, so it must find them still there.
+        if name != "backtracker":
+            setattr(regex, verb, entry)
+    status = getattr(kernels, f"open_{name}")(regex, address, len(table), *tuning)
+    if name == "backtracker":
+        for verb, entry in entries.items():
+            setattr(regex, verb, entry)
+    check_opened(status)
+    if _section(table, REPLACEMENT)[1]:
+        regex.rewrite = image.load("match").addresses["rewrite_matches"]
+        check_opened(image.load("match").open_replacement(regex, address))
 
 
-def open_backtracker(
-    runner: Runner, regex: Regex, table: bytes, open_search: Callable[[Regex, bytes], None]
-) -> None:
-    kernels = image.load("match.backtrack")
-    regex.matcher = matcher = runner.new_stage(Backtracker)
-    matcher.dispose = kernels.addresses["dispose_backtracker"]
-    matcher.step_budget, matcher.steps_per_byte = limits.BACKTRACK_STEPS, limits.BACKTRACK_STEPS_PER_BYTE
-    check_opened(kernels.open_backtracker(matcher, runner.address_of(table), len(table)))
-    open_search(matcher.filter, unpack(table)[FILTER])
-    regex.test, regex.rewrite = (kernels.addresses[f"{verb}_backtracking"] for verb in ("test", "rewrite"))
-    if matcher.filter.look_ahead:
-        regex.look_ahead = kernels.addresses["look_ahead_backtracking"]
+def _section(table: memoryview, index: int) -> tuple[int, memoryview]:
+    if len(table) < WORD * (3 + 2 * index):
+        raise DamagedTable
+    offset, size = table[WORD * (1 + 2 * index) : WORD * (3 + 2 * index)].cast("q")
+    return offset, table[offset : offset + size]
+
+
+def matcher_name(table: bytes | memoryview) -> str:
+    header = _section(memoryview(table), HEADER)[1]
+    if len(header) != RegexHeader.item_size or not 0 <= (number := header.cast("q")[0]) < len(MATCHER_TYPES):
+        raise DamagedTable
+    return list(MATCHER_TYPES)[number]
+
+
+def regex_stats(tables: Iterable[bytes], regexes: Iterable[Regex] = ()) -> list[tuple[str, str]]:
+    """Rows for `--stats`. With the open regexes, of any number of threads, it tells of their automata too."""
+    names = [matcher_name(table) for table in tables]
+    rows = [("matchers", ", ".join(f"{names.count(name)} {name}" for name in MATCHER_TYPES if name in names))]
+    if "automaton" in names:
+        from kleenpy.match.automaton import Automaton
+
+        search = image.load("match").addresses["search_automaton"]
+        sizes: dict[int, int] = {}  # by table
+        classes = 0
+        for automaton in (Automaton(regex.matcher) for regex in regexes if regex.search == search):
+            table = automaton.header.address
+            sizes[table] = max(sizes.get(table, 0), automaton.states.state_count)
+            classes = max(classes, automaton.states.class_count)
+        rows += [("SST states", str(sum(sizes.values()))), ("classes", str(classes))] if sizes else []
+    return rows if names else []

@@ -5,7 +5,6 @@ from __future__ import annotations
 from kleenpy.match.regex import Regex, next_possible
 from kleenpy.native.buffer import Buffer, append, append_byte, copy_to
 from kleenpy.native.language import Bytes, Ints, Struct, inline, inlined, kernel
-from kleenpy.native.primitives import invoke
 from kleenpy.native.search import after_last, count_byte, find_byte
 from kleenpy.scan.stage import BUFFER_LIMIT, FINISH, Stage
 from kleenpy.sst.alphabet import CR, LF
@@ -145,14 +144,12 @@ def skip_records(loop: Loop, copies: bool) -> None:
 @inlined
 def cannot_match(loop: Loop, regex: Regex) -> bool:
     """Whether it is already plain that the regex matches nowhere in the record as it was read."""
-    return regex.look_ahead != 0 and next_possible(regex, loop, loop.record_start) >= loop.record_end
+    return regex.prefilter != 0 and next_possible(regex, loop, loop.record_start) >= loop.record_end
 
 
 @inlined
-def call_regex(loop: Loop, function: int, regex: Regex, text: Bytes, size: int, argument: int) -> int:
-    """A failure stops the stage, and counts as no match."""
-    regex.text, regex.size = text, size
-    result = invoke(function, regex, argument)
+def checked(loop: Loop, result: int) -> int:
+    """A regex's failure stops the stage, and counts as no match."""
     if result < 0:
         loop.status = -result
     return max(result, 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.native import image
+from kleenpy.match.opening import regex_stats
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,20 +11,11 @@ if TYPE_CHECKING:
     from kleenpy.vm.records import Loop
 
 
-def loop_stats(loops: Sequence[Loop], count: int) -> list[tuple[str, str]]:
-    from kleenpy.sst.machine import Machine
-
-    test = image.load("match").addresses["test_text"]
-    machines = [
-        [Machine(regex.matcher) for loop in loops if (regex := loop.regexes + index).test == test]
-        for index in range(count)
-    ]
-    states = sum(max((each.states.state_count for each in copies), default=0) for copies in machines)
-    classes = max((copies[0].states.class_count for copies in machines if copies), default=0)
+def loop_stats(loops: Sequence[Loop], tables: Sequence[bytes], count: int) -> list[tuple[str, str]]:
+    regexes = [loop.regexes + index for loop in loops for index in range(count)]
     skipping = ", skipping the records that cannot match" if loops[0].guard_count else ""
     return [
         ("regexes", str(count)),
-        ("SST states", str(states)),
-        ("classes", str(classes)),
+        *regex_stats(tables, regexes),
         ("path", f"native command loop{skipping}"),
     ]

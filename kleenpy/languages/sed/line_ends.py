@@ -4,8 +4,9 @@ line ends is compiled once for each kind, and the input's first line end chooses
 from kleenpy.base.errors import buffer_limit
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed.tree import Command, Script
+from kleenpy.match.shapes import folds_crlf, must_read, sees_line_ends
 from kleenpy.native.table import pack
-from kleenpy.regex import charset, tree
+from kleenpy.regex.nfst import Reading
 from kleenpy.regex.tree import Pattern
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 
@@ -32,35 +33,13 @@ def making_crlf(script: Script) -> Script:
     return script._replace(commands=tuple(map(changed, script.commands)), makes_crlf=True)
 
 
-def sees_line_ends(pattern: Pattern) -> bool:
-    """Whether it matters to the regex that a CRLF is read as a newline."""
-    return any(
-        isinstance(term, tree.Chars)
-        and charset.intersection(term.chars, charset.of("\r\n"))
-        or isinstance(term, tree.Assert)
-        and term.kind in (tree.LINE_END, tree.NOT_WORD_EDGE)
-        for term in tree.subterms(pattern.term)
-    )
-
-
-def check_backtracking(pattern: Pattern, script: Script) -> None:
+def check_backtracking(pattern: Pattern, script: Script, reading: Reading) -> None:
     """The backtracker takes a CRLF for two characters, so it cannot run a regex to which that matters."""
-    if sees_line_ends(pattern) or not _must_read(pattern.term):
+    if not (pattern.facts.backrefs and folds_crlf(reading)):
+        return
+    if sees_line_ends(pattern.term) or not must_read(pattern.term):
         message = "under --whole --crlf, a regex that backtracks may match neither line ends nor nothing"
         raise script.source.error(pattern.at, message, "write `\\r?\\n` for them, and leave --crlf out")
-
-
-def _must_read(term: tree.Term) -> bool:
-    match term:
-        case tree.Seq(items):
-            return any(map(_must_read, items))
-        case tree.Alt(items):
-            return all(map(_must_read, items))
-        case tree.Group(body):
-            return _must_read(body)
-        case tree.Repeat(body, least):
-            return least > 0 and _must_read(body)
-    return isinstance(term, tree.Chars)
 
 
 class ForkStage(CompiledStage):

@@ -6,18 +6,15 @@ from array import array
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed import tree
 from kleenpy.languages.sed.last_regex import has_empty_regex, patterns_of
-from kleenpy.languages.sed.line_ends import check_backtracking, sees_line_ends
+from kleenpy.languages.sed.line_ends import check_backtracking
 from kleenpy.languages.sed.tree import Address, Command, Script
-from kleenpy.match.literal_table import literal_table
-from kleenpy.match.opening import BACKTRACK, LITERAL, REWRITE, SEARCH
-from kleenpy.match.search import head_nfst, search_nfst, transliteration_nfst
+from kleenpy.match.compile import compile_regex, compile_substitution, compile_transliteration
+from kleenpy.match.shapes import folds_crlf
 from kleenpy.native.primitives import VECTOR
 from kleenpy.native.table import pack, record
 from kleenpy.regex.nfst import Reading
-from kleenpy.regex.substitute import backtracks, substitute_nfst
 from kleenpy.regex.tree import Pattern, Substitute
 from kleenpy.scan.compiled import CompiledStage, Interpreter
-from kleenpy.sst.compile import nfst_table
 from kleenpy.vm.sed import layout
 from kleenpy.vm.sed.files import ScriptFiles
 
@@ -56,11 +53,6 @@ class _Writer:
         self.script, self.reading, self.settings = script, reading, settings
         self.patterns = patterns_of(script) if any(map(has_empty_regex, script.commands)) else {}
         self.pattern_numbers = {place: number for number, place in enumerate(self.patterns)}
-        self.goes_back = any(
-            command.name == "D" or (command.name in "btT" and command.target <= index)
-            for index, command in enumerate(script.commands)
-        )
-        self.folds_crlf = reading.has_crlf and reading.terminator is None
         self.texts = bytearray()
         self.variants = array("i")
         self.regexes: list[bytes] = []
@@ -111,8 +103,8 @@ class _Writer:
             changes = dict(command.mapping)
             text = bytes(byte ^ changes.get(byte, byte) for byte in range(128))
         elif name == "y":
-            nfst = transliteration_nfst(command.mapping, self.reading, self.script.makes_crlf)
-            name, number = "Y", self._add(REWRITE, nfst_table(nfst))
+            table = compile_transliteration(command.mapping, self.reading, self.script.makes_crlf)
+            name, number = "Y", self._add(table)
         elif name in "qQl":
             default = self.settings.line_length if name == "l" else 0
             number = min(default if command.number is None else command.number, _LARGEST)
@@ -126,7 +118,6 @@ class _Writer:
             "flags": flags,
             "number": number,
             "pattern": pattern,
-            "head": self._head(substitute.pattern) if substitute else layout.NO_REGEX,
             "file": self.files.setdefault(role + os.fsencode(path), len(self.files))
             if path
             else layout.NO_FILE,
@@ -135,7 +126,7 @@ class _Writer:
         }
 
     def _is_one_byte(self, point: int) -> bool:
-        return point < 128 and not (self.folds_crlf and point == ord("\n"))
+        return point < 128 and not (folds_crlf(self.reading) and point == ord("\n"))
 
     def _address(self, address: Address | None) -> tuple[int, int, int]:
         match address:
@@ -159,45 +150,19 @@ class _Writer:
             variants = [self._regex(each, substitute)[0] if each else -1 for each in self.patterns.values()]
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
-        is_bytewise = not (self.folds_crlf and sees_line_ends(pattern))
-        if is_bytewise and (table := literal_table(pattern, substitute, self.reading.is_bytes)):
-            number = self._add(LITERAL, table)
-        elif backtracks(pattern, substitute, self.script.longest):
-            from kleenpy.match.backtrack.compile import backtrack_table
-
-            if self.folds_crlf:
-                check_backtracking(pattern, self.script)
-            number = self._add(
-                BACKTRACK, backtrack_table(pattern, substitute, self.reading, self.script.source)
-            )
-        elif substitute:
-            number = self._add(
-                REWRITE,
-                nfst_table(
-                    substitute_nfst(
-                        substitute, pattern, self.reading, self.script.source, self.script.longest
-                    )
-                ),
+        script, reading = self.script, self.reading
+        check_backtracking(pattern, script, reading)
+        if substitute:
+            table = compile_substitution(
+                substitute._replace(pattern=pattern), script.source, reading, script.longest
             )
         else:
-            number = self._add(SEARCH, nfst_table(search_nfst(pattern, self.reading, self.script.source)))
-        return number, self.pattern_numbers.get(pattern.at, 0)
+            table = compile_regex(pattern, script.source, reading, script.longest, spans=False)
+        return self._add(table), self.pattern_numbers.get(pattern.at, 0)
 
-    def _head(self, pattern: Pattern | None) -> int:
-        """With this, a loop that eats a long pattern space from the front takes linear time."""
-        if (
-            self.goes_back
-            and pattern
-            and not pattern.facts.backrefs
-            and not self.folds_crlf  # the head could end inside a CRLF
-            and (nfst := head_nfst(pattern, self.reading))
-        ):
-            return self._add(SEARCH, nfst_table(nfst))
-        return layout.NO_REGEX
-
-    def _add(self, kind: bytes, table: bytes) -> int:
-        self.regexes += kind, table
-        return len(self.regexes) // 2 - 1
+    def _add(self, table: bytes) -> int:
+        self.regexes.append(table)
+        return len(self.regexes) - 1
 
 
 def _guards(commands: list[dict[str, int]]) -> list[int]:

@@ -3,22 +3,19 @@
 from array import array
 from collections.abc import Iterator
 
-from kleenpy.base import cache, limits
+from kleenpy.base import limits
 from kleenpy.base.source import Source
 from kleenpy.match.backtrack import layout
 from kleenpy.match.backtrack.layout import GROUPS
-from kleenpy.match.search import search_nfst
+from kleenpy.match.characters import cases_table
 from kleenpy.native.table import pack, record, words
 from kleenpy.regex import charset, tree
 from kleenpy.regex.assertions import ABOUT_WORDS, holds
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.nfst import Graph, Reading, TooManyStates
-from kleenpy.regex.opcodes import LOWER, SAME_CASE, UPPER
-from kleenpy.regex.tree import Case, Pattern, ReplacementPart, Substitute
+from kleenpy.regex.tree import Pattern
 from kleenpy.regex.unicode import word_characters
-from kleenpy.sst.compile import cased_characters, nfst_table, unicode_version
 
-CASES = {"U": UPPER, "L": LOWER, "E": SAME_CASE}
 _MOST_COPIED = 32  # terms of a group that the filter repeats in place of a back-reference
 
 
@@ -90,22 +87,16 @@ class Paths:
         return self._add(layout.SAVE, choice, self.nodes[entry][2]) if may_be_empty else entry
 
 
-def backtrack_table(pattern: Pattern, command: Substitute | None, reading: Reading, source: Source) -> bytes:
-    paths, command = Paths(pattern, reading.is_bytes, source), command or Substitute(pattern, ())
-    flips, sets, texts = array("i"), bytearray(), bytearray()
+def backtracker_table(
+    pattern: Pattern, source: Source, reading: Reading, longest: bool, search: bytes
+) -> bytes:
+    paths = Paths(pattern, reading.is_bytes, source)
+    flips, sets = array("i"), bytearray()
     for chars in paths.sets:
         ascii = sum(1 << point for point in charset.members(charset.intersection(chars, charset.ASCII)))
         sets += words(_signed(ascii >> shift) for shift in (0, 64)) + words((len(flips), len(chars)))
         flips.extend(chars)
-    needs_cases = any(isinstance(part, Case) for part in command.replacement) or any(
-        each.ignore_case for each in paths.references
-    )
-    cased = (
-        cache.fetch("cases", unicode_version(), cased_characters)
-        if needs_cases and not reading.is_bytes
-        else b""
-    )
-    looser = pattern._replace(term=_loosened(pattern.term, pattern.term, reading))
+    needs_cases = not reading.is_bytes and any(each.ignore_case for each in paths.references)
     sections = {
         layout.HEADER: record(
             layout.BacktrackHeader,
@@ -114,16 +105,13 @@ def backtrack_table(pattern: Pattern, command: Substitute | None, reading: Readi
             referenced=sum({3 << 2 * reference.number for reference in paths.references}),
             is_bytes=reading.is_bytes,
             newline=pattern.newline,
-            occurrence=command.occurrence,
-            every=command.every,
+            is_longest=longest,
         ),
         layout.NODES: words(word for node in paths.nodes for word in node),
         layout.FLIPS: flips.tobytes(),
         layout.SETS: bytes(sets),
-        layout.PARTS: words(word for part in command.replacement for word in _part(part, texts)),
-        layout.TEXTS: bytes(texts),
-        layout.CASES: array("i", map(ord, cased.decode().replace(" ", ""))).tobytes(),
-        layout.FILTER: nfst_table(search_nfst(looser, reading, source)),
+        layout.CASES: cases_table() if needs_cases else b"",
+        layout.FILTER: search,
     }
     return pack([sections[index] for index in range(layout.SECTION_COUNT)])
 
@@ -132,13 +120,10 @@ def _signed(bits: int) -> int:
     return (bits & (1 << 63) - 1) - (bits & 1 << 63)
 
 
-def _part(part: ReplacementPart, texts: bytearray) -> tuple[int, int, int]:
-    if isinstance(part, bytes):
-        texts += part
-        return layout.TEXT, len(texts) - len(part), len(part)
-    if isinstance(part, int):
-        return layout.GROUP, part, 0
-    return layout.CASE if part.letter.isupper() else layout.NEXT_CASE, CASES[part.letter.upper()], 0
+def loosened(pattern: Pattern, reading: Reading) -> Pattern:
+    """A regex with no back-references that finds at least as much."""
+    term = _loosened(pattern.term, pattern.term, reading)
+    return pattern._replace(term=term, facts=pattern.facts._replace(backrefs=False))
 
 
 def _loosened(term: tree.Term, whole: tree.Term, reading: Reading) -> tree.Term:

@@ -10,13 +10,10 @@ from kleenpy.native.table import has_sections, section, section_size, within
     NODES,
     FLIPS,  # ints: the sets' characters, as the points where membership changes
     SETS,  # the first is of word characters
-    PARTS,  # of the replacement
-    TEXTS,
     CASES,  # ints: a character beyond ASCII, its upper form and its lower form, in order
-    FILTER,  # the NFST table of a search that finds at least as much, with no back-references
+    FILTER,  # the table of a regex that finds at least as much, with no back-references
     SECTION_COUNT,
-) = range(9)
-CASE_INTS = 3
+) = range(7)
 GROUPS = 10  # no others can be named. Each has two slots, for its start and its end.
 
 
@@ -26,8 +23,7 @@ class BacktrackHeader(Struct):
     referenced: int  # a bit for each slot that a back-reference reads
     is_bytes: int
     newline: int
-    occurrence: int
-    every: int
+    is_longest: int
 
 
 (
@@ -54,15 +50,6 @@ class Set(Struct):
     high: int  # and for each of the next 64
     first_flip: int
     flip_count: int
-
-
-TEXT, GROUP, CASE, NEXT_CASE = range(4)
-
-
-class Part(Struct):
-    kind: int
-    value: int  # an offset in TEXTS, a group or a case
-    size: int
 
 
 @kernel
@@ -96,11 +83,5 @@ def is_valid_backtracker(table: Words, size: int) -> bool:
     for index in range(sets):
         members = Set(section(table, SETS)) + index
         if not _is_span(members.first_flip, members.flip_count, section_size(table, FLIPS) // Ints.item_size):
-            return False
-    for index in range(section_size(table, PARTS) // Part.item_size):
-        part = Part(section(table, PARTS)) + index
-        if part.kind == TEXT and not _is_span(part.value, part.size, section_size(table, TEXTS)):
-            return False
-        if part.kind == GROUP and not within(part.value, GROUPS):
             return False
     return within(header.referenced, 1 << 2 * GROUPS)

@@ -1,42 +1,41 @@
 """The interpreter's regexes with back-references: every path is tried, with nothing remembered."""
 
+from collections.abc import Iterator
+
 from kleenpy.base import limits
 from kleenpy.base.errors import out_of_steps
 from kleenpy.base.source import Source
 from kleenpy.match.backtrack import layout
-from kleenpy.match.backtrack.compile import CASES, Paths
+from kleenpy.match.backtrack.compile import Paths
 from kleenpy.regex import charset
-from kleenpy.regex.opcodes import EDGE, LOWER, NEWLINE, OTHER, SAME_CASE, UPPER, WORD_CHARACTER
-from kleenpy.regex.tree import Case, Pattern, Substitute
+from kleenpy.regex.opcodes import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
+from kleenpy.regex.tree import Pattern
 from kleenpy.sst.compile import simple_case
 
 
 class Backtracking:
-    """One command on one text."""
+    """One regex on one text."""
 
-    def __init__(self, pattern: Pattern, is_bytes: bool, source: Source, text: bytes) -> None:
+    def __init__(self, pattern: Pattern, source: Source, is_bytes: bool, longest: bool, text: str) -> None:
         self.paths, self.newline = Paths(pattern, is_bytes, source), pattern.newline
         self.sets = list(self.paths.sets)
-        self.codec = "latin-1" if is_bytes else "utf-8"
-        self.text = text.decode(self.codec, "surrogateescape")
+        self.is_bytes, self.longest, self.text = is_bytes, longest, text
         self.steps = limits.BACKTRACK_STEPS + limits.BACKTRACK_STEPS_PER_BYTE * len(text)
 
-    def run(self, command: Substitute) -> tuple[bytes, int]:
-        output, at, copied, last_end, matches, count = "", 0, 0, -1, 0, 0
-        while at <= len(self.text) and (command.every or not count):
-            slots = self._longest(at)
+    def find_all(self, at: int) -> Iterator[dict[int, int]]:
+        """Each match as its slots: 2g and 2g + 1 are where group g starts and ends."""
+        last_end = -1
+        while at <= len(self.text):
+            slots = self._match_at(at)
             if slots and slots[1] > last_end:
-                matches, last_end = matches + 1, slots[1]
-                if matches >= command.occurrence:
-                    output += self.text[copied:at] + self._replacement(command, slots)
-                    copied, count = last_end, count + 1
+                last_end = slots[1]
+                yield {slot: place for slot, place in slots.items() if slot < 2 * layout.GROUPS}
             at = max(at + 1, last_end)
-        return (output + self.text[copied:]).encode(self.codec, "surrogateescape"), count
 
-    def _longest(self, start: int) -> dict[int, int]:
+    def _match_at(self, start: int) -> dict[int, int]:
         best: dict[int, int] = {}
         pending = [(self.paths.start, start, {0: start})]
-        while pending and best.get(1) != len(self.text):
+        while pending and best.get(1) != len(self.text) and (self.longest or not best):
             index, at, slots = pending.pop()
             kind, after, argument = self.paths.nodes[index]
             self.steps -= 1
@@ -81,21 +80,6 @@ class Backtracking:
 
     def _cased(self, text: str, case: int) -> str:
         return "".join(
-            simple_case(each, case) if case and (each.isascii() or self.codec == "utf-8") else each
+            simple_case(each, case) if case and (each.isascii() or not self.is_bytes) else each
             for each in text
         )
-
-    def _replacement(self, command: Substitute, slots: dict[int, int]) -> str:
-        output, case, next_case = "", SAME_CASE, SAME_CASE
-        for part in command.replacement:
-            if isinstance(part, Case):
-                new = CASES[part.letter.upper()]
-                case, next_case = (new, next_case) if part.letter.isupper() else (case, new)
-            elif text := (
-                self._group(slots, part)
-                if isinstance(part, int)
-                else part.decode(self.codec, "surrogateescape")
-            ):
-                output += self._cased(text[0], next_case or case) + self._cased(text[1:], case)
-                next_case = SAME_CASE
-        return output

@@ -10,7 +10,6 @@ from kleenpy.match.backtrack.layout import (
     ACCEPT,
     ADVANCE,
     ASSERT,
-    CASE_INTS,
     GROUPS,
     READ,
     REPEAT_ANY_CASE,
@@ -18,28 +17,29 @@ from kleenpy.match.backtrack.layout import (
     SPLIT,
     BacktrackHeader,
     Node,
-    Part,
     Set,
 )
-from kleenpy.match.regex import Regex
+from kleenpy.match.characters import character_at, count_up_to, in_case
+from kleenpy.match.regex import UNSET, Regex
 from kleenpy.native.buffer import Buffer, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Words, inline, inlined, kernel
+from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel
 from kleenpy.native.primitives import bit_count, fill, lowest_bit, move
-from kleenpy.native.utf8 import continues, decode
+from kleenpy.native.utf8 import continues
 from kleenpy.regex.opcodes import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
-from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, Stage
+from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
 
-UNSET = -1
 MEMO_BITS = 16
 STEPS_BEFORE_MEMO = 1 << 12  # and eight for each byte of the text
 MISSES_ALLOWED, MISSES_PER_HIT = 1 << 18, 64  # a memo that seldom helps only slows each step
 _MIXER = 0x2545F4914F6CDD1D
 
 
-class Backtracker(Stage):
+class Backtracker(Struct):
     """Its status is FAILED when it has run out of steps."""
 
     filter: Regex = inline()
+    status: int
+    max_buffer: int
     step_budget: int  # for one text, with `steps_per_byte` more for each of its bytes
     steps_per_byte: int
 
@@ -47,9 +47,6 @@ class Backtracker(Stage):
     nodes: Node
     sets: Set
     flips: Ints
-    parts: Part
-    part_count: int
-    texts: Bytes
     cases: Ints
     case_count: int
 
@@ -62,48 +59,25 @@ class Backtracker(Stage):
     memo: Buffer = inline()
     misses_left: int
     search: int  # counts searches, so that the memo never needs clearing
-    case: int
-    next_case: int
-
-
-@inlined
-def character_at(matcher: Backtracker, text: Bytes, size: int) -> tuple[int, int]:
-    """The first character and its width."""
-    if text[0] < 0x80 or matcher.header.is_bytes:
-        return text[0], 1
-    return decode(text, size)
-
-
-@kernel
-def _count_up_to(points: Ints, count: int, stride: int, point: int) -> int:
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) >> 1
-        if points[middle * stride] <= point:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    last_end: int
 
 
 @inlined
 def _is_member(matcher: Backtracker, members: Set, point: int) -> bool:
     if point < 0x80:
         return (members.low if point < 64 else members.high) >> (point & 63) & 1 != 0
-    return _count_up_to(matcher.flips + members.first_flip, members.flip_count, 1, point) & 1 != 0
+    return count_up_to(matcher.flips + members.first_flip, members.flip_count, 1, point) & 1 != 0
 
 
 @kernel
-def in_case(matcher: Backtracker, point: int, case: int) -> int:
-    if point < 0x80:
-        is_letter = point | 0x20 >= ord("a") and point | 0x20 <= ord("z")
-        return point if not is_letter else point & ~0x20 if case == UPPER else point | 0x20
-    row = (_count_up_to(matcher.cases, matcher.case_count, CASE_INTS, point) - 1) * CASE_INTS
-    return (
-        matcher.cases[row + (1 if case == UPPER else 2)]
-        if row >= 0 and matcher.cases[row] == point
-        else point
-    )
+def _folded(matcher: Backtracker, point: int) -> int:
+    upper = in_case(matcher.cases, matcher.case_count, point, UPPER)
+    return in_case(matcher.cases, matcher.case_count, upper, LOWER)
+
+
+@inlined
+def _character_at(matcher: Backtracker, text: Bytes, size: int) -> tuple[int, int]:
+    return character_at(text, size, matcher.header.is_bytes)
 
 
 @kernel
@@ -114,9 +88,9 @@ def _side(matcher: Backtracker, at: int) -> int:
     start = at
     while start > max(at - 3, 0) and continues(matcher.text[start]):
         start -= 1
-    point, width = character_at(matcher, matcher.text + start, matcher.size - start)
+    point, width = _character_at(matcher, matcher.text + start, matcher.size - start)
     if start + width <= at:
-        point, width = character_at(matcher, matcher.text + at, 1)
+        point, width = _character_at(matcher, matcher.text + at, 1)
     if point == matcher.header.newline:
         return NEWLINE
     return WORD_CHARACTER if _is_member(matcher, matcher.sets, point) else OTHER
@@ -131,11 +105,11 @@ def _repeat(matcher: Backtracker, start: int, end: int, at: int, ignores_case: b
     while start < end:
         if at == size:
             return UNSET
-        wanted, wanted_width = character_at(matcher, text + start, size - start)
-        point, width = character_at(matcher, text + at, size - at)
+        wanted, wanted_width = _character_at(matcher, text + start, size - start)
+        point, width = _character_at(matcher, text + at, size - at)
         if ignores_case:
-            wanted = in_case(matcher, in_case(matcher, wanted, UPPER), LOWER)
-            point = in_case(matcher, in_case(matcher, point, UPPER), LOWER)
+            wanted = _folded(matcher, wanted)
+            point = _folded(matcher, point)
         if point != wanted:
             return UNSET
         start, at, matcher.steps = start + wanted_width, at + width, matcher.steps + 1
@@ -191,7 +165,7 @@ def _longest_from(matcher: Backtracker, start: int) -> int:
         if kind == READ:
             has_failed = at == size
             if not has_failed:
-                point, width = character_at(matcher, text + at, size - at)
+                point, width = _character_at(matcher, text + at, size - at)
                 has_failed, at = not _is_member(matcher, matcher.sets + argument, point), at + width
         elif kind == SPLIT:
             has_failed = (
@@ -208,6 +182,8 @@ def _longest_from(matcher: Backtracker, start: int) -> int:
         elif kind == ACCEPT:
             if at > best:
                 move(matcher.found, slots, 2 * GROUPS * WORD)
+            if not matcher.header.is_longest:
+                return at
             best, has_failed = max(best, at), True
         else:
             at = _repeat(matcher, slots[2 * argument], slots[2 * argument + 1], at, kind == REPEAT_ANY_CASE)
@@ -238,5 +214,5 @@ def find_match(matcher: Backtracker, start: int) -> bool:
             return not matcher.status
         if start == matcher.size:
             break
-        start += character_at(matcher, matcher.text + start, matcher.size - start)[1]
+        start += _character_at(matcher, matcher.text + start, matcher.size - start)[1]
     return False

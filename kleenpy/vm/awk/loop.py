@@ -5,6 +5,7 @@ Python runs BEGIN and END itself, through `run_part`, so the scan and its guesse
 
 from __future__ import annotations
 
+from kleenpy.match.regex import close_regex
 from kleenpy.native.buffer import Buffer, append, append_word, release, reserve
 from kleenpy.native.language import WORD, Words, entry, kernel
 from kleenpy.native.primitives import fill, move
@@ -107,7 +108,7 @@ def dispose_awk(awk: Awk, unused: int) -> int:
     awk.arena.lasting = 0
     free_earlier(awk.arena)
     for index in range(awk.header.regex_count):
-        release((awk.regexes + index).scratch)
+        close_regex(awk.regexes + index)
     release(awk.arena.earlier)
     release(awk.bounds)
     release(awk.expanded)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.match.regex import Regex
+from kleenpy.match.regex import Regex, matches
 from kleenpy.native.buffer import append, copy_wide, reserve
 from kleenpy.native.language import inlined, kernel, outlined
 from kleenpy.native.primitives import move
@@ -77,7 +77,7 @@ from kleenpy.vm.awk.layout import (
 )
 from kleenpy.vm.awk.numbers import count_of, is_numeric, number_of, power, remainder, set_number, truncated
 from kleenpy.vm.awk.strings import change_case, compare, index_of, join, substitute, substring
-from kleenpy.vm.records import YES, call_regex, cannot_match, skip_records, take_record
+from kleenpy.vm.records import YES, cannot_match, checked, skip_records, take_record
 
 OUTPUT_STEP = 1 << 18
 
@@ -132,7 +132,7 @@ def _print(awk: Awk, value: Value, separator: Value) -> None:
 @kernel
 def _matches(awk: Awk, regex: Regex, value: Value) -> bool:
     text, size = text_of(awk, value)
-    return call_regex(awk, regex.test, regex, text, size, 0) != 0
+    return checked(awk, matches(regex, text, size)) != 0
 
 
 @outlined

@@ -104,7 +104,7 @@ class AwkType(StageType):
             self._assign(runner, awk, self.invocation.after_begin)
             self.run_part(runner, awk, header.prepare)
             guards = memoryview(sections[layout.GUARDS]).cast("i")
-            if not self.invocation.is_csv and all((awk.regexes + guard).look_ahead for guard in guards):
+            if not self.invocation.is_csv and all((awk.regexes + guard).prefilter for guard in guards):
                 awk.guards, awk.guard_count = Ints(address_of(sections[layout.GUARDS])), len(guards)
         return awk
 
@@ -136,7 +136,7 @@ class AwkType(StageType):
                 self._bind(runner, awk, asking, text, layout.MARKS_ALL)
 
     def _bind(self, runner: Runner, awk: Awk, asking: Instruction, text: bytes, use: int) -> None:
-        from kleenpy.match.opening import open_regexes
+        from kleenpy.match.opening import open_regex
 
         key = regex_key(text, use)
         if key not in self.regex_tables:
@@ -144,10 +144,8 @@ class AwkType(StageType):
             self.regex_tables[key] = cache.fetch(
                 "program", key, lambda: self.invocation.regex_table(text, use, place)
             )
-        regex, count = open_regexes(runner, self.regex_tables[key], self.settings)
-        if count != 1:
-            raise DamagedTable
-        ctypes.memmove((awk.regexes + asking.b).address, regex.address, Regex.item_size)
+        image.load("match").close_regex(awk.regexes + asking.b)
+        open_regex(runner, awk.regexes + asking.b, self.regex_tables[key])
 
     def begin_input(self, stage: Stage, name: str, is_joined: bool) -> None:
         awk = Awk(stage)
@@ -179,7 +177,9 @@ class AwkType(StageType):
         from kleenpy.vm.stats import loop_stats
 
         count = len(self.sections[layout.CODE]) // Instruction.item_size
-        rows = loop_stats([Awk(stage) for stage in stages], self.header.regex_count)
+        rows = loop_stats(
+            [Awk(stage) for stage in stages], list(self.regex_tables.values()), self.header.regex_count
+        )
         return [("instructions", str(count)), *(row for row in rows if row[0] != "regexes")]
 
 

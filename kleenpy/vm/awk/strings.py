@@ -3,18 +3,17 @@
 
 from __future__ import annotations
 
-from kleenpy.match.regex import Regex
-from kleenpy.native.buffer import Buffer, append, append_byte, append_word
+from kleenpy.match.regex import Regex, find_next, rewrite, start_search
+from kleenpy.native.buffer import Buffer, append, append_byte
 from kleenpy.native.language import WORD, Bytes, Ints, Words, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, load, lowest_bit
-from kleenpy.native.search import find_byte
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.awk.arena import make_room, set_built
 from kleenpy.vm.awk.characters import walk_characters
 from kleenpy.vm.awk.formats import lasting_text_of, text_of
-from kleenpy.vm.awk.layout import EQUAL, GREATER, LESS, MARK, STAND_IN, STRING, STRNUM, UNORDERED, Awk, Value
+from kleenpy.vm.awk.layout import EQUAL, GREATER, LESS, STRING, STRNUM, UNORDERED, Awk, Value
 from kleenpy.vm.awk.numbers import count_of, is_numeric
-from kleenpy.vm.records import call_regex
+from kleenpy.vm.records import checked
 
 BACKSLASH, AMPERSAND = ord("\\"), ord("&")
 THREE_BACKSLASHES = int.from_bytes(b"\\\\\\", "little")
@@ -93,24 +92,22 @@ def change_case(awk: Awk, to: Value, value: Value, regex: Regex, first: int) -> 
         if seen < 0x80:
             built.size = size
         else:
-            call_regex(awk, regex.rewrite, regex, text, size, built.address)
+            copied = regex.copied if checked(awk, rewrite(regex, text, size, built)) else 0
+            append(built, text + copied, size - copied)
     set_built(awk, to, STRING)
 
 
 @outlined
 def find_matches(awk: Awk, regex: Regex, text: Bytes, size: int) -> int:
-    """Fill `awk.matches`, and return their number. A machine only rewrites, so it is made to mark them."""
-    marked, matches = awk.marked, awk.matches
-    marked.size = matches.size = awk.built.size = 0
-    if find_byte(text, 0, size, MARK) < size:
-        for at in range(size):
-            append_byte(awk.built, STAND_IN if text[at] == MARK else text[at])
-        text, size = awk.built.data, awk.built.size
-    count, at = call_regex(awk, regex.rewrite, regex, text, size, marked.address), 0
-    for marks in range(2 * count):
-        at = find_byte(marked.data, at, marked.size, MARK) + 1
-        append_word(matches, min(at - 1 - marks, size))
-    if marked.failed or matches.failed or awk.built.failed:
+    """Fill `awk.matches`, and return their number."""
+    matches = awk.matches
+    matches.size = 0
+    start_search(regex, text, size, 0)
+    while checked(awk, find_next(regex)):
+        append(matches, regex.spans, 2 * WORD)
+        if regex.rewrite:  # it was compiled for `sub`
+            break
+    if matches.failed:
         awk.status = OUT_OF_MEMORY
     return matches.size // (2 * WORD) if awk.status == RUNNING else 0
 

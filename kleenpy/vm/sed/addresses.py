@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.native.language import Words, inlined, kernel
 from kleenpy.vm.sed.layout import ALWAYS, FOLLOWING, LAST, LINE, MATCHING, MULTIPLE, STEP, Address, Command
-from kleenpy.vm.sed.spaces import Script, matches
+from kleenpy.vm.sed.spaces import Script, selects_pattern
 
 # A range is its state, and the number of the line that ends it if it knows that.
 STATE, LAST_LINE, RANGE_WORDS = range(3)
@@ -15,7 +15,7 @@ WAITING, ACTIVE, CLOSED = range(3)
 def _selects(script: Script, address: Address) -> bool:
     kind, line = address.kind, script.records
     if kind == MATCHING:
-        return matches(script, address.number, address.step)
+        return selects_pattern(script, address.number, address.step)
     if kind == LINE:
         return line == address.number
     if kind == STEP:

@@ -12,7 +12,7 @@ from kleenpy.native.table import has_sections, section, section_size, within
     TEXTS,  # padded by a vector
     GUARDS,  # ints: regexes
     VARIANTS,  # ints: for each use of an empty regex, the regex to run after each pattern; -1 for none
-    REGEXES,  # a table: each one's kind, then its own table
+    REGEXES,  # a table of their tables
     FILES,  # a table: each one's role, a letter of "wrR", and its name
     SECTION_COUNT,
 ) = range(8)
@@ -36,7 +36,7 @@ class ScriptHeader(Struct):
 ALWAYS, LINE, STEP, LAST, MATCHING, FOLLOWING, MULTIPLE, NEVER, ADDRESS_KINDS = range(9)
 # A regex below 0 is the empty one: -1 - regex is where its variants start.
 NEGATED, PRINTS, PRINTS_FIRST, EVALUATES = 1, 2, 4, 8
-NO_FILE = NO_REGEX = -1
+NO_FILE = -1
 
 
 class Address(Struct):
@@ -58,7 +58,6 @@ class Command(Struct):
     flags: int
     number: int  # a target, a status, a width, or the regex of `s` or `Y`
     pattern: int
-    head: int  # for an `s` that starts with `^`: a test that fails once no match can reach further
     file: int
     text: int
     text_size: int
@@ -102,8 +101,6 @@ def is_valid_script(table: Words, size: int, regexes: int, files: int) -> bool:
         if command.text < 0 or not within(command.text_size, texts - command.text + 1):
             return False
         if not within(command.file + 1, files + 1) or (name == ord("y") and command.text_size != 128):
-            return False
-        if not within(command.head + 1, regexes + 1):
             return False
         if name == ord("s") or name == ord("Y"):
             if not _is_regex(table, command.number, command.pattern, regexes):

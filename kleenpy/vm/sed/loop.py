@@ -5,6 +5,7 @@ It can stop at any command that needs input which has not come, and go on from t
 
 from __future__ import annotations
 
+from kleenpy.match.regex import close_regex
 from kleenpy.native.buffer import Buffer, append, append_string, append_word, copy_to, release, reserve
 from kleenpy.native.language import Bytes, Ints, Words, entry, inlined, kernel, outlined
 from kleenpy.native.search import find_byte
@@ -52,7 +53,7 @@ from kleenpy.vm.sed.spaces import (
     print_pattern,
     queue_line,
     queue_text,
-    rewrite,
+    rewrite_pattern,
     separator,
     sink_of,
     substitute,
@@ -140,7 +141,7 @@ def _run_rare(script: Script, command: Command, following: int) -> int:
     elif name == ord("z"):
         pattern.size = script.is_as_read = 0
     elif name == ord("Y"):
-        rewrite(script, script.regexes + command.number, False)
+        rewrite_pattern(script, script.regexes + command.number)
     elif name == ord("w"):
         print_pattern(script, sink_of(script, command))
     elif name == ord("W"):
@@ -276,9 +277,8 @@ def advance_script(script: Script, mode: int) -> int:
     if script.status == RUNNING:
         check_size(script)
     for index in range(script.regex_count):
-        matcher = (script.regexes + index).matcher
-        script.invalid_bytes += matcher.invalid_bytes
-        matcher.invalid_bytes = 0
+        regex = script.regexes + index
+        script.invalid_bytes, regex.invalid_bytes = script.invalid_bytes + regex.invalid_bytes, 0
     if script.file_count and script.fault != HOST_FAILED:
         ask_host(script, WRITE_FILES, 0)
     return is_busy
@@ -361,7 +361,7 @@ def open_script(script: Script, table: Words, size: int) -> int:
     script.guards, script.guard_count = Ints(section(table, GUARDS)), section_size(table, GUARDS) // 4
     script.variants = Ints(section(table, VARIANTS))
     for index in range(script.guard_count):
-        if not (script.regexes + script.guards[index]).look_ahead or script.terminator < 0:
+        if not (script.regexes + script.guards[index]).prefilter or script.terminator < 0:
             script.guard_count = 0
             break
     for index in range(script.file_count):
@@ -380,7 +380,7 @@ def dispose_script(script: Script, unused: int) -> int:
     for index in range(script.file_count):
         release((script.files + index).text)
     for index in range(script.regex_count):
-        release((script.regexes + index).scratch)
+        close_regex(script.regexes + index)
     release(script.appended)
     release(script.name)
     return 0

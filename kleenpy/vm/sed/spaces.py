@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.match.regex import Regex
+from kleenpy.match.regex import Regex, matches, rewrite
 from kleenpy.native.buffer import PADDING, Buffer, append, append_byte, append_word, copy_to, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Words, inline, inlined, kernel
 from kleenpy.native.primitives import VECTOR, invoke, load, lookup_ascii, move, store
@@ -12,14 +12,14 @@ from kleenpy.sst.alphabet import CR, LF
 from kleenpy.vm.records import (
     Loop,
     Sink,
-    call_regex,
     cannot_match,
+    checked,
     write_owed_terminator,
     write_record,
     write_terminator,
     write_text,
 )
-from kleenpy.vm.sed.layout import EVALUATES, NO_FILE, NO_REGEX, PRINTS, PRINTS_FIRST, Command, ScriptHeader
+from kleenpy.vm.sed.layout import EVALUATES, NO_FILE, PRINTS, PRINTS_FIRST, Command, ScriptHeader
 
 # What a script may ask of Python, with a file's or a command's number above the low bits.
 WRITE_FILES, READ_FILE, RUN_TEXT, RUN_PATTERN = range(4)
@@ -179,40 +179,27 @@ def _regex(script: Script, number: int, pattern: int) -> Regex:
 
 
 @inlined
-def matches(script: Script, number: int, pattern: int) -> bool:
+def selects_pattern(script: Script, number: int, pattern: int) -> bool:
     regex = _regex(script, number, pattern)
     if not regex or (script.is_as_read and cannot_match(script, regex)):
         return False
-    return call_regex(script, regex.test, regex, script.pattern.data, script.pattern.size, 0) != 0
+    return checked(script, matches(regex, script.pattern.data, script.pattern.size)) != 0
 
 
 @kernel
-def rewrite(script: Script, regex: Regex, is_counted: bool) -> int:
+def rewrite_pattern(script: Script, regex: Regex) -> int:
     """Run the regex's command on the pattern space. Returns the substitutions made."""
     old, new = script.pattern, script.spare
     clear_space(new)
-    new.is_terminated = old.is_terminated
-    count = call_regex(script, regex.rewrite, regex, old.data, old.size, new.address)
-    if count or not is_counted:
-        script.pattern, script.spare, script.is_as_read = new, old, 0
-        check_size(script)
-    return count
-
-
-@kernel
-def _rewrite_head(script: Script, regex: Regex, head: Regex) -> int:
-    """As `rewrite`, but reading and moving only as much as the `head` regex reads."""
-    old, new = script.pattern, script.spare
-    call_regex(script, head.test, head, old.data, old.size, 0)
-    size = min(head.stopped_at, old.size)
-    clear_space(new)
-    count = call_regex(script, regex.rewrite, regex, old.data, size, new.address)
+    count = checked(script, rewrite(regex, old.data, old.size, new))
     if count:
-        if new.size <= size + old.dropped:
-            drop_front(old, size - new.size)
+        copied = regex.copied
+        # A long tail stays where it is, so a loop that eats the space from the front takes linear time.
+        if old.size - copied > LONG_SPACE + new.size and new.size <= copied + old.dropped:
+            drop_front(old, copied - new.size)
             move(old.data, new.data, new.size)
         else:
-            append(new, old.data + size, old.size - size)
+            copy_to(new, old.data + copied, old.size - copied)
             script.pattern, script.spare, new.is_terminated = new, old, old.is_terminated
         script.is_as_read = 0
         check_size(script)
@@ -224,10 +211,7 @@ def substitute(script: Script, command: Command) -> None:
     regex = _regex(script, command.number, command.pattern)
     if not regex or (script.is_as_read and cannot_match(script, regex)):
         return
-    if command.head != NO_REGEX and script.pattern.size > LONG_SPACE:
-        count = _rewrite_head(script, regex, script.regexes + command.head)
-    else:
-        count = rewrite(script, regex, True)
+    count = rewrite_pattern(script, regex)
     if count:
         script.substitutions += count
         script.has_replaced = 1

@@ -5,7 +5,8 @@ from __future__ import annotations
 import ctypes
 
 from kleenpy.base.errors import KleenError, no_previous_regex, out_of_steps
-from kleenpy.match.opening import open_regexes
+from kleenpy.match.opening import open_regex
+from kleenpy.match.regex import Regex
 from kleenpy.native import image
 from kleenpy.native.language import Words
 from kleenpy.native.table import unpack
@@ -42,7 +43,7 @@ class ScriptType(StageType):
         ):
             raise DamagedTable
         header = layout.ScriptHeader(address_of(sections[layout.HEADER]))
-        self.files = unpack(sections[layout.FILES])
+        self.files, self.regexes = unpack(sections[layout.FILES]), unpack(sections[layout.REGEXES])
         self.host: Host | None = None
         if self.files or header.runs_shell:
             from kleenpy.vm.sed import host
@@ -56,13 +57,13 @@ class ScriptType(StageType):
 
     def open(self, runner: Runner) -> Script:
         loop_image, script = image.load("vm.sed"), runner.new_stage(Script)
-        script.regexes, script.regex_count = open_regexes(
-            runner, self.sections[layout.REGEXES], self.settings
-        )
+        script.regexes, script.regex_count = runner.new(Regex, len(self.regexes)), len(self.regexes)
         script.files, script.file_count = runner.new(File, len(self.files)), len(self.files)
         commands = len(self.sections[layout.COMMANDS]) // layout.Command.item_size
         script.ranges = runner.new(Words, commands * RANGE_WORDS)
         connect(script, loop_image, "script")
+        for index, table in enumerate(self.regexes):
+            open_regex(runner, script.regexes + index, table)
         check_opened(loop_image.open_script(script, runner.address_of(self.table), len(self.table)))
         if self.host:
             self.host.attach(script)
@@ -88,4 +89,7 @@ class ScriptType(StageType):
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         scripts = [Script(stage) for stage in stages]
-        return [("commands", str(scripts[0].command_count)), *loop_stats(scripts, scripts[0].regex_count)]
+        return [
+            ("commands", str(scripts[0].command_count)),
+            *loop_stats(scripts, self.regexes, len(self.regexes)),
+        ]

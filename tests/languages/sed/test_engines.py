@@ -12,13 +12,13 @@ from kleenpy.base import limits
 from kleenpy.base.errors import KleenError, LimitError
 from kleenpy.base.settings import Settings, Spec
 from kleenpy.files.streams import MemoryInput, MemoryOutput
+from kleenpy.match.automaton import Automaton
 from kleenpy.match.backtrack import layout
 from kleenpy.native.table import pack, unpack, words
 from kleenpy.pipeline import programs
 from kleenpy.pipeline.stage_types import stage_type_of
 from kleenpy.scan.runner import Runner
 from kleenpy.scan.stage_type import DamagedTable
-from kleenpy.sst.machine import Machine
 from kleenpy.vm.sed.layout import REGEXES
 
 
@@ -131,9 +131,9 @@ def test_an_anchored_s_reads_only_the_head_of_a_long_space():
     pipeline, text = load(":a;$!{N;ba};s/^a+/b/;P;D"), b"aa.\n.a\n" * 5000
     assert run(pipeline, text)[0] == b"b.\n.a\n" * 5000
     script = pipeline.engine.runners[0].stages[0]
-    machines = [Machine((script.regexes + index).matcher) for index in range(script.regex_count)]
+    machines = [Automaton((script.regexes + index).matcher) for index in range(script.regex_count)]
     # Reading the whole space each time would be 5,000 times the text.
-    assert sum(each.walked + each.walked_bytes + each.prefiltered_bytes for each in machines) < 50 * len(text)
+    assert sum(each.walked for each in machines) < 50 * len(text)
 
 
 @pytest.mark.parametrize(
@@ -177,13 +177,13 @@ def test_the_filter_spares_the_backtracker(monkeypatch):
     assert run(load(r"s/(a+)=\1/x/", dialect="extended"), b"aaa=b\n")[0] == b"aaa=b\n"
 
 
-@pytest.mark.parametrize("section", ["HEADER", "NODES", "SETS", "PARTS"])
+@pytest.mark.parametrize("section", ["HEADER", "NODES", "SETS"])
 def test_a_damaged_backtracker_is_refused(section):
     settings = Settings(dialect="extended")
     script = unpack(unpack(programs.compile_tables([Spec("-e", r"s/(a)\1/b/", "script")], settings))[2])
-    kind, table = unpack(script[REGEXES])
+    header, table, replacement = unpack(unpack(script[REGEXES])[0])
     sections, index = unpack(table), getattr(layout, section)
     sections[index] = words([0] + [1 << 40] * (len(sections[index]) // 8 - 1))
-    script[REGEXES] = pack([kind, pack(sections)])
+    script[REGEXES] = pack([pack([header, pack(sections), replacement])])
     with pytest.raises(DamagedTable):
         Runner([stage_type_of("script", pack(script), settings)], settings.max_buffer)

@@ -36,7 +36,7 @@ class ScriptInterpreter(Interpreter):
         self.unread_lines = {command.path: bytearray() for command in self.commands if command.name == "R"}
         for path in self.unread_lines:
             files.rewind(path)
-        self.regexes = Regexes(script, reading, settings.max_buffer)
+        self.regexes = Regexes(script, reading)
         self.selectors = [Selector(command, self.reader, self._matches) for command in self.commands]
         self.pattern = self.hold = Space(b"", reading.terminator is not None)
         self.appended: list[partial[None]] = []
