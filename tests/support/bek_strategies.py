@@ -9,7 +9,7 @@ from kleenpy.base.source import Source
 from kleenpy.languages.bek import reference
 from kleenpy.languages.bek.parser import parse_bek
 from kleenpy.regex import charset
-from kleenpy.sft.simulate import Outcome
+from kleenpy.sft.reference import Outcome
 from kleenpy.sft.symbolic import terms
 from kleenpy.sft.tables import NO_STATE, LookbackTables
 

@@ -46,6 +46,19 @@ def run(spec, data, **settings):
     return output_of(load(spec, **settings), data)
 
 
+def written_after(pipeline, data):
+    """What has been written once the data is read, with the input still open."""
+    output, written = MemoryOutput(), []
+
+    def pieces():
+        yield data
+        written.append(output.getvalue())
+
+    with contextlib.suppress(Rejected):
+        pipeline.run([ChunkInput(pieces())], output)
+    return written[0] if written else None
+
+
 def table_budget(capacity, eager=0):
     return mock.patch.multiple(stage, TABLE_BUDGET=capacity, EAGER_BUDGET=eager)
 

@@ -10,7 +10,7 @@ from kleenpy.languages.bek import reference
 from kleenpy.languages.bek.recoding import program_machines
 from kleenpy.sft.compose import compose
 from kleenpy.sft.passes import compile_machine
-from kleenpy.sft.simulate import simulate
+from kleenpy.sft.reference import simulate
 
 COPY = step("case (true): yield(c);")
 

@@ -3,12 +3,12 @@
 from functools import cache
 
 import pytest
-from grammar_runs import ENGINES, run
+from engines import run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy.base.errors import SpecError
-from kleenpy.base.settings import METRICS
+from kleenpy.base.settings import ENGINES, METRICS
 
 FAR = 99
 words = st.text("abé", max_size=4)

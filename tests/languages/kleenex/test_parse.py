@@ -6,12 +6,12 @@ from array import array
 import oracle
 import pytest
 import strategies
-from grammar_runs import ENGINES, through, written_after
+from engines import output_of, written_after
 from guard_pages import guard_pages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kleenpy.base.settings import Settings
+from kleenpy.base.settings import ENGINES, Settings
 from kleenpy.base.source import Source
 from kleenpy.cli.parse_command import load
 from kleenpy.languages.kleenex.bitcodes import parse_nfst
@@ -88,11 +88,11 @@ def test_tree_and_bits_are_one_parse_that_decodes_to_the_input(regex, texts, eng
         load(regex, form, Settings(engine=engine)) for form in ("bits", "tree", "decode")
     )
     for data in texts:
-        text, bits = oracle.decode(data, False), through(to_bits, data)
+        text, bits = oracle.decode(data, False), output_of(to_bits, data)
         assert (bits is None) == (greedy_groups(term, text) is None)
         if bits is not None:
-            assert through(to_text, bits) == data
-            value, spans = json.loads(through(to_tree, data).decode()), {}
+            assert output_of(to_text, bits) == data
+            value, spans = json.loads(output_of(to_tree, data).decode()), {}
             assert spell(term, value) == (bits.decode()[:-1], text)
             assert note_groups(term, value, 0, spans) == len(text) and spans == greedy_groups(term, text)
 
@@ -110,10 +110,10 @@ def test_every_byte(flags, engine, kleen):
 def test_chunks_and_threads_change_nothing():
     data, regex = "wörd 12 Ж€\n".encode() * 3000, r"(\w+|\W)*"
     for form in "bits", "tree":
-        whole = through(load(regex, form, Settings(threads=1)), data)
-        assert through(load(regex, form, Settings(threads=2, chunk_size=1001)), data) == whole
-    bits = through(load(regex, "bits", Settings()), data)
-    assert through(load(regex, "decode", Settings(threads=2, chunk_size=4001)), bits) == data
+        whole = output_of(load(regex, form, Settings(threads=1)), data)
+        assert output_of(load(regex, form, Settings(threads=2, chunk_size=1001)), data) == whole
+    bits = output_of(load(regex, "bits", Settings()), data)
+    assert output_of(load(regex, "decode", Settings(threads=2, chunk_size=4001)), bits) == data
 
 
 @pytest.mark.parametrize(
@@ -191,5 +191,5 @@ def test_the_kernels_stay_inside_their_memory(at_start):
         to_bits, to_text = (load(regex, form, Settings(threads=1)) for form in ("bits", "decode"))
         for size in *range(0, 70, 3), 5000:
             data = b"a" * size + "é€😀\U0010ffff".encode() + b"\xf0\x9f"
-            assert through(to_text, through(to_bits, data)) == data
+            assert output_of(to_text, output_of(to_bits, data)) == data
         del to_bits, to_text

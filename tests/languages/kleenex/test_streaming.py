@@ -5,12 +5,12 @@ from itertools import product
 import oracle
 import pytest
 import strategies
-from grammar_runs import ENGINES, load, run, through, written_after
+from engines import load, output_of, run, written_after
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy.base.errors import LimitError
-from kleenpy.base.settings import Settings, Spec
+from kleenpy.base.settings import ENGINES, Settings, Spec
 from kleenpy.base.source import Source
 from kleenpy.languages.kleenex import streaming
 from kleenpy.languages.kleenex.parser import parse_grammar
@@ -51,12 +51,12 @@ overlapping = st.recursive(_LEAVES, _combined, max_leaves=8).map("main := {}".fo
 
 
 def expected(spec, data):
-    return oracle.run_grammar(parse_grammar(Source("g.kex", spec)), data)
+    return oracle.run_grammar(parse_grammar(Source("-e", spec)), data)
 
 
 def warnings(spec):
     traits = Traits()
-    compiler.compile_stages([spec if isinstance(spec, Spec) else Spec("g.kex", spec)], Settings(), traits)
+    compiler.compile_stages([spec if isinstance(spec, Spec) else Spec("-e", spec)], Settings(), traits)
     return traits.notes.splitlines()
 
 
@@ -91,9 +91,9 @@ def test_paths_cover_another_together():
 @settings(max_examples=120)
 @given(overlapping, st.sampled_from(["native", "native", "reference"]))
 def test_pruning_changes_no_output(spec, engine):
-    grammar, pipeline = parse_grammar(Source("g.kex", spec)), load(spec, engine=engine)
+    grammar, pipeline = parse_grammar(Source("-e", spec)), load(spec, engine=engine)
     for text in SHORT_TEXTS:
-        assert through(pipeline, text) == oracle.run_grammar(grammar, text), text
+        assert output_of(pipeline, text) == oracle.run_grammar(grammar, text), text
 
 
 @settings(max_examples=40)
@@ -134,7 +134,7 @@ def test_a_spent_budget_only_delays(budget, monkeypatch):
 def test_warnings(spec, places):
     found = warnings(spec)
     assert len(found) == len(places), found
-    assert all(warning.startswith(f"g.kex:{place}") for warning, place in zip(found, places, strict=True))
+    assert all(warning.startswith(f"-e:{place}") for warning, place in zip(found, places, strict=True))
 
 
 @settings(max_examples=80)
@@ -144,7 +144,7 @@ def test_warnings(spec, places):
 def test_no_warning_is_false(sides, rest, loops):
     spec = "main := (\n" + " |\n".join(f'{side} "<{n}>"' for n, side in enumerate(sides))
     spec += f"\n){'*' * loops} {rest}"
-    grammar = parse_grammar(Source("g.kex", spec))
+    grammar = parse_grammar(Source("-e", spec))
     outputs = b"".join(oracle.run_grammar(grammar, text) or b"" for text in SHORT_TEXTS)
     for _, line, column, _ in (warning.split(":", 3) for warning in warnings(spec)):
         assert column != "1" or b"<%d>" % (int(line) - 2) not in outputs
@@ -168,7 +168,7 @@ def test_bundled_grammars_get_no_warning():
     ],
 )
 def test_the_open_choice_is_named(spec, start, place, engine):
-    with pytest.raises(LimitError, match=f"--max-buffer.*the choice at g.kex:{place} is still open"):
+    with pytest.raises(LimitError, match=f"--max-buffer.*the choice at -e:{place} is still open"):
         run(spec, start.encode() + b"a" * 500, max_buffer=100, engine=engine)
 
 
