@@ -1,6 +1,7 @@
 """What an analysis may spend, and how far it has come."""
 
-STEPS = 1_000_000
+from kleenpy.base.limits import ANALYSIS_STEPS
+
 DOUBTFUL_STEPS = 60_000  # Where a program may have no finite model, so that more would seldom help.
 HELD_SYMBOLS = 64  # Held back by a program that reorders text.
 REGISTER_VALUES = 1024  # Past this, a register is taken for a counter.
@@ -19,7 +20,7 @@ class Effort:
 
     def __init__(self) -> None:
         self.steps = 0
-        self.limit = STEPS
+        self.limit = ANALYSIS_STEPS
         self.length = 0  # of the inputs now being searched
         self.doubt = ""  # why the budget may not do
         self.give_up_at: float | None = None  # by `time.monotonic`, for whoever watches
@@ -32,4 +33,5 @@ class Effort:
     def spend(self, steps: int = 1) -> None:
         self.steps += steps
         if self.steps > self.limit or self.is_cancelled:
-            raise Undecided(self.doubt or f"the search takes more than its budget of {STEPS:,} steps")
+            budget = f"its budget of {ANALYSIS_STEPS:,} steps"
+            raise Undecided(self.doubt or f"the search takes more than {budget}")

@@ -69,8 +69,8 @@ class Registers(Model):
             seen.add(term)
             reach = term.symbols.bit_count()
             if reach > budgets.LOOKBACK // 2 or len(seen) > effort.REGISTER_VALUES:
-                habit = "looks far back" if reach else "takes ever more values, as a counter does"
-                reason = f"the register `{register}` of {self.name} {habit}"
+                trouble = "looks far back" if reach else "takes ever more values, as a counter does"
+                reason = f"the register `{register}` of {self.name} {trouble}"
                 if reach > budgets.LOOKBACK:
                     raise OverBudget(reason)
                 self.splitter.effort.suspect(reason)

@@ -4,6 +4,10 @@ SPEC_BYTES = 1 << 20
 NESTING = 200
 REPEAT_COUNT = 32_767
 NFST_STATES = 1_000_000
+BEK_OPERATIONS = 1_000_000  # once its functions are written out
+ANALYSIS_STEPS = 1_000_000
+# The default of --max-steps.
+REWRITE_STEPS, REWRITE_STEPS_PER_SYMBOL = 1_000_000_000, 100
 MAX_BUFFER = 1 << 30
 # For one use of a regex with back-references on one pattern space.
 BACKTRACK_STEPS = 200_000_000

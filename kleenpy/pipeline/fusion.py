@@ -14,7 +14,7 @@ from kleenpy.scan.compiled import CompiledStage
 from kleenpy.sft.symbolic.budgets import OverBudget
 from kleenpy.sst.compile import MachineStage
 
-_LOSES_LOOP = "a vector loop would be lost"
+_LOSES_LOOP = "a SIMD loop would be lost"
 _OWN_PLACE = "a rejection there must name its own place"
 
 

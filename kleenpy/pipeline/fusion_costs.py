@@ -25,7 +25,7 @@ _EXTRA_SPACES = 15
 _ONE_STATE_COST = 0.5  # No step waits for the one before it.
 _DENSE_SST_COST = 2
 _VECTOR_COST = 0.1
-_COST_OF_LEAVING = 8  # A vector loop, at a symbol that it does not take.
+_COST_OF_LEAVING = 8  # A SIMD loop, at a symbol that it does not take.
 _LATER = "a later stage rejects it"
 
 

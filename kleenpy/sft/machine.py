@@ -1,10 +1,21 @@
-"""Deterministic symbolic transducers. One type serves all three stages:
+"""Deterministic symbolic transducers, whose outputs are arithmetic on the symbols that they read.
+
+A table over bytes cannot say "the low four bits of the last byte and the high two of this one", as
+base64 must, without a state for each value. Here guards and outputs are terms, so a machine's size does
+not depend on its alphabet's. Doubling each digit, and copying the rest, is one state with two rules:
+
+    c in [0-9] / yield c, c        true / yield c
+
+One type serves the three stages of Veanes et al., "Data-Parallel String-Manipulating Programs":
 
 - `st` has registers. A rule reads one symbol, and its terms read that symbol and the registers.
 - `sft` is the grouped SFT+. It has no registers, and a rule or a finalizer may read several symbols.
 - `ksft` reads one symbol a rule again. A guard tests only that symbol, and outputs look back.
 
-In each, the first rule whose guard holds is taken, and there always is one: rejection is a rule too.
+A run costs one rule a symbol. Going from one stage to the next can be exponential or endless, so each pass
+has a budget, and a machine that passes it runs as it was, in sequence.
+
+In each stage, the first rule whose guard holds is taken, and there always is one: rejection is a rule too.
 No rule that can be taken writes a value outside the output alphabet.
 """
 

@@ -1,7 +1,7 @@
 """The part of a stage's state that no warm-up can find: where it is within a group, say.
 
 The steps' states make one automaton over the input's bytes. States that some text takes to the same state
-are folded together, until each byte only permutes what is left: the phases. They only start guesses, so a
+are folded together, until each byte only permutes what is left: the phases. They only start speculation, so a
 byte that is rejected may be taken to do whatever is cheapest.
 """
 

@@ -1,4 +1,4 @@
-"""A machine's tables to the plan of its code: outputs tabulated by symbol, and loops chosen for vectors."""
+"""A machine's tables to the plan of its code: outputs tabulated by symbol, and loops chosen for SIMD."""
 
 from bisect import bisect_right
 from collections.abc import Sequence

@@ -107,7 +107,7 @@ class StepsType(StageType):
         for number, plan in enumerate(decode_plans(self.plans), 1):
             facts = {"states": len(plan.finalizers), "registers": len(plan.initial), "path": "native ST"}
             if plan.rows:
-                path = "native k-SFT" + ", with loops in vectors" * bool(plan.loops)
+                path = "native k-SFT" + ", with loops in SIMD" * bool(plan.loops)
                 facts = {
                     "states": len(plan.rows),
                     "classes": plan.classes,

@@ -15,7 +15,7 @@ from kleenpy.scan.chain import count_lines
 from kleenpy.scan.stage import BUFFER_LIMIT, FINISH, OUT_OF_MEMORY, REJECTED, RUNNING, Stage
 
 MOST_HISTORY = 64  # symbols
-LONGEST_GROUP = 8  # the symbols that a vector loop reads in each lane, or writes
+LONGEST_GROUP = 8  # the symbols that a SIMD loop reads in each lane, or writes
 FRONT = 4 * (MOST_HISTORY + 2 * LONGEST_GROUP)  # bytes that may be read before a block
 OVERSHOOT = 4 * LONGEST_GROUP * VECTOR  # bytes that may be read or written after one
 BLOCK = 12 << 10  # bytes of symbols: a block and its output fit the CPU's first cache
@@ -81,9 +81,9 @@ def _decode_block(text: Bytes, size: int, points: Ints) -> tuple[int, int]:
 
 
 @kernel
-def _empty(stage: Steps, step: Step, room: int) -> bool:
+def _empty(stage: Steps, step: Step, capacity: int) -> bool:
     step.text.size = 0
-    if not reserve(step.text, FRONT + room + OVERSHOOT):
+    if not reserve(step.text, FRONT + capacity + OVERSHOOT):
         stage.status = OUT_OF_MEMORY
         return False
     step.text.size = FRONT
@@ -98,15 +98,15 @@ def _run_steps(stage: Steps, is_last: bool) -> None:
         shape, output = step.shape, stage.output
         size = step.text.size - FRONT
         step.count = size // shape.symbol_size
-        room = (step.count + 1) * shape.expansion
-        if room > max(stage.max_buffer, 8 * BURST):
+        capacity = (step.count + 1) * shape.expansion
+        if capacity > max(stage.max_buffer, 8 * BURST):
             stage.status = BUFFER_LIMIT
             return
         if index + 1 < stage.count:
             output = (step + 1).text
-            if not _empty(stage, step + 1, room):
+            if not _empty(stage, step + 1, capacity):
                 return
-        elif not reserve(output, room + OVERSHOOT):
+        elif not reserve(output, capacity + OVERSHOOT):
             stage.status = OUT_OF_MEMORY
             return
         step.symbols, step.out = step.text.data + FRONT, output.data + output.size

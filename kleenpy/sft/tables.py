@@ -18,7 +18,7 @@ from kleenpy.sft.symbolic.terms import Term
 
 
 class Loop(NamedTuple):
-    """A shortcut that a kernel may take, many at a time in vectors, or ignore.
+    """A shortcut that a kernel may take, many at a time in SIMD, or ignore.
 
     In `state`, if the next symbols lie in `sets`, one in each, then the table would write `outputs`
     and be back in `state`. For these outputs, symbol 0 is the last of those symbols.

@@ -80,9 +80,9 @@ def test_what_fuses(programs):
         ((PETS, "unsmileyfy"), "its own place"),
         ((PETS, UPPER), "no faster"),
         ((NO_Q, PETS), "before a rejection"),
-        (("base64-encode", UPPER), "vector loop"),
-        ((PETS, "base64-encode"), "vector loop"),
-        (("rot13", "hex-encode"), "vector loop"),
+        (("base64-encode", UPPER), "SIMD loop"),
+        ((PETS, "base64-encode"), "SIMD loop"),
+        (("rot13", "hex-encode"), "SIMD loop"),
         (('~/[a-z]+!/ "x"', UPPER), "holds more than 16 symbols"),
     ],
 )

@@ -12,7 +12,7 @@ from kleenpy.pipeline import compiler, programs
 from kleenpy.scan.compiled import Traits
 from kleenpy.sft.bounded import bounded_machine
 from kleenpy.sft.passes import compile_machine
-from kleenpy.sft.simulate import simulate
+from kleenpy.sft.reference import simulate
 from kleenpy.sft.symbolic import budgets
 from kleenpy.sft.symbolic.budgets import OverBudget
 from kleenpy.sst.compile import MachineStage

@@ -10,7 +10,7 @@ from kleenpy.languages.bek.recoding import connect, program_machines
 from kleenpy.sft.compose import compose, with_registers
 from kleenpy.sft.minimize import minimize, quasi_determinize
 from kleenpy.sft.passes import compile_machine, minimize_registers
-from kleenpy.sft.simulate import simulate
+from kleenpy.sft.reference import simulate
 from kleenpy.sft.symbolic import budgets
 from kleenpy.sft.symbolic.budgets import OverBudget
 from kleenpy.sft.tables import register_tables, tabulate

@@ -20,7 +20,7 @@ from kleenpy.languages.bek import huffman, reference
 from kleenpy.languages.bek.recoding import connect, program_machines, recoder
 from kleenpy.sft.minimize import minimize
 from kleenpy.sft.passes import compile_machine, minimize_registers
-from kleenpy.sft.simulate import simulate
+from kleenpy.sft.reference import simulate
 from kleenpy.sft.tables import tabulate
 
 GRAMMARS = Path(__file__).parents[2] / "grammars"

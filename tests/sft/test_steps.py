@@ -96,7 +96,7 @@ def test_random_programs(text, random):
 
 
 def grouped_program(random):
-    """Reads up to three symbols, then writes wild arithmetic on them: one loop, in vectors."""
+    """Reads up to three symbols, then writes wild arithmetic on them: one loop, in SIMD."""
     size = random.choice([1, 2, 3])
 
     def integer(depth):
@@ -118,7 +118,7 @@ def grouped_program(random):
 
 @settings(max_examples=10, phases=[Phase.generate])
 @given(randoms)
-def test_arithmetic_in_vectors(random):
+def test_arithmetic_in_simd(random):
     text = grouped_program(random)
     points = [point for point in range(0x80 if "unicode" in text else 0x100) if point != 0x7F]
     data = bytes(random.choices(points, k=500)) + b"\x7f" * random.randrange(2)

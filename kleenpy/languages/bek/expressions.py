@@ -13,6 +13,7 @@ from lark import Token
 
 from kleenpy.base.cursor import HEX_DIGITS
 from kleenpy.base.errors import SpecError
+from kleenpy.base.limits import BEK_OPERATIONS
 from kleenpy.base.source import Source
 from kleenpy.languages.bek.grammar import place, unquote
 from kleenpy.languages.bek.tree import Apply, Chain, Choice, Expression, Member, Number
@@ -20,7 +21,6 @@ from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.parser import Regex
 from kleenpy.regex.tree import Chars
-from kleenpy.sft.symbolic.budgets import INLINED_OPERATIONS
 
 BUILT_IN = ("ite", "Bits", "bits")
 _ALL_ONES = 0xFFFFFFFF
@@ -59,8 +59,8 @@ class Checker:
         self.deepest = max(self.deepest, depth)
         self.operations += operations
         self.source.check_nesting(place(node), depth)
-        if self.operations > INLINED_OPERATIONS:
-            limit = f"the limit of {INLINED_OPERATIONS:,} operations"
+        if self.operations > BEK_OPERATIONS:
+            limit = f"the limit of {BEK_OPERATIONS:,} operations"
             raise self.error(node, f"with its functions written out, the program passes {limit}")
 
     def expect(self, node: Any, boolean: bool, depth: int) -> Expression:

@@ -1,7 +1,7 @@
 """The stage that writes the normal form of its input, holding only the part that a redex may yet take.
 
 No redex can span a symbol that leads to the root, so all up to it is written at once, and text that
-starts no left side is copied by vectors. Other held text is looked at when the input pauses.
+starts no left side is copied with SIMD. Other held text is looked at when the input pauses.
 """
 
 from __future__ import annotations

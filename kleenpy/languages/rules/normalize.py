@@ -1,5 +1,9 @@
 """Takes a string to its normal form, always rewriting the redex that ends first.
 
+Under `"()" -> ""`, the string `(())x` becomes `()x` and then `x`. Searching again from the start after
+each rewrite would take quadratic time. Here a symbol costs one step of an automaton, and a rewrite the
+length of its right side.
+
 The string is a tape with a gap. Left of the gap is the part with no redex, as the automaton's state after
 each symbol; right of it are the symbols still to read. A rewrite drops its left side from the one and puts
 its right side before the other, and the state to resume from is then on top: nothing is scanned twice.
@@ -11,6 +15,7 @@ splice a linked list instead, and start the automaton afresh after each rewrite.
 
 from __future__ import annotations
 
+from kleenpy.base.limits import REWRITE_STEPS, REWRITE_STEPS_PER_SYMBOL
 from kleenpy.languages.rules.automaton import FAIL, INT, RULES, Automaton, Rule, open_automaton, step
 from kleenpy.native.language import Ints, Struct, Words, inline, inlined, kernel, outlined
 from kleenpy.native.primitives import calloc, choose, free, move, realloc
@@ -18,7 +23,6 @@ from kleenpy.native.table import section
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, RUNNING, Stage
 
 # The default for --max-steps.
-FREE_STEPS, STEPS_PER_SYMBOL = 1_000_000_000, 100
 WORK = 1 << 17  # the symbols that one `advance` may rewrite
 SMALL = 8  # a tape with no more cells than this does not own them
 
@@ -155,7 +159,7 @@ def _run_sparse(rewriter: Rewriter, tape: Tape, fuel: int) -> int:
 def normalize(rewriter: Rewriter, tape: Tape) -> int:
     """Read the unread symbols, of which there must be some. A verdict drops its redex."""
     header = rewriter.automaton.header
-    allowed = rewriter.max_steps or FREE_STEPS + STEPS_PER_SYMBOL * rewriter.symbols_read
+    allowed = rewriter.max_steps or REWRITE_STEPS + REWRITE_STEPS_PER_SYMBOL * rewriter.symbols_read
     fuel = min(allowed, rewriter.pause_at) - rewriter.steps
     is_dense = header.dense == header.states
     left = _run_dense(rewriter, tape, fuel) if is_dense else _run_sparse(rewriter, tape, fuel)

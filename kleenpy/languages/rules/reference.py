@@ -3,10 +3,10 @@
 import codecs
 from collections.abc import Iterable
 
+from kleenpy.base.limits import REWRITE_STEPS, REWRITE_STEPS_PER_SYMBOL
 from kleenpy.base.settings import Settings
 from kleenpy.base.source import encode
 from kleenpy.languages.rules import errors
-from kleenpy.languages.rules.normalize import FREE_STEPS, STEPS_PER_SYMBOL
 from kleenpy.languages.rules.parser import BEGIN, END, Rule, Rules
 from kleenpy.scan.chain import HISTORY
 from kleenpy.scan.compiled import Interpreter
@@ -40,7 +40,7 @@ class Rewriter(Interpreter):
             del string[-len(rule.left) :]
             if rule.verdict:
                 return rule
-            allowed = self.settings.max_steps or FREE_STEPS + STEPS_PER_SYMBOL * self.symbols_read
+            allowed = self.settings.max_steps or REWRITE_STEPS + REWRITE_STEPS_PER_SYMBOL * self.symbols_read
             if self.substitutions == allowed:
                 raise errors.out_of_steps(self.labels, self.uses, "", self.line)
             self.substitutions += 1

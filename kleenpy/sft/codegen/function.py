@@ -50,7 +50,7 @@ class StepFunction:
         self.memory = builder.load(self._field("memory", ADDRESS))
         self.at, self.result = Variable(builder, LONG(0)), Variable(builder, LONG(0))
         self.out = Variable(builder, builder.load(self._field("out", ADDRESS)))
-        # A guess may name any state.
+        # A speculation may name any state.
         state = builder.load(self._remembered(0, LONG))
         is_known = builder.icmp_unsigned("<", state, LONG(len(plan.finalizers)))
         self.state = Variable(builder, builder.select(is_known, state, LONG(0)))

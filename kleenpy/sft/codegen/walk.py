@@ -1,6 +1,6 @@
-"""The code of a k-SFT: a walk over its cells, and its loops in vectors.
+"""The code of a k-SFT: a walk over its cells, and its loops in SIMD.
 
-The two take turns. While the vectors get far, the walk reads just one symbol before they try again;
+The two take turns. While the SIMD loop gets far, the walk reads just one symbol before it tries again;
 each time that they do not, its turn doubles.
 """
 

@@ -3,7 +3,6 @@
 A pass that runs out raises `OverBudget`, and its caller falls back on the machine that it had.
 """
 
-INLINED_OPERATIONS = 1_000_000  # The one with no fallback: a larger BEK program is refused.
 CASE_PATHS = 64  # Past this, a case's `if`s stay inside its terms and do not multiply its rules.
 CONTROL_VALUES = 300  # The values of one register that may become states.
 LIFTING_STEPS = 200_000

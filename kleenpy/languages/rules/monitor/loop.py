@@ -1,5 +1,11 @@
 """The stage that reads events, gives each to the monitors that it concerns, and prints their verdicts.
 
+A trace interleaves the events of many objects, and a property holds of each apart. So `open f=1`,
+`open f=2`, `close f=1` is two strings, `open close` and `open`, each with a monitor that keeps it in normal
+form. This is the parametric slicing of Meredith and Roşu; see `../normalize.py`. An event costs a lookup
+for each set of keys that it meets, and a step in each monitor that gets it. A binding never gets a second
+monitor, so every binding is remembered to the end.
+
 Lines are parsed a batch ahead. With many bindings an event's time goes on two cache misses, and touching
 a whole batch's slots and monitors first lets those overlap.
 """
