@@ -2,6 +2,7 @@
 
 An example is a `console` block of `$ command` lines, each followed by its output. A page's examples
 run in order in one folder. A command goes on while its quotes are open, or through its here-document.
+An `sh` block runs among them and must succeed, unless the line before it is `<!-- needs WHAT -->`.
 """
 
 import doctest
@@ -38,22 +39,36 @@ def examples(block):
         yield command, output
 
 
+def commands(page):
+    """Each with its output, or with None if only its status counts."""
+    pattern = r"^(<!-- needs [^\n]+ -->\n)?```(console|sh)\n(.*?)^```"
+    for needs, language, block in re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL):
+        if language == "console":
+            yield from examples(block)
+        elif not needs:
+            yield f"set -eo pipefail\n{block}", None
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if re.search(r"^```console|(?<!-->\n)^```sh", page.read_text(), re.MULTILINE)],
+    ids=lambda page: page.name,
 )
 def test_commands(page, tmp_path):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
     environment = {**os.environ, "PATH": path, "LC_ALL": "C.UTF-8"}
-    for block in blocks(page, "console"):
-        for command, expected in examples(block):
-            done = subprocess.run(
-                ["bash", "-c", command],
-                cwd=tmp_path,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-            )
+    for command, expected in commands(page):
+        done = subprocess.run(
+            ["bash", "-c", command],
+            cwd=tmp_path,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+        if expected is None:
+            assert done.returncode == 0, f"{command}{done.stdout.decode()}"
+        else:
             assert done.stdout.decode().rstrip("\n") == expected.rstrip("\n"), command
 
 
