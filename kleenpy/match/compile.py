@@ -76,10 +76,10 @@ def choose_matcher(
 ) -> tuple[str, bytes]:
     """The matcher's name and its table."""
     if pattern.facts.backrefs:
-        from kleenpy.match.backtrack.compile import backtracker_table, loosened
+        from kleenpy.match.backtrack.compile import Paths, backtracker_table, loosened
 
         search = compile_regex(loosened(pattern, reading), source, reading, longest, spans=False)
-        return "backtracker", backtracker_table(pattern, source, reading, longest, search)
+        return "backtracker", backtracker_table(Paths([pattern], reading.is_bytes, source), longest, search)
     # Only the automaton can read a CRLF as a newline.
     if not (shapes.folds_crlf(reading) and shapes.sees_line_ends(pattern.term)) and not any(groups):
         items = list(shapes.row_of(pattern.term))

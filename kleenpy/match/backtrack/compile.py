@@ -1,7 +1,7 @@
 """A regex with back-references as the nodes, and the table, of `match/backtrack/layout.py`."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from kleenpy.base import limits
 from kleenpy.base.source import Source
@@ -20,20 +20,26 @@ _MOST_COPIED = 32  # terms of a group that the filter repeats in place of a back
 
 
 class Paths:
-    """The nodes, built backwards as an NFST's are: each is a kind, the next node and an argument."""
+    """The nodes, built backwards as an NFST's are: each is a kind, the next node and an argument.
 
-    def __init__(self, pattern: Pattern, is_bytes: bool, source: Source) -> None:
-        terms = list(tree.subterms(pattern.term))
+    Several patterns, which agree on `newline`, may share them. Each has its own node in `starts`.
+    """
+
+    def __init__(self, patterns: Sequence[Pattern], is_bytes: bool, source: Source) -> None:
+        self.is_bytes, self.newline = is_bytes, patterns[0].newline
+        terms = [term for pattern in patterns for term in tree.subterms(pattern.term)]
         self.references = [term for term in terms if isinstance(term, tree.Backref)]
         has_words = any(isinstance(term, tree.Assert) and term.kind in ABOUT_WORDS for term in terms)
         self.sets: dict[CharSet, int] = {word_characters(is_bytes) if has_words else charset.EMPTY: 0}
         self.nodes = [(layout.ACCEPT, 0, 0)]
         self.slots = 2 * GROUPS
         self.is_nullable = Graph().is_nullable
-        try:
-            self.start = self._term(pattern.term, 0)
-        except TooManyStates as error:
-            raise error.at(source, pattern.at) from None
+        self.starts: list[int] = []
+        for pattern in patterns:
+            try:
+                self.starts.append(self._term(pattern.term, 0))
+            except TooManyStates as error:
+                raise error.at(source, pattern.at) from None
 
     def _add(self, kind: int, after: int, argument: int) -> int:
         if len(self.nodes) >= limits.NFST_STATES:
@@ -87,24 +93,21 @@ class Paths:
         return self._add(layout.SAVE, choice, self.nodes[entry][2]) if may_be_empty else entry
 
 
-def backtracker_table(
-    pattern: Pattern, source: Source, reading: Reading, longest: bool, search: bytes
-) -> bytes:
-    paths = Paths(pattern, reading.is_bytes, source)
+def backtracker_table(paths: Paths, longest: bool, search: bytes = b"") -> bytes:
     flips, sets = array("i"), bytearray()
     for chars in paths.sets:
         ascii = sum(1 << point for point in charset.members(charset.intersection(chars, charset.ASCII)))
         sets += words(_signed(ascii >> shift) for shift in (0, 64)) + words((len(flips), len(chars)))
         flips.extend(chars)
-    needs_cases = not reading.is_bytes and any(each.ignore_case for each in paths.references)
+    needs_cases = not paths.is_bytes and any(each.ignore_case for each in paths.references)
     sections = {
         layout.HEADER: record(
             layout.BacktrackHeader,
-            start=paths.start,
+            start=paths.starts[0],
             slots=paths.slots,
             referenced=sum({3 << 2 * reference.number for reference in paths.references}),
-            is_bytes=reading.is_bytes,
-            newline=pattern.newline,
+            is_bytes=paths.is_bytes,
+            newline=paths.newline,
             is_longest=longest,
         ),
         layout.NODES: words(word for node in paths.nodes for word in node),

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from kleenpy.match.backtrack.layout import (
-    CASES,
-    FLIPS,
     GROUPS,
-    HEADER,
-    NODES,
-    SETS,
-    BacktrackHeader,
-    Node,
-    Set,
-    is_valid_backtracker,
 )
-from kleenpy.match.backtrack.search import MISSES_ALLOWED, Backtracker, find_match
-from kleenpy.match.characters import CASE_INTS, character_at
+from kleenpy.match.backtrack.search import (
+    Backtracker,
+    begin_text,
+    find_match,
+    read_backtracker,
+    release_backtracker,
+)
+from kleenpy.match.characters import character_at
 from kleenpy.match.regex import (
     FINISHED,
     FRESH,
@@ -28,8 +25,8 @@ from kleenpy.match.regex import (
     find,
     matches,
 )
-from kleenpy.native.buffer import append_word, release, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Words, entry
+from kleenpy.native.buffer import append_word
+from kleenpy.native.language import Bytes, Words, entry
 from kleenpy.native.primitives import calloc, fill, invoke, move
 from kleenpy.native.table import section, section_size
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, RUNNING
@@ -44,8 +41,8 @@ def search_backtracker(regex: Regex, wanted: int) -> int:
             regex.invalid_bytes + matcher.filter.invalid_bytes,
             0,
         )
-        matcher.text, matcher.size, matcher.steps, matcher.status = text, size, 0, max(-result, RUNNING)
-        matcher.misses_left, matcher.last_end = MISSES_ALLOWED + 16 * size, UNSET
+        begin_text(matcher, text, size)
+        matcher.status, matcher.last_end = max(-result, RUNNING), UNSET
         regex.at = regex.at if result > 0 else size + 1
     regex.progress = FINISHED
     while regex.at <= size and find_match(matcher, regex.at):
@@ -86,22 +83,13 @@ def open_backtracker(regex: Regex, whole: Words, size: int, step_budget: int, st
     regex.max_buffer = matcher.max_buffer = matcher.filter.max_buffer
     if not accept_table(regex, whole, size):
         return FAILED
-    table = Words(section(whole, MATCHER))
-    if not is_valid_backtracker(table, section_size(whole, MATCHER)):
-        return FAILED
     matcher.step_budget, matcher.steps_per_byte = step_budget, steps_per_byte
-    matcher.header = BacktrackHeader(section(table, HEADER))
-    matcher.nodes, matcher.sets = Node(section(table, NODES)), Set(section(table, SETS))
-    matcher.flips, matcher.cases = Ints(section(table, FLIPS)), Ints(section(table, CASES))
-    matcher.case_count = section_size(table, CASES) // (CASE_INTS * Ints.item_size)
-    return RUNNING if reserve(matcher.slots, matcher.header.slots * WORD) else OUT_OF_MEMORY
+    return read_backtracker(matcher, Words(section(whole, MATCHER)), section_size(whole, MATCHER))
 
 
 @entry
 def close_backtracker(regex: Regex, unused: int) -> int:
     matcher = Backtracker(regex.matcher)
-    release(matcher.slots)
-    release(matcher.trail)
-    release(matcher.memo)
+    release_backtracker(matcher)
     close_regex(matcher.filter)
     return 0

@@ -17,7 +17,7 @@ class Backtracking:
     """One regex on one text."""
 
     def __init__(self, pattern: Pattern, source: Source, is_bytes: bool, longest: bool, text: str) -> None:
-        self.paths, self.newline = Paths(pattern, is_bytes, source), pattern.newline
+        self.paths, self.newline = Paths([pattern], is_bytes, source), pattern.newline
         self.sets = list(self.paths.sets)
         self.is_bytes, self.longest, self.text = is_bytes, longest, text
         self.steps = limits.BACKTRACK_STEPS + limits.BACKTRACK_STEPS_PER_BYTE * len(text)
@@ -34,7 +34,7 @@ class Backtracking:
 
     def _match_at(self, start: int) -> dict[int, int]:
         best: dict[int, int] = {}
-        pending = [(self.paths.start, start, {0: start})]
+        pending = [(self.paths.starts[0], start, {0: start})]
         while pending and best.get(1) != len(self.text) and (self.longest or not best):
             index, at, slots = pending.pop()
             kind, after, argument = self.paths.nodes[index]

@@ -10,23 +10,30 @@ from kleenpy.match.backtrack.layout import (
     ACCEPT,
     ADVANCE,
     ASSERT,
+    CASES,
+    FLIPS,
     GROUPS,
+    HEADER,
+    NODES,
     READ,
     REPEAT_ANY_CASE,
     SAVE,
+    SETS,
     SPLIT,
     BacktrackHeader,
     Node,
     Set,
+    is_valid_backtracker,
 )
-from kleenpy.match.characters import character_at, count_up_to, in_case
+from kleenpy.match.characters import CASE_INTS, character_at, count_up_to, in_case
 from kleenpy.match.regex import UNSET, Regex
-from kleenpy.native.buffer import Buffer, reserve
+from kleenpy.native.buffer import Buffer, release, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel
 from kleenpy.native.primitives import bit_count, fill, lowest_bit, move
+from kleenpy.native.table import section, section_size
 from kleenpy.native.utf8 import continues
 from kleenpy.regex.opcodes import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
-from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY
+from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
 
 MEMO_BITS = 16
 STEPS_BEFORE_MEMO = 1 << 12  # and eight for each byte of the text
@@ -153,11 +160,11 @@ def _push(matcher: Backtracker, first: int, second: int) -> None:
 
 
 @kernel
-def _longest_from(matcher: Backtracker, start: int) -> int:
+def _longest_from(matcher: Backtracker, index: int, at: int) -> int:
     """Where the longest match from here ends, or UNSET. If there is none, the slots are as they were."""
     text, size, slots, trail = matcher.text, matcher.size, Words(matcher.slots.data), matcher.trail
     budget, memo_after = matcher.step_budget + size * matcher.steps_per_byte, STEPS_BEFORE_MEMO + 8 * size
-    index, at, best = matcher.header.start, start, UNSET
+    best = UNSET
     while best < size and not matcher.status:
         node = matcher.nodes + index
         kind, argument, has_failed = node.kind, node.argument, False
@@ -203,16 +210,53 @@ def _longest_from(matcher: Backtracker, start: int) -> int:
 
 
 @kernel
-def find_match(matcher: Backtracker, start: int) -> bool:
-    """Look for the first match from `start`, and leave its groups in `found`."""
+def begin_text(matcher: Backtracker, text: Bytes, size: int) -> None:
+    matcher.text, matcher.size, matcher.steps, matcher.status = text, size, 0, RUNNING
+    matcher.misses_left = MISSES_ALLOWED + 16 * size
+    _begin_search(matcher)
+
+
+@kernel
+def _begin_search(matcher: Backtracker) -> None:
     matcher.search, matcher.trail.size = matcher.search + 1, 0
     fill(matcher.slots.data, 0xFF, matcher.header.slots * WORD)
-    while not matcher.status:
-        end = _longest_from(matcher, start)
-        if end != UNSET:
-            matcher.found[0], matcher.found[1] = start, end
-            return not matcher.status
-        if start == matcher.size:
-            break
+
+
+@kernel
+def match_at(matcher: Backtracker, node: int, start: int) -> bool:
+    """Whether the pattern that starts at this node matches here. Its groups are left in `found`."""
+    end = _longest_from(matcher, node, start)
+    if end == UNSET or matcher.status:
+        return False
+    matcher.found[0], matcher.found[1] = start, end
+    _begin_search(matcher)
+    return True
+
+
+@kernel
+def find_match(matcher: Backtracker, start: int) -> bool:
+    """Look for the first match from `start`."""
+    while not match_at(matcher, matcher.header.start, start):
+        if start == matcher.size or matcher.status:
+            return False
         start += _character_at(matcher, matcher.text + start, matcher.size - start)[1]
-    return False
+    return True
+
+
+@kernel
+def read_backtracker(matcher: Backtracker, table: Words, size: int) -> int:
+    """Set up a matcher whose limits are filled in. Returns a status."""
+    if not is_valid_backtracker(table, size):
+        return FAILED
+    matcher.header = BacktrackHeader(section(table, HEADER))
+    matcher.nodes, matcher.sets = Node(section(table, NODES)), Set(section(table, SETS))
+    matcher.flips, matcher.cases = Ints(section(table, FLIPS)), Ints(section(table, CASES))
+    matcher.case_count = section_size(table, CASES) // (CASE_INTS * Ints.item_size)
+    return RUNNING if reserve(matcher.slots, matcher.header.slots * WORD) else OUT_OF_MEMORY
+
+
+@kernel
+def release_backtracker(matcher: Backtracker) -> None:
+    release(matcher.slots)
+    release(matcher.trail)
+    release(matcher.memo)
