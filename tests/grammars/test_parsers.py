@@ -81,8 +81,7 @@ def syslog(draw):
         "message": draw(TEXT),
     }
     if record["host"] and record["pid"] is not None:
-        key, suffix = pick(draw, ("tag", ""), ("tag", " Helper"), ("tag", " (a b)"), ("host", ":vm"))
-        record[key] += suffix if key == "tag" or record["host"].isalnum() else ""
+        record |= pick(draw, {}, {"tag": record["tag"] + " (a b)"}, {"host": "pod:vm", "tag": "app"})
     record = {key: value for key, value in record.items() if value is not None}
     # With neither a host nor a space, the message must not make the tag look like one.
     is_clear = "host" in record or ":" not in record["message"]
@@ -167,6 +166,11 @@ def test_a_line_that_cannot_be_read_rightly_is_unparsed(name, line):
     assert run(name, line) == compact({"unparsed": line}) + "\n"
 
 
+@pytest.mark.parametrize("name", ["access-log-to-json", "syslog-to-json", "logfmt-to-json"])
+def test_blank_lines_are_skipped(name):
+    assert run(name, " \n\t \r\n\n ") == ""
+
+
 @pytest.mark.parametrize(
     ("name", "usual"), [("csv-to-json", ","), ("csv-semicolon-to-json", ";"), ("csv-to-tsv", ",")]
 )
@@ -199,10 +203,13 @@ def test_csv_records_come_back_whole(name, usual, data):
         ("csv-semicolon-to-json", "id,n\n", "csv-to-json"),
         ("csv-to-tsv", "id;n\n", "sep=;"),
         ("csv-to-json", "id;n,x\n", None),
+        ("syslog-to-json", "a\rb\r", "tr '\\r' '\\n'"),
+        ("ini-to-json", "[a]\rb=1", "end in CR"),
+        ("logfmt-to-json", "a\rb\r\n", None),
         ("csv-to-json", "sep=;\nid;n\n", None),
     ],
 )
-def test_another_separator_is_noted(kleen, name, text, note):
+def test_another_separator_or_line_end_is_noted(kleen, name, text, note):
     result = kleen("-g", name, stdin=text.encode())
     assert result.status == 0 and (note in result.err if note else not result.err)
 

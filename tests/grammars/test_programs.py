@@ -58,7 +58,8 @@ def test_a_program_agrees_with_its_model(name, data):
 @given(data=st.data())
 def test_each_line_of_a_damaged_log_is_one_object(name, data):
     text = as_read(data.draw(INPUTS[name]))
-    for line, written in zip(lines(text), run(name, text).encode().splitlines(), strict=True):
+    filled = [line for line in lines(text) if line.strip(" \t")]
+    for line, written in zip(filled, run(name, text).encode().splitlines(), strict=True):
         assert "unparsed" not in json.loads(written) or written.decode() == f'{{"unparsed":{string(line)}}}'
 
 
