@@ -47,10 +47,10 @@ def race(
     return Table(title, "speed-up", rows, headline=True)
 
 
-def measure(context: Context, workload: Workload, target: Target) -> Row:
+def measure(context: Context, workload: Workload, target: Target, source: Source | None = None) -> Row:
     """Times kleen, kleen on one thread, `cat` and the peers. The score is the speed-up over the fastest."""
     row = Row(workload.name, target)
-    source = Source(context.inputs.path(workload.input), workload.piped)
+    source = source or Source(context.inputs.path(workload.input), workload.piped)
     sink = context.scratch / "output" if workload.to_file else process.NOWHERE
     ours = [context.kleen(*workload.args), context.kleen(*workload.args, threads=1)]
     peers = workload.peers if context.with_peers else ()

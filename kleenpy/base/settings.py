@@ -42,6 +42,7 @@ class Settings:
     line_length = 70  # of `l`
 
     engine = "native"
+    decompress = True  # unless the first program reads bytes
     separate = False
     in_place = False
     unbuffered = False

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _REDRAW_SECONDS = 0.2
 _EXTRA = ("dask", "distributed", "fsspec", "psutil")
-_SHARED_OPTIONS = ("encoding", "max_buffer", "max_steps", "progress", "no_progress")
+_SHARED_OPTIONS = ("encoding", "no_decompress", "max_buffer", "max_steps", "progress", "no_progress")
 
 
 class _Command(ProgramCommand):
@@ -80,6 +80,7 @@ def command(
     from kleenpy.cluster.tasks import Job
 
     local_workers, settings.threads = settings.threads or within_quota(visible_cores()), 1
+    settings.decompress = not arguments.has("no_decompress")  # Even with --bytes, a `.gz` is decompressed.
     program = _load(specs, settings)
     for warning in program.pipeline.warnings:
         messages.warn(warning)

@@ -8,10 +8,11 @@ from kleenpy.base.errors import FileError, KleenError, LimitError
 from kleenpy.cli import messages, terminal
 from kleenpy.files import compression, forms
 from kleenpy.files.backups import Backups
+from kleenpy.files.compressed import CompressedOutput
 from kleenpy.files.descriptors import STDOUT, STDOUT_NAME, FileInput, FileOutput
-from kleenpy.files.original import Original, Revision
+from kleenpy.files.original import CompressedOriginal, Original, Revision
 from kleenpy.files.replace import Draft
-from kleenpy.files.streams import MemoryOutput
+from kleenpy.files.streams import MemoryOutput, Output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -93,17 +94,13 @@ class Editor:
         if is_skipped or self._is_new_backup(original.name):
             self.job.progress.skip(original.size)
             return
-        if packing:
-            raise FileError(
-                f"cannot edit: it is compressed with {packing}",
-                hint="decompress it first; --bytes takes a file as it is",
-            )
+        self._check_compression(packing)
         self._check_encoding(original)
         before = self.job.substitutions
         if self.is_preview:
             self._preview(original)
         else:
-            self._replace(original)
+            self._replace(original, packing if self.job.decompresses else None)
         if self.shows_counts:
             count = self.job.substitutions - before
             messages.write(f"{terminal.escape(original.name)}: {count} substitution{'s' * (count != 1)}\n")
@@ -112,6 +109,21 @@ class Editor:
         if not self.backups.are_wanted:
             return False
         return spares_backup(self.backups, os.path.realpath(name) if os.path.islink(name) else name, name)
+
+    def _check_compression(self, packing: str | None) -> None:
+        pipeline = self.job.pipeline
+        if not packing or not self.job.settings.decompress:
+            return
+        if pipeline.reads_bytes and pipeline.is_line_script:
+            raise FileError(
+                f"cannot edit: it is compressed with {packing}, and the program works on bytes",
+                hint="name a character as \\x{A0}, not \\xA0; --no-decompress takes a file as it is",
+            )
+        if self.is_preview and self.job.decompresses:
+            raise FileError(
+                f"cannot show a diff: it is compressed with {packing}",
+                hint="without --diff, kleen prints the new text, and -i edits the file",
+            )
 
     def _check_encoding(self, original: Original) -> None:
         if self.job.pipeline.reads_bytes and not self.job.settings.bytes:
@@ -122,16 +134,24 @@ class Editor:
                     hint="name a character as \\x{A0}, not \\xA0; --bytes takes a file as it is",
                 )
 
-    def _replace(self, original: Original) -> None:
+    def _replace(self, original: Original, packing: str | None) -> None:
+        """`packing` is the format in which the file is compressed, and its new text is to be."""
         draft: Draft | None = None
+        packed: CompressedOutput | None = None
 
-        def open_draft() -> Draft:
-            nonlocal draft
+        def open_draft() -> Output:
+            nonlocal draft, packed
             draft = Draft(original, os.path.realpath(original.name))
-            return draft
+            packed = CompressedOutput(draft, packing) if packing else None
+            return packed or draft
 
         try:
-            if self._revise(Revision(original, open_draft)) and draft:
+            old = CompressedOriginal(original) if packing else original
+            if self._revise(Revision(old, open_draft)) and draft:
+                if packed:
+                    packed.finish()
+                if self.job.has_quit:
+                    old.check_whole()
                 if self.backups.replace(draft, self.backups.beside(draft.path)):
                     messages.warn(f"{original.name}: its other hard links keep the old text")
         finally:

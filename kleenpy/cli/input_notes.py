@@ -67,7 +67,6 @@ class _Watched(Input):
 
     def readinto(self, view: memoryview) -> int:
         count = self.source.readinto(view)
-        self.consumed = self.source.consumed
         if self.head is not None:
             self.head += view[: min(count, HEAD_SIZE - len(self.head))]
             if not count or len(self.head) == HEAD_SIZE:
@@ -77,6 +76,9 @@ class _Watched(Input):
                 self.has_tried_lines = True
                 self.notes.check(bytes(self.head))
         return count
+
+    def is_costly(self) -> bool:
+        return self.source.is_costly()
 
     def ready(self) -> bool:
         return self.source.ready()

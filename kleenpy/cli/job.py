@@ -7,7 +7,8 @@ import time
 from kleenpy.base.errors import KleenError
 from kleenpy.cli.progress import Progress
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
-from kleenpy.files.text import TextOutput, decode
+from kleenpy.files.source import text_of
+from kleenpy.files.text import TextOutput
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Job:
         self.pipeline = pipeline
         self.settings = settings
         self.unmarked = unmarked
+        self.decompresses = settings.decompress and not pipeline.reads_bytes
         self.output_form = PLAIN
         self.progress = Progress()
         self.status = 0
@@ -96,11 +98,12 @@ class Job:
                     f"{source.name} looks like UTF-16 with no byte-order mark", "utf-16-le"
                 )
 
+        unmarked = None if self.pipeline.reads_bytes else self.unmarked
         for index, source in enumerate(sources):
             self.progress.follow(source)
             # Output lags behind input, so only of a single input can it be said that it is at fault.
             output.name = "" if index else source.name
-            text = source if self.pipeline.reads_bytes else decode(source, self.unmarked, on_form, is_edit)
+            text = text_of(source, unmarked, self.decompresses, on_form, is_edit)
             yield self._notes.watch(text) if self._notes else text
 
     def _finish_notes(self) -> None:

@@ -25,7 +25,7 @@ _HELP = {
     "max_steps": "the most rewrites to make",
     "threads": "accepted; a monitor runs on one thread",
     "chunk_size": "the most to read at once",
-    **dict.fromkeys(("encoding", "max_buffer", "engine"), ""),  # as for a filter
+    **dict.fromkeys(("encoding", "no_decompress", "max_buffer", "engine"), ""),  # as for a filter
 }
 
 

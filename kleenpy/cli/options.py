@@ -49,6 +49,7 @@ FILES = (
     Option("glob", "--glob", "PATTERN", "-R for matching files only; !PATTERN skips"),
     Option("separate", "-s --separate", "", "run on each input by itself"),
     Option("encoding", "--encoding", "NAME", "the encoding of input with no byte-order mark"),
+    Option("no_decompress", "--no-decompress", "", "take gzip, bzip2, xz and zstd input as it is"),
     Option("fail_none", "--fail-none", "", "status 1 if no substitution was made"),
 )
 RUNNING = (

@@ -20,7 +20,11 @@ from kleenpy.sst.compile import MachineStage
 
 class _ParseCommand(ProgramCommand):
     table = (
-        *(option for option in options.FILTER if option.key in ("bytes", "crlf", "encoding", "separate")),
+        *(
+            option
+            for option in options.FILTER
+            if option.key in ("bytes", "crlf", "encoding", "no_decompress", "separate")
+        ),
         *(option for option in options.RUNNING if option.key != "max_steps"),
     )
 

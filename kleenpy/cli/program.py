@@ -37,6 +37,7 @@ def settings_of(arguments: Arguments) -> Settings:
         bytes="bytes" in keys,
         crlf="crlf" in keys,
         counts="fail_none" in keys or "stats" in keys and bool(keys & {"in_place", "diff"}),
+        decompress=not keys & {"no_decompress", "bytes"},
         separate=bool(keys & {"separate", "in_place", "diff"}),
         in_place=bool(keys & {"in_place", "diff"}),
         unbuffered="unbuffered" in keys,

@@ -85,6 +85,7 @@ def _settings(given: list[tuple[str, str]], is_strict: bool) -> Settings:
         drops_unpaired=is_strict or "posix" in options,
         sandbox="sandbox" in options,
         line_length=_leading_number(options["line-length"]) if "line-length" in options else width,
+        decompress=False,
         separate="separate" in options or "in-place" in options,
         in_place="in-place" in options,
         unbuffered="unbuffered" in options,

@@ -70,8 +70,9 @@ class Driver:
     def plan(self, files: Sequence[File], unmarked: Form, part_size: int) -> list[File]:
         """Cut the files into ranges. Returns them, with what workers found out about them."""
         pipeline = self.program.pipeline
+        reading = None if pipeline.reads_bytes else unmarked, self.job.settings.decompress
         calls = (
-            (tasks.examine, files[at : at + _EXAMINED_AT_ONCE], None if pipeline.reads_bytes else unmarked)
+            (tasks.examine, files[at : at + _EXAMINED_AT_ONCE], *reading)
             for at in range(0, len(files), _EXAMINED_AT_ONCE)
         )
         found: list[File] = [file for batch in self._results(calls) for file in batch]

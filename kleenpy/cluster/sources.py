@@ -14,17 +14,22 @@ from fsspec.compression import compr
 
 from kleenpy.base.errors import FileError, UsageError
 from kleenpy.cluster.storage import is_local, is_url, is_web, locate, redact, reporting, without_query
-from kleenpy.files import forms
+from kleenpy.files import compression, forms, source
 from kleenpy.files.forms import Form
-from kleenpy.files.streams import Input
-from kleenpy.files.text import decode
+from kleenpy.files.streams import Input, read_up_to
 
 MOST_PARTS = 1_000_000
 LINE_SEARCH = 1 << 20  # a cut moves at most this far to find a line's end
 _SEARCH_STEP = 16 << 10
 _FETCH = 8 << 20  # of a remote file at a time, at most
 _GLANCE = 4 << 10  # that fsspec may fetch beyond what is asked for
-_CODECS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".lzma": "lzma", ".zst": "zstd", ".lz4": "lz4"}
+_FSSPEC_CODECS = {".lzma": "lzma", ".lz4": "lz4"}  # known only by a name's ending
+_COMPRESSED_ENDINGS = (
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zst",
+)  # these are decompressed even for a program that reads bytes
 _SHARED_HINT = "the client and every worker must see the inputs under the same names"
 
 
@@ -39,16 +44,15 @@ class File:
     is_empty: bool = False
     seems_wide: bool = False
     serves_ranges: bool = True
+    codec: str | None = None  # fsspec's, for a format that plain kleen does not read
+    is_compressed: bool = False
+    unmarked: Form | None = None  # as in `source.text_of`
     form: Form = forms.PLAIN
-
-    @property
-    def codec(self) -> str | None:
-        return _CODECS.get(os.path.splitext(without_query(self.path))[1].lower())
 
     @property
     def can_seek(self) -> bool:
         """Whether its text can be read from the middle."""
-        is_packed = self.codec or isinstance(self.system, AbstractArchiveFileSystem)
+        is_packed = self.codec or self.is_compressed or isinstance(self.system, AbstractArchiveFileSystem)
         return self.size > 0 and self.serves_ranges and self.form.is_utf8 and not is_packed
 
 
@@ -121,14 +125,25 @@ def _folder_error(name: str) -> FileError:
     return FileError("is a folder", source=name, hint=f"the files in it are '{name.rstrip('/')}/*'")
 
 
-def examine(file: File, unmarked: Form | None) -> File:
-    """The file with its form. `unmarked` is None for a program that reads bytes."""
+def examine(file: File, unmarked: Form | None, decompresses: bool) -> File:
+    """The file with its compression and its form. `unmarked` is None for a program that reads bytes."""
+    ending = os.path.splitext(without_query(file.path))[1].lower()
+    file = replace(file, unmarked=unmarked, codec=_FSSPEC_CODECS.get(ending) if decompresses else None)
     if is_web(file.path):
         file = replace(file, serves_ranges=_serves_ranges(file))
-    with _open(file, _GLANCE) as stream, reporting(file.name, "read"):
-        head = stream.read(forms.LONGEST_MARK)
+    head = _head(file, compression.LONGEST_HEAD)
+    if decompresses and (unmarked or ending in _COMPRESSED_ENDINGS) and compression.detect(head):
+        file = replace(file, is_compressed=True)
+        head = _head(file, forms.LONGEST_MARK)
     form = forms.detect(head, unmarked) if unmarked else forms.PLAIN
     return replace(file, is_empty=not head, seems_wide=form is forms.SEEMS_WIDE, form=form)
+
+
+def _head(file: File, size: int) -> bytes:
+    with _open(file, _GLANCE) as stream:
+        return read_up_to(
+            source.text_of(_StreamInput(stream, file.name, None), None, file.is_compressed), size
+        )
 
 
 def _serves_ranges(file: File) -> bool:
@@ -214,20 +229,14 @@ def text_of(part: Range, line_end: bytes) -> Iterator[Input]:
     """The range's text, as UTF-8 with no mark. It has an extent if its file can seek."""
     file = part.file
     with _open(file, _GLANCE if file.can_seek else _FETCH) as stream:
+        if not file.can_seek:
+            yield source.text_of(_StreamInput(stream, file.name, None), file.unmarked, file.is_compressed)
+            return
         with reporting(file.name, "read"):
-            if file.can_seek:
-                start = part.start if part.begins_file else _line_start(stream, part, part.start, line_end)
-                stop = part.stop if part.ends_file else _line_start(stream, part, part.stop, line_end)
-                stream.seek(start)
-            elif file.form.is_utf8:
-                stream.read(len(file.form.mark))
-        if file.can_seek:
-            source = (_StreamInput if is_local(file.system) else _RemoteInput)(
-                stream, file.name, stop - start
-            )
-        else:
-            source = _StreamInput(stream, file.name, None)
-        yield source if file.form.is_utf8 else decode(source, file.form)
+            start = part.start if part.begins_file else _line_start(stream, part, part.start, line_end)
+            stop = part.stop if part.ends_file else _line_start(stream, part, part.stop, line_end)
+            stream.seek(start)
+        yield (_StreamInput if is_local(file.system) else _RemoteInput)(stream, file.name, stop - start)
 
 
 def _line_start(stream: Any, part: Range, offset: int, line_end: bytes) -> int:

@@ -102,8 +102,8 @@ def _load(job: Job) -> _Loaded:
         return _loaded[key]
 
 
-def examine(files: Sequence[File], unmarked: Form | None) -> list[File]:
-    return [sources.examine(file, unmarked) for file in files]
+def examine(files: Sequence[File], unmarked: Form | None, decompresses: bool) -> list[File]:
+    return [sources.examine(file, unmarked, decompresses) for file in files]
 
 
 def summarize(job: Job, part: Range) -> Effects | None:

@@ -8,10 +8,12 @@ _ZSTD_SKIPPABLE = tuple(bytes([first]) + b"\x2a\x4d\x18" for first in range(0x50
 _BZIP2 = tuple(b"BZh%d" % level for level in range(1, 10))
 _BZIP2_BLOCK, _BZIP2_END = b"1AY&SY", b"\x17\x72\x45\x38\x50\x90"
 _BZIP2_LARGEST_BLOCK = 900_000
+_OPENINGS = (_GZIP, _XZ, _ZSTD, *_ZSTD_SKIPPABLE)
+LONGEST_HEAD = 15  # that it takes to decide
 
 
 def detect(head: bytes) -> str | None:
-    """The format of the file that starts with these bytes, of which the first 15 decide."""
+    """The format of the file that starts with these bytes."""
     if head.startswith(_GZIP):
         return "gzip"
     if head.startswith(_XZ):
@@ -21,6 +23,14 @@ def detect(head: bytes) -> str | None:
     if head.startswith(_BZIP2) and _opens_bzip2(head[len(_BZIP2[0]) :]):
         return "bzip2"
     return None
+
+
+def is_undecided(head: bytes) -> bool:
+    """Whether these bytes do not start a compressed file, but more could make them."""
+    if len(head) >= LONGEST_HEAD or detect(head):
+        return False
+    bzip2 = (level + body for level in _BZIP2 for body in (_BZIP2_BLOCK, _BZIP2_END))
+    return any(opening.startswith(head[: len(opening)]) for opening in (*_OPENINGS, *bzip2))
 
 
 def _opens_bzip2(body: bytes) -> bool:

@@ -149,7 +149,7 @@ def _poll(descriptor: int, writing: bool, wait: bool = True) -> bool:
 
 
 def _enlarge_pipe(descriptor: int) -> None:
-    """A pipe that holds a whole chunk lets the two ends take fewer turns."""
+    """A pipe that holds a whole chunk makes the two ends wait for each other less often."""
     import fcntl
 
     try:

@@ -6,7 +6,8 @@ import os
 
 from kleenpy.base.errors import FileError
 from kleenpy.files.descriptors import FileInput, failure
-from kleenpy.files.streams import Input, MemoryInput, Output
+from kleenpy.files.source import text_of
+from kleenpy.files.streams import Input, MemoryInput, Output, read_up_to
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,6 +51,9 @@ class Original:
         for offset in range(0, count, _BLOCK):
             output.write(self.read(offset, min(count - offset, _BLOCK)))
 
+    def check_whole(self) -> None:
+        """Raise any fault that only the file's end shows, such as a wrong checksum."""
+
     def check_untouched(self, path: str) -> None:
         """Refuse to go on if another program has written or replaced the file, whose work would be lost."""
         then, now = self.status, os.stat(path)
@@ -58,6 +62,47 @@ class Original:
             now.st_mtime_ns,
         ):
             raise FileError("changed while it was being read, so it was not edited", source=self.name)
+
+
+class CompressedOriginal(Original):
+    """The same, where `read` gives what the file holds once decompressed. It is quick only in order."""
+
+    def __init__(self, original: Original) -> None:
+        vars(self).update(vars(original))
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._text, self._offset = text_of(_Reread(self.file), None, decompresses=True), 0
+
+    def read(self, offset: int, count: int) -> bytes:
+        if offset < self._offset:
+            self._rewind()
+        while self._offset < offset and (
+            skipped := read_up_to(self._text, min(offset - self._offset, _BLOCK))
+        ):
+            self._offset += len(skipped)
+        data = read_up_to(self._text, count)
+        self._offset += len(data)
+        return data
+
+    def check_whole(self) -> None:
+        while self.read(self._offset, _BLOCK):
+            pass
+
+
+class _Reread(Input):
+    """A file from its start, apart from whoever else reads it."""
+
+    def __init__(self, file: FileInput) -> None:
+        self.name, self.descriptor = file.name, file.descriptor
+
+    def readinto(self, view: memoryview) -> int:
+        try:
+            count = os.preadv(self.descriptor, [view], self.consumed)
+        except OSError as error:
+            raise failure(self.name, "read", error) from None
+        self.consumed += count
+        return count
 
 
 class Revision(Output):
@@ -84,7 +129,7 @@ class Revision(Output):
 
     def finish(self) -> bool:
         """End the text, and tell whether it differs from the original."""
-        if self.output is None and self.agreed < self.original.size:
+        if self.output is None and self.original.read(self.agreed, 1):
             self.output = self._diverge()
         return self.output is not None
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
 
 
 class Input:
@@ -21,6 +21,10 @@ class Input:
     consumed = 0
     descriptor = -1  # where there is one and an `extent`, the engine reads from it directly
     address = 0  # or else from here, if all of it lies in memory
+
+    def is_costly(self) -> bool:
+        """Whether its text takes work to make, which another thread could do during the scan."""
+        return False
 
     def readinto(self, view: memoryview) -> int:
         """Wait for at least one byte and read what has come. Returns 0 only at the end."""
@@ -97,6 +101,120 @@ class ChunkInput(Input):
 
     def ready(self) -> bool:
         return bool(self.held)
+
+
+class BlockInput(Input):
+    """Text that is made from another input, a block at a time."""
+
+    def __init__(self, raw: Input) -> None:
+        self.raw, self.name = raw, raw.name
+        self._held = memoryview(b"")
+        self._has_ended = False
+
+    def next_block(self) -> bytes | None:
+        """Reads at most once. It may be empty, and is None at the end."""
+        raise NotImplementedError
+
+    def would_wait(self) -> bool:
+        """Whether `next_block` would."""
+        return not self.raw.ready()
+
+    def is_costly(self) -> bool:
+        return True
+
+    def readinto(self, view: memoryview) -> int:
+        self._fill(may_wait=True)
+        count = min(len(self._held), view.nbytes)
+        as_bytes(view)[:count], self._held = self._held[:count], self._held[count:]
+        return count
+
+    def ready(self) -> bool:
+        # What has come may be only a header, or part of a character.
+        return self._fill(may_wait=False)
+
+    def _fill(self, may_wait: bool) -> bool:
+        while not self._held and not self._has_ended:
+            if not may_wait and self.would_wait():
+                return False
+            block = self.next_block()
+            self._held, self._has_ended = memoryview(block or b""), block is None
+        return True
+
+
+def by_head(
+    raw: Input,
+    size: int,
+    is_undecided: Callable[[bytes], bool],
+    choose: Callable[[bytes, Callable[[int], Input]], Input],
+) -> Input:
+    """The input that `choose` makes from `raw`'s first bytes, of which `size` are always enough.
+
+    It is also given a function for `raw` less so many of those bytes. Nothing is read from a stream before
+    it is asked for, nor waited for once the head is decided.
+    """
+    extent = raw.extent()
+    if extent is None:
+        return _Undecided(raw, is_undecided, choose)
+
+    def rest(skipped: int) -> Input:
+        raw.seek(extent[0] + skipped)
+        return raw
+
+    head = memoryview(bytearray(size))
+    return choose(bytes(head[: raw.read_at(head, extent[0])]), rest)
+
+
+class _Undecided(Input):
+    """A stream whose first bytes are yet to say how it is read."""
+
+    def __init__(
+        self,
+        raw: Input,
+        is_undecided: Callable[[bytes], bool],
+        choose: Callable[[bytes, Callable[[int], Input]], Input],
+    ) -> None:
+        self.name, self.raw, self.is_undecided, self.choose = raw.name, raw, is_undecided, choose
+        self.head = b""
+        self.chosen: Input | None = None
+
+    def is_costly(self) -> bool:
+        return (self.chosen or self.raw).is_costly()
+
+    def readinto(self, view: memoryview) -> int:
+        while not self.chosen:
+            self._take(view or memoryview(bytearray(1)))  # no more than is wanted, for `-u`'s sake
+        return self.chosen.readinto(view)
+
+    def ready(self) -> bool:
+        while not self.chosen:
+            if not self.raw.ready():
+                return False
+            self._take(memoryview(bytearray(1)))
+        return self.chosen.ready()
+
+    def _take(self, scratch: memoryview) -> None:
+        count = self.raw.readinto(scratch)
+        head = self.head = self.head + bytes(as_bytes(scratch)[:count])
+        if not count or not self.is_undecided(head):
+            self.chosen = self.choose(head, lambda skipped: _Resumed(head[skipped:], self.raw, not count))
+            self.head = b""
+
+
+class _Resumed(Input):
+    """Bytes that were taken from a stream, and then the rest of it."""
+
+    def __init__(self, taken: bytes, raw: Input, has_ended: bool) -> None:
+        self.name, self.raw, self.has_ended = raw.name, raw, has_ended
+        self.taken = MemoryInput(taken)
+
+    def is_costly(self) -> bool:
+        return self.raw.is_costly()
+
+    def readinto(self, view: memoryview) -> int:
+        return self.taken.readinto(view) or (0 if self.has_ended else self.raw.readinto(view))
+
+    def ready(self) -> bool:
+        return self.taken.extent()[1] > 0 or self.has_ended or self.raw.ready()
 
 
 class Gatherer:

@@ -10,7 +10,7 @@ import codecs
 from kleenpy.base.errors import FileError
 from kleenpy.files import forms
 from kleenpy.files.forms import Form
-from kleenpy.files.streams import Input, Output, as_bytes
+from kleenpy.files.streams import BlockInput, Input, Output, by_head
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,96 +29,42 @@ def decode(
 
     With `exact`, text that would not be encoded back to the same bytes is an error.
     """
-    extent = raw.extent()
-    if extent is None:
-        return _TextInput(raw, unmarked, on_form, exact)
-    head = bytearray(forms.LONGEST_MARK)
-    count = raw.read_at(memoryview(head), extent[0])
-    form = forms.detect(bytes(head[:count]), unmarked)
-    if not form.is_utf8:
-        raw.seek(extent[0])
-        return _TextInput(raw, unmarked, on_form, exact)
-    raw.seek(extent[0] + len(form.mark))
-    if on_form and count:
-        on_form(form)
-    return raw
+
+    def choose(head: bytes, rest: Callable[[int], Input]) -> Input:
+        form = forms.detect(head, unmarked)
+        if on_form and head:
+            on_form(form)
+        text = rest(len(form.mark))
+        return text if form.is_utf8 else _Transcoded(text, form, exact)
+
+    return by_head(raw, forms.LONGEST_MARK, forms.is_undecided, choose)
 
 
-class _TextInput(Input):
-    """An input whose form shows only as it is read, or that must be transcoded."""
-
-    def __init__(
-        self, raw: Input, unmarked: Form, on_form: Callable[[Form], None] | None, exact: bool
-    ) -> None:
-        self.name = raw.name
-        self.raw = raw
-        self.unmarked = unmarked
-        self.on_form = on_form
-        self.exact = exact
-        self.head: bytes | None = b""  # None once the form is known.
-        self.decoder: _Decoder | None = None
-        self.held = memoryview(b"")
-        self.has_ended = False
-
-    def readinto(self, view: memoryview) -> int:
-        while self._is_starved():
-            self._take(view.nbytes)
-        if self.held:
-            count = min(len(self.held), view.nbytes)
-            as_bytes(view)[:count], self.held = self.held[:count], self.held[count:]
-        else:
-            count = 0 if self.has_ended else self.raw.readinto(view)
-        self.consumed = self.raw.consumed
-        return count
-
-    def ready(self) -> bool:
-        # The bytes that have come may be only part of a mark or of a character.
-        while self._is_starved():
-            if not self.raw.ready():
-                return False
-            self._take(1)
-        return bool(self.held) or self.has_ended or self.raw.ready()
-
-    def _is_starved(self) -> bool:
-        return not (self.held or self.has_ended) and (self.head is not None or self.decoder is not None)
-
-    def _take(self, wanted: int) -> None:
-        """Read once. Unless the text is to be transcoded, take no more than is wanted, for `-u`'s sake."""
-        block = bytearray(_BLOCK if self.decoder else min(max(wanted, 1), _BLOCK))
-        data = bytes(block[: self.raw.readinto(memoryview(block))])
-        self.has_ended = not data
-        if self.head is not None:
-            self.head += data
-            if data and forms.is_undecided(self.head):
-                return
-            form = forms.detect(self.head, self.unmarked)
-            if self.on_form and self.head:
-                self.on_form(form)
-            if not form.is_utf8:
-                self.decoder = _Decoder(form, self.name, self.exact)
-            data, self.head = self.head[len(form.mark) :], None
-        self.held = memoryview(self.decoder.decode(data, self.has_ended) if self.decoder else data)
-
-
-class _Decoder:
+class _Transcoded(BlockInput):
     """From one form to UTF-8."""
 
-    def __init__(self, form: Form, name: str, exact: bool) -> None:
+    def __init__(self, raw: Input, form: Form, exact: bool) -> None:
+        super().__init__(raw)
         self.form = form
-        self.name = name
         self.line = 1
+        self.buffer = memoryview(bytearray(_BLOCK))
+        self.is_final = False
         self.decoder = codecs.getincrementaldecoder(form.codec)(form.errors)
         # Some code pages, such as cp932, have two spellings of one character.
         self.checker = _Encoder(form) if exact and not form.is_wide else None
         self.unchecked = b""
 
-    def decode(self, data: bytes, final: bool) -> bytes:
+    def next_block(self) -> bytes | None:
+        if self.is_final:
+            return None
+        data = bytes(self.buffer[: self.raw.readinto(self.buffer)])
+        self.is_final = not data
         try:
-            text = self.decoder.decode(data, final).encode("utf-8", self.form.errors)
+            text = self.decoder.decode(data, self.is_final).encode("utf-8", self.form.errors)
         except UnicodeError as error:
             if isinstance(error, UnicodeDecodeError):
                 self.line += error.object[: error.start].decode(self.form.codec, "replace").count("\n")
-            fault = "ends in the middle of a character of" if final else "is not valid"
+            fault = "ends in the middle of a character of" if self.is_final else "is not valid"
             raise FileError(
                 f"the text {fault} {self.form.codec}",
                 source=self.name,
@@ -126,7 +72,7 @@ class _Decoder:
                 hint="--bytes takes a file as it is",
             ) from None
         if self.checker:
-            self._check(data, self.checker.encode(text, final, self.name))
+            self._check(data, self.checker.encode(text, self.is_final, self.name))
         self.line += text.count(b"\n")
         return text
 

@@ -57,12 +57,12 @@ class NativeEngine:
         self.has_totals = any(stage_type.has_totals for stage_type in stage_types)
         self.obstacle = _obstacle(stage_types)  # to running in parallel, as in "the program ..."
         self.can_speculate = not self.obstacle
-        self.threads = min(settings.threads or visible_cores(), MOST_THREADS) if self.can_speculate else 1
-        self._may_exceed_quota = self.threads > 1 and not settings.threads
+        self._cores = min(settings.threads or visible_cores(), MOST_THREADS)
+        self._may_exceed_quota = self._cores > 1 and not settings.threads
         self.threads_used = 1
         first = stage_types[0]
         self.line_end = (terminator or b"\n")[0] if first.terminator is None else first.terminator
-        self.summary = self.stage_types[0].summary() if self.threads > 1 else None
+        self.summary = self.stage_types[0].summary() if self._cores > 1 and self.can_speculate else None
         self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
         self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
         self.least_speculated = min(LEAST_SPECULATED, self.chunk_size)
@@ -72,12 +72,14 @@ class NativeEngine:
         self.chunk_memories: list[ChunkMemory] = []
         self.runners = [Runner(self.stage_types, settings.max_buffer)]
 
-    def heed_quota(self) -> None:
-        """Put off until threads are wanted, since a short run would spend longer on this than on its text."""
-        if self._may_exceed_quota:
+    def threads_for(self, source: Input) -> int:
+        """A program that runs in sequence still gains from a second thread that decompresses or decodes."""
+        # Put off until threads are wanted, since a short run would spend longer on this than on its text.
+        if self._may_exceed_quota and (self.can_speculate or source.is_costly()):
             from kleenpy.scan.cores import within_quota
 
-            self.threads, self._may_exceed_quota = within_quota(self.threads), False
+            self._cores, self._may_exceed_quota = within_quota(self._cores), False
+        return self._cores if self.can_speculate else min(self._cores, 1 + source.is_costly())
 
     def take_runner(self) -> Runner:
         try:

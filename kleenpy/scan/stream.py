@@ -116,8 +116,7 @@ class Scan:
         """False if there is no memory for workers, so that the text is still to be read."""
         from kleenpy.scan.workers import Workers, affordable_threads
 
-        self.engine.heed_quota()
-        threads = affordable_threads(self.engine)
+        threads = affordable_threads(self.engine, self.engine.threads_for(reader.source))
         if threads and not self.has_stopped:
             Workers(self, reader, extent, summary, threads).run()
         return threads > 0

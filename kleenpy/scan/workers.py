@@ -31,13 +31,13 @@ ALWAYS_SPECULATES = False  # for tests
 _Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
 
 
-def affordable_threads(engine: NativeEngine) -> int:
-    """As many of the engine's as leave half of the free memory for tables and held text. It may be none."""
+def affordable_threads(engine: NativeEngine, wanted: int) -> int:
+    """As many as leave half of the free memory for tables and held text. It may be none."""
     if not address_space.is_limited():
-        return engine.threads
+        return wanted
     address_space.economize()
     per_chunk = engine.chunk_size + OUTPUT_LIMIT + 4 * HUGE_PAGE
-    for threads in range(engine.threads, 0, -1):
+    for threads in range(wanted, 0, -1):
         new_chunks = max((threads + SPARE_CHUNKS if threads > 1 else 1) - len(engine.chunk_memories), 0)
         if address_space.has_room(2 * (new_chunks * per_chunk + threads * STACK)):
             return threads
@@ -85,7 +85,7 @@ class Workers(Owner):
         self.source = reader.source
         engine = self.engine = scan.engine
         engine.threads_used = max(engine.threads_used, threads)
-        self._speculates = threads > 1 or ALWAYS_SPECULATES and engine.can_speculate
+        self._speculates = engine.can_speculate and (threads > 1 or ALWAYS_SPECULATES)
         self._runners = {scan.runner.chain.address: scan.runner}
         self._chunk_memories: list[ChunkMemory] = []
         self._helpers: list[_thread.LockType] = []

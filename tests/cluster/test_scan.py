@@ -202,7 +202,23 @@ def test_a_compressed_file_is_one_part(kleen):
     assert b"".join(parts()) == kleen("-e", "=;$d", stdin=b"\xef\xbb\xbf" + LOG * 3).out
 
 
-def test_so_is_a_member_of_an_archive(kleen):
+def test_first_bytes_tell_the_compression_as_they_do_on_one_machine(same):
+    packed = gzip.compress(LOG.decode().encode("utf-16")) + gzip.compress("cat\n".encode("utf-16-le"))
+    same(["-e", "s/cat/dog/"], packed, size=1000)
+    assert "dog\n".encode("utf-16-le") in parts()[0]
+    for program in ["--no-decompress", "-e", "p"], ["-g", "hex-encode"]:
+        same(program, packed, size=1000)
+        assert len(parts()) > 1
+
+
+def test_an_ending_asks_for_decompression_whatever_the_program_reads(kleen):
+    Path("a.gz").write_bytes(gzip.compress(b"a"))
+    Path("b.lzma").write_bytes(lzma.compress(b"b", lzma.FORMAT_ALONE))
+    assert kleen("cluster", "-g", "hex-encode", "--output", "out", "a.gz", "b.lzma").status == 0
+    assert b"".join(parts()) == b"6162"
+
+
+def test_a_member_of_an_archive_is_one_part(kleen):
     with zipfile.ZipFile("logs.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.log", LOG)
     assert (
@@ -265,7 +281,7 @@ def test_an_input_that_shrinks_fails_the_run(kleen, workers):
         (["-e", "p", "-"], "standard input"),
         (["-e", "p", "/dev/null"], "not a regular file"),
         (["-e", "p", "nonsense://x"], "nonsense://x: cannot read"),
-        (["-e", "p", "in", "cut.gz"], "cut.gz: cannot read"),
+        (["-e", "p", "in", "cut.gz"], "cut.gz: the gzip data is cut off"),
         (["-e", "p", "a.zip"], "is an archive"),
         (["-e", "p", "in", "--output", "in"], "is not a folder"),
         (["-e", "p", "in", "--part-size", "0"], "--part-size takes a size"),

@@ -43,7 +43,12 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files = {"/x": LOG, "/x.gz": gzip.compress(LOG), "/bad.gz": LOG, "/x.zip": LOG}
+        server.files = {
+            "/x": LOG,
+            "/x.gz": gzip.compress(LOG),
+            "/bad.gz": gzip.compress(LOG)[:99],
+            "/x.zip": LOG,
+        }
         server.sent, server.serves_ranges, server.host = [], True, f"127.0.0.1:{server.server_port}"
         server.handle_error = lambda *_: None
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
@@ -53,7 +58,7 @@ def server():
 
 @pytest.mark.parametrize("serves_ranges", [True, False])
 @pytest.mark.parametrize("name", ["x.gz?token=a.b", "x.gz#top", "x?name=y.gz"])
-def test_only_the_path_tells_the_compression(kleen, server, name, serves_ranges):
+def test_a_file_on_the_web_is_decompressed(kleen, server, name, serves_ranges):
     server.serves_ranges = serves_ranges
     url = f"http://ann:hunter2@{server.host}/{name}"
     assert kleen("cluster", "-e", "s/cat/dog/g", "--output=out", "--part-size=20K", url) == (0, b"", "")

@@ -142,11 +142,12 @@ def test_a_spec_that_names_bytes_does_not_edit_wide_text(kleen, codec, spec):
 
 
 @pytest.mark.parametrize("name, data", PACKED)
-def test_a_compressed_file_is_edited_only_as_bytes(kleen, name, data):
+def test_a_compressed_file_is_spared_unless_it_can_be_edited_as_text(kleen, name, data):
     Path("f").write_bytes(data)
-    for option in ("-i", "--diff"):
-        status, out, err = kleen(option, "1s/^/x/", "f")
+    for args in ("--diff", "1s/^/x/"), ("-i", r"s/\xA0|^/x/"):
+        status, out, err = kleen(*args, "f")
         assert (status, out) == (2, b"") and err.startswith("kleen: f: ") and name in err
+    for option in "-i", "--diff":
         assert kleen("-R", option, "1s/^/x/", ".") == (0, b"", "")
     assert Path("f").read_bytes() == data
     assert kleen("--bytes", "-i", "1s/^/x/", "f").status == kleen("sed", "-i", "1s/^/x/", "f").status == 0
