@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, overload
 from kleenpy.base.errors import KleenError
 from kleenpy.base.settings import LANGUAGES, Settings, Spec
 from kleenpy.files import forms
+from kleenpy.files.source import text_of
 from kleenpy.files.streams import ChunkInput, Input, MemoryInput, MemoryOutput, Output
-from kleenpy.files.text import TextOutput, decode
+from kleenpy.files.text import TextOutput
 from kleenpy.native.language import Bytes
 from kleenpy.pipeline import programs
 from kleenpy.scan.chain import OUTPUT_FULL, SHORT_OUTPUT, STOPPED
@@ -134,9 +135,8 @@ class Program:
 
     def _in_form(self, source: Input, sink: Output, is_plain: bool = False) -> tuple[Input, TextOutput]:
         text = TextOutput(sink)
-        if not self._pipeline.reads_bytes and not is_plain:
-            source = decode(source, forms.PLAIN, text.adopt if self._pipeline.keeps_form else None)
-        return source, text
+        unmarked = None if self._pipeline.reads_bytes or is_plain else forms.PLAIN
+        return text_of(source, unmarked, False, text.adopt if self._pipeline.keeps_form else None), text
 
     def _start(self, runner: Runner) -> Runner:
         runner.reset()

@@ -23,6 +23,11 @@ Usage: kleen [OPTION]... (-e SPEC | -f FILE | -g NAME)... [INPUT]...
        kleen COMMAND ...
 """
 _COLUMN = 27
+# So that the help fits two screens, these options share a line: the first has it, and the others have None.
+_JOINED = {
+    "progress": ("--progress, --no-progress", "always show a progress bar, or never"),
+    "no_progress": None,
+}
 
 
 class _FilterCommand(ProgramCommand):
@@ -39,7 +44,8 @@ def help_text() -> str:
     """One line for each option, which is half of what click's own layout takes."""
     sections = [_OPENING]
     for group in (options.PROGRAM, options.FILES, options.RUNNING):
-        sections.append("".join(f"  {_synopsis(each):{_COLUMN}}  {each.help}\n" for each in group))
+        rows = (_JOINED.get(each.key, (_synopsis(each), each.help)) for each in group)
+        sections.append("".join(f"  {row[0]:{_COLUMN}}  {row[1]}\n" for row in rows if row))
     sections[-1] += f"  {'-h, --help, --version':{_COLUMN}}  show this, or the version\n"
     closing = f"Commands, each with its own --help: {', '.join(front.COMMANDS)}. See also `man kleen`."
     sections.append(fill(closing, 80))
