@@ -83,11 +83,14 @@ _FRAMES = 200_000
 
 
 class deep_recursion:
+    def __init__(self, frames: int = _FRAMES) -> None:
+        self.frames = frames
+
     def __enter__(self) -> None:
         self.limit = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(self.limit, _FRAMES))
+        sys.setrecursionlimit(max(self.limit, self.frames))
 
     def __exit__(self, *_: object) -> None:
         # A thread that found the limit already raised leaves it to the one that raised it.
-        if self.limit < _FRAMES:
+        if self.limit < self.frames:
             sys.setrecursionlimit(self.limit)

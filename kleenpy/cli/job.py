@@ -75,18 +75,8 @@ class Job:
         self.status = max(self.status, messages.report(error))
 
     def stats(self) -> str:
-        from kleenpy.cli.terminal import escape, size
-
-        seconds = max(time.monotonic() - self._started, 1e-6)
-        rows = [
-            *self.pipeline.stats(),
-            ("substitutions", str(self.substitutions)),
-            ("bytes in", str(self.bytes_in)),
-            ("bytes out", str(self.bytes_out)),
-            ("time", f"{seconds:.3f} s"),
-            ("throughput", f"{size(self.bytes_in / seconds)}/s"),
-        ]
-        return "".join(escape(f"{name}: {value}") + "\n" for name, value in rows)
+        rows = [*self.pipeline.stats(), ("substitutions", str(self.substitutions))]
+        return stats_text(rows, self.bytes_in, self.bytes_out, self._started)
 
     def _texts(self, sources: Iterable[Input], output: TextOutput, is_edit: bool) -> Iterator[Input]:
         def on_form(form: Form) -> None:
@@ -116,3 +106,18 @@ class Job:
 
             self._has_warned_of_encoding = True
             messages.warn(f"{fault}; name its encoding, as in --encoding {example}")
+
+
+def stats_text(rows: list[tuple[str, str]], bytes_in: int, bytes_out: int, started: float) -> str:
+    """What `--stats` shows, for a run that started at that monotonic time."""
+    from kleenpy.cli.terminal import escape, size
+
+    seconds = max(time.monotonic() - started, 1e-6)
+    rows = [
+        *rows,
+        ("bytes in", str(bytes_in)),
+        ("bytes out", str(bytes_out)),
+        ("time", f"{seconds:.3f} s"),
+        ("throughput", f"{size(bytes_in / seconds)}/s"),
+    ]
+    return "".join(escape(f"{name}: {value}") + "\n" for name, value in rows)

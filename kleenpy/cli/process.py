@@ -58,6 +58,12 @@ def end_when_unread(descriptor: int) -> None:
             pass  # The next write will end it.
 
 
+def survive_closed_pipes() -> None:
+    """A write to one fails, and does not end the process. Unlike SIG_IGN, a handler is not inherited."""
+    if signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL:
+        signal.signal(signal.SIGPIPE, lambda *_: None)
+
+
 def _watch(descriptor: int) -> None:
     time.sleep(_WATCH_AFTER_SECONDS)
     import select

@@ -96,7 +96,7 @@ class Files:
     def _paced(self, file: FileInput, destination: os.stat_result) -> Input:
         settings = self.job.settings
         if file.is_regular:
-            return _AsItWas(file) if os.path.samestat(file.status, destination) else file
+            return AsItWas(file) if os.path.samestat(file.status, destination) else file
         if settings.unbuffered and self.job.pipeline.may_leave_input:
             return _RecordAtATime(file, 0 if settings.null_data else 10)
         return file
@@ -120,7 +120,7 @@ class _RecordAtATime(Input):
         return False
 
 
-class _AsItWas(Input):
+class AsItWas(Input):
     """A file that the output is added to. Reading on into that would never end."""
 
     def __init__(self, file: FileInput) -> None:

@@ -1,106 +1,51 @@
-"""From an awk program to a pipeline that can run, once. The values of `-v` are no part of what is cached."""
+"""From an awk program to an engine, as the command `kleen awk`. What `-v` sets is no part of what is cached."""
 
 from __future__ import annotations
 
-from kleenpy.base.errors import FileError, SpecError
-from kleenpy.pipeline.programs import Pipeline, cached
-from kleenpy.scan.engine import NativeEngine
-from kleenpy.scan.outcome import Outcome
-from kleenpy.scan.stage import QUIT, RUNNING
-from kleenpy.vm.awk.layout import Awk
-from kleenpy.vm.awk.stage import AwkType, Invocation
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from typing import Protocol
 
+    from kleenpy.files.streams import Output
+    from kleenpy.languages.awk.tree import Program
+    from kleenpy.scan.outcome import Outcome
+    from kleenpy.vm.invocation import Invocation, Operands
+
+    class Engine(Protocol):
+        def run_command(self, operands: Operands, output: Output) -> Outcome: ...
+        def stats(self) -> list[tuple[str, str]]: ...
+
+
+class Command:
+    """`has_effects`: it may write files or run commands. `edits_in_place`: it includes `inplace`."""
+
+    def __init__(self, engine: Engine, has_effects: bool, edits_in_place: bool) -> None:
+        self.engine, self.has_effects, self.edits_in_place = engine, has_effects, edits_in_place
+
+
+def load(invocation: Invocation) -> Command:
+    if invocation.engine == "reference":
+        from kleenpy.languages.awk.reference.engine import ReferenceCommand
+
+        program = _parse(invocation)
+        return Command(ReferenceCommand(program, invocation), *_traits(program))
+    from kleenpy.pipeline.awk_per_record import PerRecord
+
+    return Command(PerRecord(invocation), False, False)
+
+
+def _parse(invocation: Invocation) -> Program:
     from kleenpy.base.source import Source
-    from kleenpy.files.streams import Input, Output
-    from kleenpy.scan.runner import Runner
+    from kleenpy.languages.awk import sandbox
+    from kleenpy.languages.awk.parser import parse
+
+    program = parse(Source.join([Source(spec.name, spec.text) for spec in invocation.specs]), invocation.bytes)
+    if invocation.sandbox:
+        sandbox.check_sandboxed(program)
+    return program
 
 
-class AwkInvocation(Invocation):
-    def source(self) -> Source:
-        from kleenpy.base.source import Source
+def _traits(program: Program) -> tuple[bool, bool]:
+    from kleenpy.languages.awk import sandbox
 
-        return Source.join([Source(spec.name, spec.text) for spec in self.specs])
-
-    def error(self, place: int, message: str, hint: str = "") -> SpecError:
-        return self.source().error(place, message, hint)
-
-    def regex_table(self, text: bytes, use: int, place: int | None) -> bytes:
-        from kleenpy.base.source import Source, deep_recursion
-        from kleenpy.languages.awk.per_record.regexes import regex_table
-
-        source = Source("FS", text.decode("utf-8", "surrogateescape"))
-        try:
-            with deep_recursion():
-                return regex_table(source, 0, len(source.text), use)
-        except SpecError as error:
-            if place is None:
-                raise
-            raise self.error(
-                place, f"in the regex `{source.text[:60]}`: {error.message}", error.hint
-            ) from None
-
-
-def load(invocation: AwkInvocation) -> Pipeline:
-    def compile_table() -> bytes:
-        from kleenpy.languages.awk.per_record.program import awk_table
-
-        return awk_table(invocation.source())
-
-    pipeline, identity = Pipeline(), ("awk", [spec.text for spec in invocation.specs])
-    pipeline.engine = cached(identity, compile_table, lambda table: AwkEngine(table, invocation))
-    return pipeline
-
-
-class AwkEngine(NativeEngine):
-    """Writes BEGIN's output before the scan. After it, END runs on the runner that read the last record."""
-
-    def __init__(self, table: bytes, invocation: Invocation) -> None:
-        super().__init__([AwkType(table, invocation)], invocation, b"\n")
-        assert isinstance(self.stage_types[0], AwkType)
-        self.stage_type, self.runner = self.stage_types[0], self.runners[0]
-        self.last_input: Input | None = None
-        self.last_read: str | None = None
-        self.unreadable: FileError | None = None
-
-    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
-        outcome = Outcome()
-        begun = self._end_part(output)
-        if self.stage_type.header.reads_input and self.runner.stages[0].status == RUNNING:
-            outcome = super().run(self._until_unreadable(inputs), output)
-        if self.unreadable and not outcome.quit:
-            raise self.unreadable
-        awk = Awk(self.runner.stages[0])
-        if self.last_input and not outcome.quit and self.last_input.name != self.last_read:
-            self.stage_type.begin_input(
-                awk, self.last_input.name, False
-            )  # the scan does not see an empty one
-        awk.status = RUNNING
-        self.stage_type.run_part(self.runner, awk, self.stage_type.header.end)
-        outcome.bytes_out += begun + self._end_part(output)
-        outcome.status = awk.exit_status
-        return outcome
-
-    def conclude(self, runner: Runner, name: str, outcome: Outcome) -> None:
-        self.runner, self.last_read = runner, name
-        super().conclude(runner, name, outcome)
-
-    def _until_unreadable(self, inputs: Iterable[Input]) -> Iterator[Input]:
-        """As in GNU awk, a file that cannot be opened ends the run, after all the records before it."""
-        try:
-            for source in inputs:
-                self.last_input = source
-                yield source
-        except FileError as error:
-            self.unreadable = error
-
-    def _end_part(self, output: Output) -> int:
-        """Write what BEGIN or END printed, and return its size."""
-        size, stage = self.runner.output.size, self.runner.stages[0]
-        self.runner.drain(output.write)
-        if stage.status not in (RUNNING, QUIT):
-            raise self.stage_type.error(stage, "")
-        return size
+    return bool(sandbox.first_effect(program)), program.in_place_at is not None

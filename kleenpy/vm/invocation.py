@@ -37,6 +37,13 @@ class Operands:
     the output goes.
     """
 
+    _has_given_standard_input = False
+
+    def unlisted(self) -> bytes | None:
+        """The next file to open if ARGV names none: standard input, once."""
+        had_given, self._has_given_standard_input = self._has_given_standard_input, True
+        return None if had_given else b"-"
+
     def open(self, path: bytes) -> Input:
         """`-` is standard input. Raises Unreadable."""
         raise NotImplementedError

@@ -1,5 +1,13 @@
-"""The escapes of awk's strings and regexes. Each run of `kleen awk` loads this, so it imports nothing."""
+"""awk's reserved words and escapes. Each run of `kleen awk` loads this, so it imports nothing."""
 
+KEYWORDS = frozenset(
+    "BEGIN BEGINFILE END ENDFILE break case continue default delete do else exit for func function getline "
+    "if in next nextfile print printf return switch while".split()
+)
+POSIX_FUNCTIONS = frozenset(
+    "atan2 close cos exp gsub index int length log match rand sin split sprintf sqrt srand sub substr system "
+    "tolower toupper".split()
+)
 _CONTROLS = {"a": "\a", "b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v": "\v"}
 HEX_DIGITS = "0123456789abcdefABCDEF"
 _MOST_HEX_DIGITS = {"x": 2, "u": 8}
@@ -31,3 +39,9 @@ def unescape(text: str) -> bytes:
         parts += [text[at:backslash], character or text[end].strip("\n")]
         at = end if character else end + 1
     return "".join([*parts, text[at:]]).encode("utf-8", "surrogateescape")
+
+
+def assignment(operand: bytes) -> tuple[str, bytes] | None:
+    """The name and the value, if the operand is `name=value` and not a file."""
+    name, equals, value = operand.decode("utf-8", "surrogateescape").partition("=")
+    return (name, unescape(value)) if equals and name.isascii() and name.isidentifier() else None

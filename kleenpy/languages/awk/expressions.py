@@ -7,7 +7,7 @@ subtracts, `a ++b` increments `a`, and an assignment takes all that is to its ri
 from __future__ import annotations
 
 from kleenpy.languages.awk import tree
-from kleenpy.languages.awk.escapes import unescape
+from kleenpy.languages.awk.escapes import POSIX_FUNCTIONS, unescape
 from kleenpy.languages.awk.tokens import (
     END_OF_TEXT,
     FUNCTION_NAME,
@@ -32,10 +32,6 @@ _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=", "^=")
 REDIRECTIONS = (">", ">>", "|")
 STATEMENT_ENDS = (";", "\n", "}", END_OF_TEXT)
 
-POSIX_FUNCTIONS = frozenset(
-    "atan2 close cos exp gsub index int length log match rand sin split sprintf sqrt srand sub substr system "
-    "tolower toupper".split()
-)
 _RECORD_BY_DEFAULT = ("length", "sub", "gsub", "gensub")
 
 

@@ -7,10 +7,9 @@ import os
 from kleenpy.base.errors import FileError
 from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk import names, tree
-from kleenpy.languages.awk.escapes import unescape
+from kleenpy.languages.awk.escapes import POSIX_FUNCTIONS, unescape
 from kleenpy.languages.awk.expressions import (
     CONCATENATE,
-    POSIX_FUNCTIONS,
     REDIRECTIONS,
     STATEMENT_ENDS,
     ExpressionReader,
@@ -24,10 +23,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _PART_OF_KEYWORD = {"BEGIN": "begin", "BEGINFILE": "begin_file", "ENDFILE": "end_file", "END": "end"}
+_DIRECTIVES = ("include", "load", "namespace", "nsinclude")
 _JUMPS_ALLOWED_IN = {"next": ("rules", "function"), "nextfile": ("rules", "function", "BEGINFILE")}
 
 
-def parse(source: Source) -> Program:
+def parse(source: Source, byte_mode: bool = False) -> Program:
     """The checked program. Its own source is this one, followed by each file that it includes."""
     source.check_size()
     own_functions: set[str] = set()
@@ -39,7 +39,16 @@ def parse(source: Source) -> Program:
                 own_functions.add(hidden.args[0])
             else:
                 names.resolve(program)
+                _check_regexes(program, byte_mode)
                 return program
+
+
+def _check_regexes(program: Program, byte_mode: bool) -> None:
+    for node in tree.nodes(*program.blocks()):
+        if isinstance(node, tree.Regex):
+            from kleenpy.languages.awk.regexes import parse_regex
+
+            parse_regex(program.source, node.at + 1, node.at + 1 + len(node.text), byte_mode=byte_mode)
 
 
 class _HidesBuiltin(Exception):
@@ -52,7 +61,7 @@ class _ProgramReader(ExpressionReader):
         super().__init__(Tokens(source, 0, len(source.text)), own_functions)
         self.program = Program(source)
         self.parts: dict[str, list[Statement]] = {"rules": [], **{part: [] for part in _PART_OF_KEYWORD}}
-        self.included: set[str] = set()
+        self.included = {os.path.realpath(name) for _, name in source.parts if os.path.isfile(name)}
         self.part = ""
         self.breakable: list[str] = []
 
@@ -69,7 +78,7 @@ class _ProgramReader(ExpressionReader):
                 tokens.advance()
             elif kind in ("function", "func"):
                 self._function()
-            elif kind == "@" and tokens.text.startswith(("include", "load", "namespace"), tokens.after):
+            elif kind == "@" and tokens.text.startswith(_DIRECTIVES, tokens.after):
                 self._directive()
             elif kind in _PART_OF_KEYWORD:
                 self.part = tokens.advance()
@@ -101,6 +110,9 @@ class _ProgramReader(ExpressionReader):
             raise not_built(self.source, at, f"`@{tokens.word}` is")
         tokens.advance()
         name = os.fsdecode(unescape(tokens.expect(STRING)[1:-1]))
+        if name in ("inplace", "inplace.awk"):
+            self.program.in_place_at = at
+            return
         from kleenpy.languages.awk.libraries import read_program
 
         try:

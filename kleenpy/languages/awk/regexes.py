@@ -2,7 +2,8 @@
 
 import re
 
-from kleenpy.base.source import Source
+from kleenpy.base.errors import SpecError
+from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk.escapes import coded_character
 from kleenpy.regex.posix import parse_posix
 from kleenpy.regex.tree import Pattern
@@ -36,6 +37,17 @@ def parse_regex(
         pieces.append((places[at], character))
         at = after
     return parse_posix(source, pieces, extended=True, byte_mode=byte_mode, flags="i" * ignore_case)
+
+
+def computed_regex(text: bytes, ignore_case: bool, byte_mode: bool) -> tuple[Pattern, Source]:
+    """A string that is used as a regex. The message of its fault quotes it, and needs no place."""
+    source = Source("regex", text.decode("utf-8", "surrogateescape"))
+    try:
+        source.check_size()
+        with deep_recursion():
+            return parse_regex(source, 0, len(source.text), ignore_case, byte_mode), source
+    except SpecError as error:
+        raise SpecError(f"in the regex `{source.text[:60]}`: {error.message}", hint=error.hint) from None
 
 
 def _without_codes(whole: str, at: int, end: int) -> tuple[str, list[int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.languages.awk.escapes import HEX_DIGITS
+from kleenpy.languages.awk.escapes import HEX_DIGITS, KEYWORDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,10 +12,6 @@ if TYPE_CHECKING:
 # The type of any other token is its own text.
 NAME, FUNCTION_NAME, NUMBER, STRING, END_OF_TEXT = "a name", "a function", "a number", "a string", "the end"
 
-KEYWORDS = frozenset(
-    "BEGIN BEGINFILE END ENDFILE break case continue default delete do else exit for func function getline "
-    "if in next nextfile print printf return switch while".split()
-)
 _OPERATORS = frozenset("**= ** += -= *= /= %= ^= <= >= == != !~ && || |& ++ -- >> ::".split())
 _DIGITS = "0123456789"
 _LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_"

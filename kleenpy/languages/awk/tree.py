@@ -336,7 +336,7 @@ class Program:
     `shapes` has SCALAR, ARRAY or UNKNOWN for each global that the program names, special ones included.
     """
 
-    __slots__ = ("source", "begin", "begin_file", "rules", "end_file", "end", "functions", "shapes")
+    __slots__ = ("source", "begin", "begin_file", "rules", "end_file", "end", "functions", "shapes", "in_place_at")
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -344,6 +344,7 @@ class Program:
         self.begin_file, self.end_file = Block(0), Block(0)
         self.functions: dict[str, Function] = {}
         self.shapes: dict[str, str] = {}
+        self.in_place_at: int | None = None  # where it includes `inplace`, which the command line provides
 
     @property
     def reads_input(self) -> bool:
