@@ -75,7 +75,7 @@ class Files(Operands, Output):
         return source if self.invocation.bytes else decode(source, self.unmarked, on_form, bool(on_form))
 
     def close(self) -> None:
-        self.abandon()
+        """It stays open until the next is opened."""
 
     def abandon(self) -> None:
         if self.file:
@@ -128,10 +128,13 @@ class EditedFiles(Files):
             self.output.finish()
             if self.backups.replace(self.draft, self.backups.beside(self.draft.path)):
                 self.warn(f"{self.draft.original.name}: its other hard links keep the old text")
-        self.abandon()
+        self._drop_draft()
 
     def abandon(self) -> None:
+        self._drop_draft()
+        super().abandon()
+
+    def _drop_draft(self) -> None:
         if self.draft:
             self.draft.close()
             self.draft, self.output = None, FileOutput()
-        super().abandon()

@@ -49,7 +49,7 @@ class Operands:
         raise NotImplementedError
 
     def close(self) -> None:
-        """The program is done with the file that was opened last."""
+        """The rules are done with the file. After `exit`, a `getline` in END may still read on in it."""
         raise NotImplementedError
 
     def warn(self, text: str) -> None:

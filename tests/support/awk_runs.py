@@ -35,5 +35,5 @@ def gawk(*args, stdin=b""):
     # Since 5.4 the default matcher is another, which reads `*?` and a leading `+` otherwise than 5.3 does.
     environment = {**os.environ, "LC_ALL": "C.UTF-8", "GAWK_GNU_MATCHERS": "1"}
     done = subprocess.run([gawk_path(), *args], input=stdin, capture_output=True, env=environment, timeout=60)
-    is_error = done.returncode == 1 and re.search(rb"\^ |error: |^Usage: ", done.stderr, re.MULTILINE)
+    is_error = done.returncode == 1 and re.search(rb"\^ |error: |^Usage: |must have", done.stderr, re.MULTILINE)
     return 2 if is_error else done.returncode, done.stdout

@@ -229,7 +229,8 @@ class ExpressionReader:
 
     def _group(self, at: int, items: tuple[Expression, ...]) -> Expression:
         if len(items) == 1:
-            return items[0]
+            # As in GNU awk, a regex in parentheses is a test of the record wherever it stands.
+            return tree.Match(at, record(at), items[0]) if isinstance(items[0], tree.Regex) else items[0]
         if not items:
             raise self.source.error(at, "syntax error: expected a value in these parentheses")
         if not self.tokens.take("in"):
@@ -248,6 +249,8 @@ class ExpressionReader:
             raise self.source.error(at, f"`{name}` takes at {bound} {count} argument{'s' * (count != 1)}")
         if name in _RECORD_BY_DEFAULT and len(arguments) == least:
             arguments += (record(at),)
+        if name == "index" and isinstance(arguments[1], tree.Regex):
+            raise self.source.error(arguments[1].at, "`index` looks for a string", "`match` takes a regex")
         for kind, argument in zip(wanted.upper(), arguments, strict=False):
             if kind == "A" and not isinstance(argument, Variable | Element):
                 raise self.source.error(argument.at, f"`{name}` needs an array here")

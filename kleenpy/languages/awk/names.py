@@ -24,6 +24,7 @@ _Key = tuple[str, str]
 
 def resolve(program: Program) -> None:
     """Fill in the shapes of the program and of its functions, or raise its first fault."""
+    _take_extra_arguments(program)
     uses = _Uses(program)
     for part in (program.begin, program.begin_file, program.rules, program.end_file, program.end):
         uses.visit(part)
@@ -36,6 +37,15 @@ def resolve(program: Program) -> None:
             function.shapes[function.parameters.index(name)] = shape
         else:
             program.shapes[name] = shape
+
+
+def _take_extra_arguments(program: Program) -> None:
+    """GNU awk computes the arguments that a function has no parameters for. Here it gains nameless ones."""
+    for call in tree.nodes(*program.blocks()):
+        if isinstance(call, tree.Call) and (function := program.functions.get(call.name)):
+            for index in range(len(function.parameters), len(call.arguments)):
+                function.parameters += (str(index),)
+                function.shapes.append(UNKNOWN)
 
 
 class _Uses:
@@ -126,9 +136,6 @@ class _Uses:
             if call.name in _NOT_BUILT_FUNCTIONS:
                 raise not_built(self.source, call.at, f"the function `{call.name}` is")
             raise self.source.error(call.at, f"the function `{call.name}` is not defined")
-        if len(call.arguments) > (count := len(function.parameters)):
-            message = f"`{call.name}` takes at most {count} argument{'s' * (count != 1)}"
-            raise self.source.error(call.arguments[count].at, message)
         for name, argument in zip(function.parameters, call.arguments, strict=False):
             if isinstance(argument, Variable):
                 self.passed_variables.append((self._key(argument), (call.name, name)))

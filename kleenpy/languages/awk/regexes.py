@@ -84,4 +84,6 @@ def _bracket(text: str, at: int) -> tuple[str, int]:
             )
         else:
             spelled, at = spelled + text[at], at + 1
+    if spelled.startswith(":", len("[^" if spelled.startswith("[^") else "[")) and spelled.endswith(":"):
+        spelled = spelled[:-1] + "[.:.]"  # `[:alpha:]` is a set of letters here, and no error as in sed
     return spelled + text[at : at + 1], at + 1

@@ -75,7 +75,8 @@ class Interpreter:
             for name, text in self.invocation.assignments:
                 self._assign_from_outside(name, text)
             self._until_exit(self._begin_and_rules)
-            self._close_input()
+            if self.reader:
+                self._release_input()
             self._until_exit(lambda: self._run_part("END", self.program.end))
         except Fault as fault:
             record = to_whole(self.state.setting(b"FNR")) if self.input_name else 0
@@ -94,7 +95,7 @@ class Interpreter:
         self._run_part("BEGIN", self.program.begin)
         while self.program.reads_input and (record := self._main_record()) is not None:
             self.state.set_field(0, record)
-            if self._run_part("rules", self.program.rules) == "nextfile" and self.reader:
+            if self._run_part("rules", self.program.rules) == "nextfile":
                 self._end_file()
 
     def _run_part(self, part: str, block: tree.Block) -> str:
@@ -154,7 +155,9 @@ class Interpreter:
 
     def _open(self, path: bytes) -> bool:
         state, unreadable = self.state, None
-        state.globals |= {b"FILENAME": InputText(path), b"FNR": 0.0}
+        state.globals[b"FILENAME"] = InputText(path)
+        if self.has_named_input or path != b"-":
+            state.globals[b"FNR"] = 0.0
         state.set_errno(0)
         self.streams.standard_output.flush()
         try:
@@ -166,7 +169,7 @@ class Interpreter:
         if self.program.begin_file.statements:
             state.set_field(0, NO_FIELD)
         if self._run_part("BEGINFILE", self.program.begin_file):
-            self._close_input()
+            self._end_file()
         elif unreadable and unreadable.errno == errno.EISDIR:
             self.operands.warn(f"{os.fsdecode(path)} is a folder, so it is skipped")
         elif unreadable:
@@ -174,14 +177,14 @@ class Interpreter:
         return self.reader is not None
 
     def _end_file(self) -> None:
-        self._run_part("ENDFILE", self.program.end_file)
-        self._close_input()
-
-    def _close_input(self) -> None:
         if self.reader:
+            self._run_part("ENDFILE", self.program.end_file)
             self.reader = None
-            self.streams.standard_output.flush()
-            self.operands.close()
+            self._release_input()
+
+    def _release_input(self) -> None:
+        self.streams.standard_output.flush()
+        self.operands.close()
 
     def _assign_from_outside(self, name: str, text: bytes) -> None:
         if name in self.program.functions or isinstance(self.state.globals.get(name.encode()), Array):
@@ -384,7 +387,7 @@ class Interpreter:
         elif self.part in ("BEGINFILE", "ENDFILE"):
             raise Fault(f"in {self.part}, `getline` needs a file or a command to read")
         else:
-            record = None if self.part == "END" else self._main_record()
+            record = self._main_record()
         if record is not None:
             self._store(place, record)
         return float(record is not None)

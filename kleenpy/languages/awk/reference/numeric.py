@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
 
-from kleenpy.languages.awk.reference.values import Fault, Scalar, to_number
+from kleenpy.languages.awk.reference.values import Fault, Scalar, is_numeric, to_number
 
 _WORD = 2**64
 _MANTISSA_BITS = 53
@@ -19,7 +19,7 @@ _DATE = re.compile(rb"\s*([-+]?[0-9]{1,9}+)(?![0-9])" * 6 + rb"\s*([-+]?[0-9]{1,
 
 
 def strtonum(value: Scalar) -> float:
-    if isinstance(value, bytes):
+    if isinstance(value, bytes) and not is_numeric(value):
         if found := _HEXADECIMAL.match(value):
             return reduce(lambda total, digit: total * 16 + int(chr(digit), 16), found[1], 0.0)
         if found := _OCTAL.match(value):

@@ -93,6 +93,8 @@ class State:
         """The record stays as the old settings make it."""
         if name == b"NF":
             self._set_count(to_whole(value))
+        elif name in (b"NR", b"FNR"):
+            self.globals[name] = float(to_whole(value))
         elif name in (b"FS", b"FPAT", b"FIELDWIDTHS", b"RS", b"IGNORECASE"):
             self.fields()
             self.globals[name] = value
