@@ -37,7 +37,7 @@ _RunShort = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_char_p, 
 def compile(spec: str, lang: str | None = None) -> Program:
     """The program that `kleen -e spec` would run. Raises `SpecError` if the spec is bad.
 
-    `lang` is "script", "kleenex", "bek" or "srs"; by default the text tells.
+    `lang` is "script", "awk", "kleenex", "bek" or "srs"; by default the text tells.
     """
     return Program(spec, lang)
 

@@ -112,6 +112,8 @@ class Program(Subject):
 
             steps = [Registers(splitter, step, self.name) for step in program_machines(self.bek)]
             models.append(Chain(splitter, steps, steps[0].reads_bytes))
+        elif parsed.language == "awk":
+            raise Undecided(f"{self.name} is an awk program, which is no transducer")
         else:
             raise Undecided(f"{self.name} rewrites its own output, as no transducer can")
         return piped(splitter, models, models[0].reads_bytes)

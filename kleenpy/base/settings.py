@@ -2,7 +2,7 @@
 
 from kleenpy.base import limits
 
-LANGUAGES = ("script", "kleenex", "bek", "srs")
+LANGUAGES = ("script", "awk", "kleenex", "bek", "srs")
 ENGINES = ("native", "reference")
 METRICS = ("lcs", "hamming", "levenshtein")
 MODES = ("correction", "matching")

@@ -142,6 +142,7 @@ def _invocation(arguments: Arguments) -> Invocation:
         engine=engine,
         sandbox=arguments.has("sandbox"),
         bytes=arguments.has("bytes") or is_link and os.environ.get("LC_ALL") in ("C", "POSIX"),
+        decompress=not (is_link or arguments.has("no_decompress") or arguments.has("bytes")),
         threads=arguments.number("threads", 0),
         chunk_size=arguments.number("chunk_size", 0),
         max_buffer=arguments.number("max_buffer", limits.MAX_BUFFER),
@@ -159,7 +160,9 @@ def _invocation(arguments: Arguments) -> Invocation:
             invocation.assignments.append(_assignment(value))
     for operand in operands:
         if operand.startswith("inplace::") and "=" in operand:
-            raise UsageError(f"`{operand}` is not supported among the inputs", hint="-v inplace::suffix=.bak is")
+            raise UsageError(
+                f"`{operand}` is not supported among the inputs", hint="-v inplace::suffix=.bak is"
+            )
         if arguments.has("exec") and assignment(os.fsencode(operand)):
             raise UsageError(f"after -E, `{operand}` is not supported", hint=f"a file can be ./{operand}")
     return invocation
@@ -175,14 +178,16 @@ def _specs(arguments: Arguments, operands: list[str]) -> list[Spec]:
             specs.append(read_program(value))
         elif key == "source":
             number = sum(spec.name.startswith("-e") for spec in specs) + 1
-            specs.append(Spec(f"-e#{number}" if len(arguments.values(key)) > 1 else "-e", as_text(value)))
+            specs.append(
+                Spec(f"-e#{number}" if len(arguments.values(key)) > 1 else "-e", as_text(value), "awk")
+            )
         elif key == "include":
             name = as_text(value).replace("\\", "\\\\").replace('"', '\\"')
-            specs.append(Spec("-i", f'@include "{name}"'))
+            specs.append(Spec("-i", f'@include "{name}"', "awk"))
     if not any(map(arguments.has, _PROGRAM_KEYS)):
         if not operands:
             raise UsageError("no program was given", hint="try kleen awk '{print $1}' FILE")
-        specs.append(Spec("<program>", as_text(operands.pop(0))))
+        specs.append(Spec("<program>", as_text(operands.pop(0)), "awk"))
     return specs
 
 

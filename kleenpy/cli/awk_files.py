@@ -7,17 +7,18 @@ import os
 import stat
 
 from kleenpy.base.errors import FileError
-from kleenpy.files import forms
+from kleenpy.files import compression
 from kleenpy.files.descriptors import STDIN, STDIN_NAME, STDOUT, STDOUT_NAME, FileInput, FileOutput, failure
+from kleenpy.files.source import text_of
 from kleenpy.files.streams import Input, Output
-from kleenpy.files.text import TextOutput, decode
+from kleenpy.files.text import TextOutput
 from kleenpy.vm.invocation import Invocation, Operands, Unreadable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from kleenpy.files.backups import Backups
+    from kleenpy.files.compressed import CompressedOutput
     from kleenpy.files.forms import Form
     from kleenpy.files.replace import Draft
 
@@ -54,7 +55,9 @@ class Files(Operands, Output):
             raise FileError("under --sandbox, a program cannot add a file to ARGV", source=name)
         try:
             flags = os.O_RDONLY | os.O_NOCTTY
-            self.file = FileInput(os.dup(STDIN) if is_standard else os.open(path.partition(b"\0")[0], flags), name)
+            self.file = FileInput(
+                os.dup(STDIN) if is_standard else os.open(path.partition(b"\0")[0], flags), name
+            )
             if stat.S_ISDIR(self.file.status.st_mode):
                 raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         except OSError as error:
@@ -72,7 +75,8 @@ class Files(Operands, Output):
             if not file.status.st_size:
                 raise FileError("is also the output", source=file.name, hint="-i inplace edits a file")
             source = AsItWas(file)
-        return source if self.invocation.bytes else decode(source, self.unmarked, on_form, bool(on_form))
+        unmarked = None if self.invocation.bytes else self.unmarked
+        return text_of(source, unmarked, self.invocation.decompress, on_form, bool(on_form))
 
     def close(self) -> None:
         """It stays open until the next is opened."""
@@ -97,8 +101,10 @@ class EditedFiles(Files):
 
         super().__init__(invocation, unmarked)
         given = dict(invocation.assignments)
-        self.backups: Backups = Backups(os.fsdecode(next(filter(None, map(given.get, _SUFFIX_NAMES)), b"")))
+        self.backups = Backups(os.fsdecode(next(filter(None, map(given.get, _SUFFIX_NAMES)), b"")))
         self.draft: Draft | None = None
+        self.packed: CompressedOutput | None = None
+        self.text: TextOutput | None = None
 
     def open(self, path: bytes) -> Input:
         from kleenpy.cli.editing import spares_backup
@@ -112,20 +118,22 @@ class EditedFiles(Files):
         real_path = os.path.realpath(file.name)
         if spares_backup(self.backups, real_path, file.name):
             return self.text_of(file, None)
-        self.draft = Draft(Original(file), real_path, must_keep_owner=False)
-        self.output = text = TextOutput(self.draft, file.name)
-        source = self.text_of(file, text.adopt)
-        text.adopt(forms.PLAIN if not file.status.st_size else text.form or self._form_of(file))
+        original = Original(file)
+        self.output = self.draft = Draft(original, real_path, must_keep_owner=False)
+        if self.invocation.decompress and (packing := compression.detect(original.head)):
+            from kleenpy.files.compressed import CompressedOutput
+
+            self.output = self.packed = CompressedOutput(self.draft, packing)
+        self.output = self.text = TextOutput(self.output, file.name)
+        source = self.text_of(file, self.text.adopt)
+        source.ready()  # which finds its form, before BEGINFILE can print
         return source
 
-    def _form_of(self, file: FileInput) -> Form:
-        """BEGINFILE may print before any of the file is read."""
-        head = os.pread(file.descriptor, forms.LONGEST_MARK, 0)
-        return forms.PLAIN if self.invocation.bytes else forms.detect(head, self.unmarked)
-
     def close(self) -> None:
-        if self.draft and isinstance(self.output, TextOutput):
-            self.output.finish()
+        if self.draft and self.text:
+            self.text.finish()
+            if self.packed:
+                self.packed.finish()
             if self.backups.replace(self.draft, self.backups.beside(self.draft.path)):
                 self.warn(f"{self.draft.original.name}: its other hard links keep the old text")
         self._drop_draft()
@@ -137,4 +145,5 @@ class EditedFiles(Files):
     def _drop_draft(self) -> None:
         if self.draft:
             self.draft.close()
-            self.draft, self.output = None, FileOutput()
+            self.draft = self.packed = self.text = None
+            self.output = FileOutput()

@@ -32,6 +32,8 @@ def main() -> NoReturn:
     args = sys.argv[1:]
     if os.path.basename(sys.argv[0]) == "sed":
         args.insert(0, "sed")
+    elif os.path.basename(sys.argv[0]) == "awk":
+        args[:0] = "awk", "--as-awk"
     process.leave(run(args))
 
 

@@ -28,7 +28,7 @@ PROGRAM = (
     Option("expression", "-e --expression", "SPEC", "a program; several form a pipeline"),
     Option("file", "-f --file", "FILE", "a program from a file"),
     Option("bundled", "-g", "NAME", "a bundled program; see `kleen list`"),
-    Option("lang", "--lang", "LANG", "script, kleenex, bek or srs (default: detect)", LANGUAGES),
+    Option("lang", "--lang", "LANG", "script, awk, kleenex, bek, srs (default: detect)", LANGUAGES),
     Option("quiet", "-n --quiet --silent", "", "print only what the script asks for"),
     Option("extended", "-E -r --regexp-extended", "", "accepted; regexes are always extended"),
     Option("fixed", "-F", "", "patterns and replacements are literal text"),

@@ -7,7 +7,7 @@ from kleenpy.files.descriptors import FileInput
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import decode
 
-LANGUAGE_OF_ENDING = {".kex": "kleenex", ".sed": "script", ".bek": "bek", ".srs": "srs"}
+LANGUAGE_OF_ENDING = {".kex": "kleenex", ".sed": "script", ".awk": "awk", ".bek": "bek", ".srs": "srs"}
 
 
 def read_spec(path: str, lang: str | None = None) -> Spec:

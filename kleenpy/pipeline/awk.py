@@ -1,4 +1,4 @@
-"""From an awk program to an engine, as the command `kleen awk`. What `-v` sets is no part of what is cached."""
+"""From the program of `kleen awk` to an engine. The values of `-v` are no part of what is cached."""
 
 from __future__ import annotations
 
@@ -39,7 +39,9 @@ def _parse(invocation: Invocation) -> Program:
     from kleenpy.languages.awk import sandbox
     from kleenpy.languages.awk.parser import parse
 
-    program = parse(Source.join([Source(spec.name, spec.text) for spec in invocation.specs]), invocation.bytes)
+    program = parse(
+        Source.join([Source(spec.name, spec.text) for spec in invocation.specs]), invocation.bytes
+    )
     if invocation.sandbox:
         sandbox.check_sandboxed(program)
     return program

@@ -5,11 +5,11 @@ from __future__ import annotations
 from kleenpy.base.errors import FileError, SpecError, UsageError
 from kleenpy.languages.awk.escapes import assignment
 from kleenpy.languages.awk.per_record.text import COUNTERS, OTHER_VARIABLES
-from kleenpy.vm import invocation as invocations
 from kleenpy.pipeline.programs import Pipeline, cached
 from kleenpy.scan.engine import NativeEngine
 from kleenpy.scan.outcome import Outcome
 from kleenpy.scan.stage import QUIT, RUNNING
+from kleenpy.vm import invocation as invocations
 from kleenpy.vm.awk.layout import Awk
 from kleenpy.vm.awk.stage import AwkType, Invocation
 
@@ -62,7 +62,9 @@ class PerRecord:
     """Runs the programs that take one record at a time."""
 
     def __init__(self, given: invocations.Invocation) -> None:
-        invocation = AwkInvocation(threads=given.threads, chunk_size=given.chunk_size, max_buffer=given.max_buffer)
+        invocation = AwkInvocation(
+            threads=given.threads, chunk_size=given.chunk_size, max_buffer=given.max_buffer
+        )
         invocation.specs, invocation.is_csv, self.paths = given.specs, given.is_csv, given.argv[1:]
         invocation.before_begin = given.assignments
         while self.paths and (assigned := assignment(self.paths[0])):

@@ -102,6 +102,10 @@ def program_stages(
     program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
 ) -> Sequence[CompiledStage]:
     if isinstance(program, detect.Spec):
+        if program.language == "awk":
+            from kleenpy.languages.awk.compile import AwkStage
+
+            return [AwkStage(program.source, settings)]
         if program.language == "srs":
             from kleenpy.languages.rules.compile import srs_stages
 

@@ -13,7 +13,7 @@ from kleenpy.languages.sed.parser import parse_script
 from kleenpy.languages.sed.tree import Script, ScriptOptions
 from kleenpy.regex import tree
 
-_ENDINGS = {".kex": "kleenex", ".sed": "script", ".bek": "bek", ".srs": "srs"}
+_ENDINGS = {".kex": "kleenex", ".sed": "script", ".awk": "awk", ".bek": "bek", ".srs": "srs"}
 _SPACES = " \t\n\r\f\v"
 
 
@@ -31,7 +31,7 @@ def language_of_file(path: str) -> str | None:
 def parse_specs(specs: Sequence[Spec], options: ScriptOptions) -> list[Script | Grammar | Spec]:
     """The stages of the pipeline, with neighbouring line scripts joined into one.
 
-    A spec in `bek` or `srs` comes back unparsed, with its language filled in.
+    A spec in `awk`, `bek` or `srs` comes back unparsed, with its language filled in.
     """
     stages: list[Script | Grammar | Spec] = []
     run: list[Spec] = []

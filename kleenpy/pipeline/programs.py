@@ -38,9 +38,16 @@ class Pipeline(Traits):
 
 
 def load(specs: Sequence[Spec], settings: Settings) -> Pipeline:
-    return load_stages(
-        [(spec.name, spec.lang, spec.text) for spec in specs], _compiler_of(specs, settings), settings
-    )
+    return load_stages([identity_of(spec) for spec in specs], _compiler_of(specs, settings), settings)
+
+
+def identity_of(spec: Spec) -> object:
+    """An awk program is also the files that it includes."""
+    if spec.lang == "awk" and "@include" in spec.text:
+        from kleenpy.languages.awk.parser import included_text
+
+        return spec.name, spec.lang, included_text(spec)
+    return spec.name, spec.lang, spec.text
 
 
 def load_stages(identity: object, compile_stages: Compiler, settings: Settings) -> Pipeline:

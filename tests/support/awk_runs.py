@@ -20,9 +20,14 @@ ENGINES = {
 def gawk_path():
     """A gawk of 5.3 or later: `$KLEEN_GAWK`, or the first on PATH."""
     folders = os.environ.get("PATH", "").split(os.pathsep)
-    for path in filter(None, [os.environ.get("KLEEN_GAWK"), *(shutil.which("gawk", path=each) for each in folders)]):
+    for path in filter(
+        None, [os.environ.get("KLEEN_GAWK"), *(shutil.which("gawk", path=each) for each in folders)]
+    ):
         banner = subprocess.run([path, "--version"], capture_output=True, text=True).stdout
-        if (version := re.match(r"GNU Awk (\d+)\.(\d+)", banner)) and tuple(map(int, version.groups())) >= (5, 3):
+        if (version := re.match(r"GNU Awk (\d+)\.(\d+)", banner)) and tuple(map(int, version.groups())) >= (
+            5,
+            3,
+        ):
             return path
     return None
 
@@ -35,5 +40,7 @@ def gawk(*args, stdin=b""):
     # Since 5.4 the default matcher is another, which reads `*?` and a leading `+` otherwise than 5.3 does.
     environment = {**os.environ, "LC_ALL": "C.UTF-8", "GAWK_GNU_MATCHERS": "1"}
     done = subprocess.run([gawk_path(), *args], input=stdin, capture_output=True, env=environment, timeout=60)
-    is_error = done.returncode == 1 and re.search(rb"\^ |error: |^Usage: |must have", done.stderr, re.MULTILINE)
+    is_error = done.returncode == 1 and re.search(
+        rb"\^ |error: |^Usage: |must have", done.stderr, re.MULTILINE
+    )
     return 2 if is_error else done.returncode, done.stdout

@@ -22,6 +22,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from kleenpy.base.settings import Spec
+
 _PART_OF_KEYWORD = {"BEGIN": "begin", "BEGINFILE": "begin_file", "ENDFILE": "end_file", "END": "end"}
 _DIRECTIVES = ("include", "load", "namespace", "nsinclude")
 _JUMPS_ALLOWED_IN = {"next": ("rules", "function"), "nextfile": ("rules", "function", "BEGINFILE")}
@@ -29,18 +31,27 @@ _JUMPS_ALLOWED_IN = {"next": ("rules", "function"), "nextfile": ("rules", "funct
 
 def parse(source: Source, byte_mode: bool = False) -> Program:
     """The checked program. Its own source is this one, followed by each file that it includes."""
+    program = _read(source)
+    with deep_recursion():
+        names.resolve(program)
+        _check_regexes(program, byte_mode)
+    return program
+
+
+def included_text(spec: Spec) -> str:
+    """Its own text, and then that of the files that it includes."""
+    return _read(Source(spec.name, spec.text)).source.text
+
+
+def _read(source: Source) -> Program:
     source.check_size()
     own_functions: set[str] = set()
     with deep_recursion():
         while True:
             try:
-                program = _ProgramReader(source, own_functions).read()
+                return _ProgramReader(source, own_functions).read()
             except _HidesBuiltin as hidden:
                 own_functions.add(hidden.args[0])
-            else:
-                names.resolve(program)
-                _check_regexes(program, byte_mode)
-                return program
 
 
 def _check_regexes(program: Program, byte_mode: bool) -> None:

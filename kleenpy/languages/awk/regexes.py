@@ -1,15 +1,11 @@
 """Respells GNU awk's regexes, with their escapes and their leniency, as POSIX's extended ones."""
 
-import re
-
 from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk.escapes import coded_character
 from kleenpy.regex.posix import parse_posix
 from kleenpy.regex.tree import Pattern
 
-_INTERVAL = re.compile(r"\{(?:[0-9]+,?[0-9]*|,[0-9]*)\}")
-_NAMED = re.compile(r"\[([:.=]).+?\1\]")
 _OPERATOR_ESCAPES = {"y": r"\b", **{letter: "\\" + letter for letter in "wWsSB<>`'"}}
 _OPERATORS = "\\^$.[]|()*+?{}-"
 _NOTHING_TO_REPEAT = {"(", "|", "^", "$", r"\b", r"\B", r"\<", r"\>", r"\`", r"\'"}
@@ -31,7 +27,7 @@ def parse_regex(
             character, after = _OPERATOR_ESCAPES.get(text[after], plain), after + 1
         elif character in "*+?{" and (not pieces or pieces[-1][1] in _NOTHING_TO_REPEAT):
             character = "\\" + character
-        elif character == "{" and not _INTERVAL.match(text, at) or character == ")" and not depth:
+        elif character == "{" and not _is_interval(text, at) or character == ")" and not depth:
             character = "\\" + character
         depth += (character == "(") - (character == ")")
         pieces.append((places[at], character))
@@ -70,13 +66,18 @@ def _without_codes(whole: str, at: int, end: int) -> tuple[str, list[int]]:
     return "".join(characters), places
 
 
+def _is_interval(text: str, opening: int) -> bool:
+    counts = text[opening + 1 : max(text.find("}", opening), opening)]
+    return bool(counts) and not counts.replace(",", "", 1).strip("0123456789")
+
+
 def _bracket(text: str, at: int) -> tuple[str, int]:
     """Here a backslash escapes, unlike in POSIX."""
     first = at + 1 + text.startswith("^", at + 1)
     spelled, at = text[at:first], first
     while at < len(text) and (text[at] != "]" or at == first):
-        if named := _NAMED.match(text, at):
-            spelled, at = spelled + named[0], named.end()
+        if text.startswith(("[:", "[.", "[="), at) and (close := text.find(text[at + 1] + "]", at + 3)) > 0:
+            spelled, at = spelled + text[at : close + 2], close + 2
         elif text[at] == "\\" and at + 1 < len(text):
             spelled, at = (
                 spelled + (f"[.{text[at + 1]}.]" if text[at + 1] in "[]^-" else text[at + 1]),

@@ -336,7 +336,17 @@ class Program:
     `shapes` has SCALAR, ARRAY or UNKNOWN for each global that the program names, special ones included.
     """
 
-    __slots__ = ("source", "begin", "begin_file", "rules", "end_file", "end", "functions", "shapes", "in_place_at")
+    __slots__ = (
+        "source",
+        "begin",
+        "begin_file",
+        "rules",
+        "end_file",
+        "end",
+        "functions",
+        "shapes",
+        "in_place_at",
+    )
 
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -56,7 +56,9 @@ class Builtins:
         result: Scalar | int = getattr(self, "_" + name)(*arguments)
         return float(result) if isinstance(result, int) else result
 
-    def substitute(self, regex: Scalar, replacement: Scalar, target: Scalar, is_global: bool) -> tuple[bytes, int]:
+    def substitute(
+        self, regex: Scalar, replacement: Scalar, target: Scalar, is_global: bool
+    ) -> tuple[bytes, int]:
         """What `sub` or `gsub` makes of the target, and the number of matches."""
         text, template = self.text(target), self.text(replacement)
         matches = self.state.regex(self.text(regex)).matches(text, None if is_global else 1)
@@ -73,7 +75,10 @@ class Builtins:
             matches = matches[max(to_whole(min(to_number(which), 2.0**62)), 1) - 1 :][:1]
         pieces, at = [], 0
         for spans in matches:
-            pieces += text[at : spans[0][0]], _GENSUB_ESCAPE.sub(partial(_gensub_piece, text, spans), template)
+            pieces += (
+                text[at : spans[0][0]],
+                _GENSUB_ESCAPE.sub(partial(_gensub_piece, text, spans), template),
+            )
             at = spans[0][1]
         return b"".join([*pieces, text[at:]])
 
@@ -93,7 +98,9 @@ class Builtins:
                     groups[b"%d%b%b" % (number, self.state.setting_text(b"SUBSEP"), name)] = value
         return self.state.setting(b"RSTART")
 
-    def _split(self, text: Scalar, array: Array, at: Scalar | None = None, between: Array | None = None) -> int:
+    def _split(
+        self, text: Scalar, array: Array, at: Scalar | None = None, between: Array | None = None
+    ) -> int:
         state = self.state
         splitter: fields.Splitter
         if at is None:
@@ -104,7 +111,9 @@ class Builtins:
             splitter = state.splitter_at(self.text(at))
         return _store(splitter(self.text(text)), array, between)
 
-    def _patsplit(self, text: Scalar, array: Array, of: Scalar | None = None, between: Array | None = None) -> int:
+    def _patsplit(
+        self, text: Scalar, array: Array, of: Scalar | None = None, between: Array | None = None
+    ) -> int:
         if not (pattern := self.state.setting_text(b"FPAT") if of is None else self.text(of)):
             raise Fault("the pattern of `patsplit` is empty")
         return _store(fields.by_pattern(self.state.regex(pattern), self.text(text)), array, between)
@@ -171,11 +180,15 @@ class Builtins:
         zone = self.state.environ.get(b"TZ")
         return self.text(zone) if isinstance(zone, float | bytes) else None
 
-    def _strftime(self, form: Scalar | None = None, seconds: Scalar | None = None, is_utc: Scalar = 0.0) -> bytes:
+    def _strftime(
+        self, form: Scalar | None = None, seconds: Scalar | None = None, is_utc: Scalar = 0.0
+    ) -> bytes:
         given = self.state.procinfo.get(b"strftime") if form is None else form
         text = self.text(given) if isinstance(given, float | bytes) else b"%a %b %e %H:%M:%S %Z %Y"
         with numeric.time_zone(self._zone()):
-            return numeric.strftime(text, time.time() if seconds is None else to_number(seconds), is_true(is_utc))
+            return numeric.strftime(
+                text, time.time() if seconds is None else to_number(seconds), is_true(is_utc)
+            )
 
     def _mktime(self, date: Scalar, is_utc: Scalar = 0.0) -> float:
         with numeric.time_zone(b"UTC0" if is_true(is_utc) else self._zone()):

@@ -52,7 +52,9 @@ class _Jump(Exception):
 class Interpreter:
     """The method `_run_kind` runs a node of that kind. A statement gives None."""
 
-    def __init__(self, program: tree.Program, invocation: Invocation, operands: Operands, output: Output) -> None:
+    def __init__(
+        self, program: tree.Program, invocation: Invocation, operands: Operands, output: Output
+    ) -> None:
         self.program, self.invocation, self.operands = program, invocation, operands
         self.state = state = State(invocation)
         self.text = state.text
@@ -202,7 +204,10 @@ class Interpreter:
         if isinstance(node, Element):
             array, key = self._array(node.array), self._key(node.subscripts)
         else:
-            array, key = self.state.globals if node.slot == tree.GLOBAL else self.parameters, node.name.encode()
+            array, key = (
+                self.state.globals if node.slot == tree.GLOBAL else self.parameters,
+                node.name.encode(),
+            )
         if key not in array:
             array[key] = Untyped()
         return array, key
@@ -333,7 +338,9 @@ class Interpreter:
 
     def _run_builtin(self, node: tree.Builtin) -> Scalar:
         arguments: list[Any] = []
-        for kind, each in zip(tree.BUILTINS[node.name].upper().ljust(len(node.arguments)), node.arguments, strict=False):
+        for kind, each in zip(
+            tree.BUILTINS[node.name].upper().ljust(len(node.arguments)), node.arguments, strict=False
+        ):
             if kind == "A" and isinstance(each, Variable | Element):
                 arguments.append(self._array(each))
             elif kind == "P":
@@ -344,7 +351,9 @@ class Interpreter:
                 arguments.append(self._regex_text(each) if kind == "R" else self.value(each))
         return self.builtins.call(node.name, arguments)
 
-    def _substitute(self, is_global: bool, regex: Scalar, replacement: Scalar, target: tree.Expression) -> Scalar:
+    def _substitute(
+        self, is_global: bool, regex: Scalar, replacement: Scalar, target: tree.Expression
+    ) -> Scalar:
         place = self._place(target) if isinstance(target, tree.Place) else None
         old = self.value(target) if place is None else self._load(place)
         new, count = self.builtins.substitute(regex, replacement, old, is_global)
@@ -353,7 +362,9 @@ class Interpreter:
         return float(count)
 
     def _run_call(self, node: tree.Call) -> Scalar:
-        return self._call(self.program.functions[node.name], [self._argument(each) for each in node.arguments])
+        return self._call(
+            self.program.functions[node.name], [self._argument(each) for each in node.arguments]
+        )
 
     def _call_by_name(self, name: bytes, arguments: list[Value]) -> float:
         if not (function := self.program.functions.get(name.decode("latin-1"))):
@@ -363,7 +374,10 @@ class Interpreter:
     def _call(self, function: tree.Function, arguments: list[Value]) -> Scalar:
         if self.depth >= limits.AWK_CALL_DEPTH:
             raise Fault(f"calls are nested deeper than the limit of {limits.AWK_CALL_DEPTH:,}")
-        outer, self.parameters = self.parameters, Array(zip(map(str.encode, function.parameters), arguments, strict=False))
+        outer, self.parameters = (
+            self.parameters,
+            Array(zip(map(str.encode, function.parameters), arguments, strict=False)),
+        )
         self.depth += 1
         try:
             self.value(function.body)
@@ -402,13 +416,10 @@ class Interpreter:
         else:
             columns = [self._column(each) for each in node.operands]
             text = state.setting_text(b"OFS").join(columns) + state.setting_text(b"ORS")
-        streams = self.streams
-        try:
-            (streams.writer(node.redirection, self.text(name)) if node.destination else streams.standard_output).write(text)
-        except BrokenPipeError:
-            if node.redirection != "|":
-                raise
-            raise Fault(f"cannot write to `{os.fsdecode(self.text(name))}`: it has stopped reading") from None
+        if node.destination:
+            self.streams.write(node.redirection, self.text(name), text)
+        else:
+            self.streams.standard_output.write(text)
 
     def _column(self, node: tree.Expression) -> bytes:
         place = self._place(node) if isinstance(node, Field) else None

@@ -44,7 +44,7 @@ def bits(name: str, values: list[Scalar]) -> float:
 
 
 class Random:
-    """GNU awk's numbers: BSD's additive generator, x[n] = x[n-63] + x[n-1], shuffled as by Bays and Durham."""
+    """GNU awk's numbers: BSD's generator x[n] = x[n-63] + x[n-1], with Bays and Durham's shuffle."""
 
     _DEGREE, _SHUFFLED, _RANGE = 63, 512, 2**31
 

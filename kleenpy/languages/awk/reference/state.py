@@ -144,7 +144,9 @@ class State:
         if number:
             return self.fields()[number - 1] if number <= len(self.fields()) else NO_FIELD
         if self._record is None:
-            self._record = self.setting_text(b"OFS").join(self.column(self.text(each)) for each in self.fields())
+            self._record = self.setting_text(b"OFS").join(
+                self.column(self.text(each)) for each in self.fields()
+            )
         return self._record
 
     def column(self, text: bytes) -> bytes:

@@ -13,7 +13,7 @@ from kleenpy.files.streams import Output
 from kleenpy.languages.awk.reference.records import Reader
 from kleenpy.languages.awk.reference.values import Fault
 
-_BUFFER = 1 << 16
+_BUFFER = _PIPE_CAPACITY = 1 << 16
 _STANDARD_INPUT = (b"-", b"/dev/stdin", b"/dev/fd/0")
 _STANDARD_OUTPUT = (b"-", b"/dev/stdout", b"/dev/fd/1")
 _STANDARD_ERROR = (b"/dev/stderr", b"/dev/fd/2")
@@ -65,17 +65,26 @@ class Streams:
         self.open: dict[tuple[bytes, str], _Stream] = {}
         self.closed_for_others: set[bytes] = set()
 
-    def writer(self, redirection: str, name: bytes) -> Writer:
+    def write(self, redirection: str, name: bytes, text: bytes) -> None:
         key = name, "print " + redirection[0]
         if key not in self.open:
             _check_name(name, redirection)
             try:
-                self.open[key] = self._start(name, True) if redirection == "|" else self._create(name, redirection)
+                self.open[key] = (
+                    self._start(name, True) if redirection == "|" else self._create(name, redirection)
+                )
             except OSError as error:
                 raise Fault(f"cannot write to `{os.fsdecode(name)}`: {error.strerror}") from None
         end = self.open[key].end
         assert isinstance(end, Writer)
-        return end
+        try:
+            end.write(text)
+        except BrokenPipeError:
+            if redirection != "|":
+                raise
+            # What a pipe can hold would have been written, had the command ended a little later.
+            if end.written > _PIPE_CAPACITY:
+                raise Fault(f"cannot write to `{os.fsdecode(name)}`: it has stopped reading") from None
 
     def reader(self, redirection: str, name: bytes) -> Reader:
         """Raises OSError."""
@@ -120,10 +129,14 @@ class Streams:
                 ending.callback(stream.close)
             self.open.clear()
 
-    def _shell(self, command: bytes, stdin: int | None = None, stdout: int | None = None) -> subprocess.Popen[bytes]:
+    def _shell(
+        self, command: bytes, stdin: int | None = None, stdout: int | None = None
+    ) -> subprocess.Popen[bytes]:
         arguments = [b"sh", b"-c", _c_string(command)]
         environment = {
-            _c_string(name): _c_string(value) for name, value in self.environment().items() if b"=" not in name
+            _c_string(name): _c_string(value)
+            for name, value in self.environment().items()
+            if b"=" not in name
         }
         return subprocess.Popen(
             arguments, executable="/bin/sh", stdin=stdin, stdout=stdout, env=environment, close_fds=False
@@ -137,7 +150,9 @@ class Streams:
         end = Writer(FileOutput(ours, name), 0) if is_written else Reader(FileInput(ours, name))
         stream = _Stream(end, ours)
         try:
-            stream.command = self._shell(command, stdin=theirs) if is_written else self._shell(command, stdout=theirs)
+            stream.command = (
+                self._shell(command, stdin=theirs) if is_written else self._shell(command, stdout=theirs)
+            )
         except OSError:
             os.close(ours)
             raise
@@ -176,7 +191,9 @@ class Streams:
             try:
                 return take()
             except OSError as error:
-                files = (key for key, each in self.open.items() if key[1] == "print >" and each.descriptor >= 0)
+                files = (
+                    key for key, each in self.open.items() if key[1] == "print >" and each.descriptor >= 0
+                )
                 if error.errno not in (errno.EMFILE, errno.ENFILE) or not (oldest := next(files, None)):
                     raise
                 self.open.pop(oldest).close()
