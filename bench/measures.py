@@ -10,7 +10,7 @@ from bench.race import Workload
 from bench.results import Figure, Row, Table, at_least, at_most
 
 MEMORY_TARGET = at_most(100e6, "B")
-SCALING_TARGET = at_least(1.6)
+SCALING_TARGET = at_least(1.7)
 SCALING_ROUNDS = 21
 
 

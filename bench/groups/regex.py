@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bench import measures
 from bench.context import Context
 from bench.peers import Substitution
 from bench.race import race, substitute
@@ -23,3 +24,4 @@ SUBSTITUTIONS = {
 def run(context: Context) -> Iterator[Table]:
     workloads = [substitute(name, "logs", substitution) for name, substitution in SUBSTITUTIONS.items()]
     yield race(context, "Regex substitutions", workloads, each=3, mean=5)
+    yield measures.scaling(context, "Regexes: two threads against one", workloads)

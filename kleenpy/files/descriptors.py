@@ -150,10 +150,12 @@ def _poll(descriptor: int, writing: bool, wait: bool = True) -> bool:
 
 def _enlarge_pipe(descriptor: int) -> None:
     """A pipe that holds a whole chunk makes the two ends wait for each other less often."""
-    import fcntl
-
     try:
+        if not stat.S_ISFIFO(os.fstat(descriptor).st_mode):
+            return  # without loading a library, while no other thread has started yet
+        import fcntl
+
         if fcntl.fcntl(descriptor, fcntl.F_GETPIPE_SZ) < _LARGE_PIPE_BYTES:
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _LARGE_PIPE_BYTES)
     except (AttributeError, OSError):
-        pass  # Not Linux, not a pipe, or past the user's quota.
+        pass  # Not Linux, or past the user's quota.

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     Kept = TypeVar("Kept")
     AnyPointer = TypeVar("AnyPointer", bound=Pointer)
 
+_LINE_PAIR = 128  # CPUs fetch cache lines in twos
 _Window = ctypes.c_char * (1 << 46)
 
 
@@ -41,7 +42,9 @@ class Owner:
             memory, address = allocate(size)
             self.keep(memory)
             return kind(address)
-        return kind(ctypes.addressof(self.keep((ctypes.c_int64 * (size // 8 + 1))())))
+        # On cache lines of their own: a neighbour may be another thread's, and be written for every match.
+        address = ctypes.addressof(self.keep((ctypes.c_int64 * ((size + 2 * _LINE_PAIR) // 8))()))
+        return kind(address + -address % _LINE_PAIR)
 
     def new_buffer(self) -> Buffer:
         return self._own(self.new(Buffer))
