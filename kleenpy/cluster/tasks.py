@@ -139,7 +139,8 @@ def gather(job: Job, cut: Cut, part: Range) -> Attempt:
     """One range of a program with totals. Its draft, if it has one, is for `merge`."""
     result = Attempt()
     with _measuring(result), Segment(_load(job).program.engine) as segment:
-        if not cut.number or _warm_up(job, cut, segment):
+        # Only a speculative stage gathers, so even the first range has one.
+        if _warm_up(job, cut, segment) if cut.number else segment.warm_up(b"", part.file.name, 0, b"", True):
             result.drafts.append(totals.speculate(segment, part, job.folder))
     return result
 
@@ -244,7 +245,7 @@ def _warm_up(job: Job, cut: Cut, segment: Segment) -> bytes | None:
         with text_of(cut.previous, loaded.program.line_end) as text:
             tail, name = tail_of(text), text.name
         is_whole = len(tail) < TAIL
-        if is_whole and cut.number == 1:
+        if is_whole and cut.number == 1 and not segment.engine.has_totals:
             is_warm = segment.warm_up_from_start(tail, name)
         else:
             is_warm = segment.warm_up(tail, name, cut.tail_place, loaded.template(job.first), is_whole)

@@ -82,7 +82,7 @@ def dispose_tally(tally: Tally, unused: int) -> int:
 def gather_tally(tally: Tally, into: Buffer) -> int:
     append_word(into, tally.sum)
     append(into, tally.seen, 256)
-    return 1
+    return tally.is_speculative
 
 
 @entry
