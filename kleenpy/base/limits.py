@@ -10,6 +10,8 @@ ANALYSIS_STEPS = 1_000_000
 REWRITE_STEPS, REWRITE_STEPS_PER_SYMBOL = 1_000_000_000, 100
 MAX_BUFFER = 1 << 30
 DECOMPRESSION_WINDOW = 128 << 20  # zstd's own default, and twice what `xz -9` takes
+THREADS, CHUNK_BYTES = 256, 1 << 30  # a larger -j or --chunk-size counts as this
+CLUSTER_PARTS = 1_000_000
 # For one use of a regex with back-references on one pattern space.
 BACKTRACK_STEPS = 200_000_000
 BACKTRACK_STEPS_PER_BYTE = 1000

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from kleenpy.cluster.driver import Report
     from kleenpy.cluster.program import Program
 
-_REDRAW_SECONDS = 0.2
 _EXTRA = ("dask", "distributed", "fsspec", "psutil")
 _SHARED_OPTIONS = ("encoding", "no_decompress", "max_buffer", "max_steps", "progress", "no_progress")
 
@@ -163,7 +162,7 @@ def _progress(arguments: Arguments, report: Report) -> Iterator[None]:
         delay = 0 if is_forced else progress.DELAY_SECONDS
         while not is_over.wait(delay):
             messages.set_status(line()[: terminal.columns(STDERR) - 1])
-            delay = _REDRAW_SECONDS
+            delay = progress.REDRAW_SECONDS
         messages.write(line() + "\n" if is_forced else "")
 
     drawer = threading.Thread(target=draw)

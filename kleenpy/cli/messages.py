@@ -85,20 +85,20 @@ def _explain(error: Exception) -> KleenError:
     )
 
 
-def _window(line: str, caret: int, room: int) -> tuple[str, str]:
-    """The escaped text before the caret and from it on, cut so that the two fit in `room` columns."""
+def _window(line: str, caret: int, columns: int) -> tuple[str, str]:
+    """The escaped text before the caret and from it on, cut so that the two fit in so many columns."""
     caret = min(max(caret, 0), len(line))
-    before = [escape(each) for each in line[max(caret - room - 1, 0) : caret]]
-    after = [escape(each) for each in line[caret : caret + room + 1]]
-    room_before = room - min(width("".join(after)), room // 3)
-    shown = "".join(reversed(_fit(before[::-1], room_before, is_whole=len(before) == caret)))
-    return shown, "".join(_fit(after, room - width(shown), is_whole=caret + len(after) == len(line)))
+    before = [escape(each) for each in line[max(caret - columns - 1, 0) : caret]]
+    after = [escape(each) for each in line[caret : caret + columns + 1]]
+    columns_before = columns - min(width("".join(after)), columns // 3)
+    shown = "".join(reversed(_fit(before[::-1], columns_before, is_whole=len(before) == caret)))
+    return shown, "".join(_fit(after, columns - width(shown), is_whole=caret + len(after) == len(line)))
 
 
-def _fit(pieces: list[str], room: int, is_whole: bool) -> list[str]:
+def _fit(pieces: list[str], columns: int, is_whole: bool) -> list[str]:
     used = width("".join(pieces))
-    if is_whole and used <= room:
+    if is_whole and used <= columns:
         return pieces
-    while used > room - len(_CUT) and len(pieces) > 1:
+    while used > columns - len(_CUT) and len(pieces) > 1:
         used -= width(pieces.pop())
     return [*pieces, _CUT]

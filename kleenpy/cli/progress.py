@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kleenpy.files.streams import Input
 
 DELAY_SECONDS = 1.0
-_REDRAW_SECONDS = 0.2
+REDRAW_SECONDS = 0.2
 _BAR_COLUMNS = 24
 
 
@@ -69,7 +69,7 @@ class Progress:
 
             while True:
                 messages.set_status(line()[: terminal.columns(STDERR) - 1])
-                if self._is_stopped.acquire(timeout=_REDRAW_SECONDS):
+                if self._is_stopped.acquire(timeout=REDRAW_SECONDS):
                     break
             messages.write(line() + "\n" if at_once else "")
         finally:

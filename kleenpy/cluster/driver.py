@@ -21,7 +21,7 @@ from kleenpy.files.forms import PLAIN, Form
 from kleenpy.scan.segment import Position
 
 _AHEAD = 4  # tasks handed out for each of the workers' threads
-_EXAMINED_AT_ONCE = 32
+_EXAMINED_AT_ONCE = 32  # files, since a task costs more than a look at one
 _CONTEXT = 1 << 10  # bytes before a fault's range that are read again, for its message to show
 
 

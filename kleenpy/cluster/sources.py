@@ -12,15 +12,15 @@ from typing import Any
 from fsspec.archive import AbstractArchiveFileSystem
 from fsspec.compression import compr
 
+from kleenpy.base import limits
 from kleenpy.base.errors import FileError, UsageError
 from kleenpy.cluster.storage import is_local, is_url, is_web, locate, redact, reporting, without_query
 from kleenpy.files import compression, forms, source
 from kleenpy.files.forms import Form
 from kleenpy.files.streams import Input, read_up_to
 
-MOST_PARTS = 1_000_000
 LINE_SEARCH = 1 << 20  # a cut moves at most this far to find a line's end
-_SEARCH_STEP = 16 << 10
+_SEARCH_STEP = 16 << 10  # enough for most lines, and little to fetch in vain
 _FETCH = 8 << 20  # of a remote file at a time, at most
 _GLANCE = 4 << 10  # that fsspec may fetch beyond what is asked for
 _FSSPEC_CODECS = {".lzma": "lzma", ".lz4": "lz4"}  # known only by a name's ending
@@ -157,8 +157,10 @@ def _serves_ranges(file: File) -> bool:
 
 
 def cut(files: Sequence[File], part_size: int) -> list[Range]:
-    if sum(file.size // part_size for file in files if file.can_seek) > MOST_PARTS:
-        raise UsageError(f"there would be more than the limit of {MOST_PARTS:,} parts (--part-size)")
+    if sum(file.size // part_size for file in files if file.can_seek) > limits.CLUSTER_PARTS:
+        raise UsageError(
+            f"there would be more than the limit of {limits.CLUSTER_PARTS:,} parts (--part-size)"
+        )
     ranges = []
     for file in files:
         if file.can_seek:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-_READ = 128 << 10
+_READ = 128 << 10  # enough that Python's share of the work is small
 _BLOCK = 256 << 10  # of text at a time, which is still in the CPU's cache when it is handed on
 # A library copies what it was given beyond a member's end, so a member is fed a little at first.
 _FIRST_FEED = 1 << 10

@@ -13,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 16  # holds most source files whole
 _BLOCK = 1 << 20
 
 

@@ -1,1 +1,1 @@
-"""The interface of a stage, and the chunked parallel scan that runs stages. `worker_loop.py` explains it."""
+"""The interface of a stage, and the chunked parallel scan that runs stages. `speculation.py` explains it."""

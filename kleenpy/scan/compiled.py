@@ -21,7 +21,7 @@ class Interpreter:
         raise NotImplementedError
 
     def begin_input(self, name: str, is_joined: bool) -> None:
-        """As `StageKind.begin_input`."""
+        """As `StageType.begin_input`."""
 
 
 class CompiledStage:

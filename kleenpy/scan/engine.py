@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from kleenpy.base import limits
 from kleenpy.native import image
 from kleenpy.scan.outcome import Outcome, source_name
 from kleenpy.scan.runner import Runner
@@ -21,10 +22,8 @@ if TYPE_CHECKING:
     from kleenpy.scan.workers import ChunkMemory
 
 CHUNK_SIZE = 800 << 10  # twice as much output fits in one huge page
-LARGEST_CHUNK = 1 << 30
 LEAST_SHARED = 2 << 20  # a smaller input does not repay starting threads
-LEAST_SPECULATED = 64 << 10
-MOST_THREADS = 256
+LEAST_SPECULATED = 64 << 10  # a smaller chunk does not repay its warm-up
 
 
 def visible_cores() -> int:
@@ -57,13 +56,13 @@ class NativeEngine:
         self.has_totals = any(stage_type.has_totals for stage_type in stage_types)
         self.obstacle = _obstacle(stage_types)  # to running in parallel, as in "the program ..."
         self.can_speculate = not self.obstacle
-        self._cores = min(settings.threads or visible_cores(), MOST_THREADS)
+        self._cores = min(settings.threads or visible_cores(), limits.THREADS)
         self._may_exceed_quota = self._cores > 1 and not settings.threads
         self.threads_used = 1
         first = stage_types[0]
         self.line_end = (terminator or b"\n")[0] if first.terminator is None else first.terminator
         self.summary = self.stage_types[0].summary() if self._cores > 1 and self.can_speculate else None
-        self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, LARGEST_CHUNK)
+        self.chunk_size = min(settings.chunk_size or CHUNK_SIZE, limits.CHUNK_BYTES)
         self.least_shared = self.chunk_size if settings.chunk_size else LEAST_SHARED
         self.least_speculated = min(LEAST_SPECULATED, self.chunk_size)
         self.chunks = self.chunks_speculated = self.chunks_waited = 0

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from kleenpy.scan.summaries import Summary
 
 SPARE_CHUNKS = 2  # that may be open beyond one for each thread
-LARGE = 1 << 18
+LARGE = 1 << 18  # a smaller chunk does not repay a huge page
 HUGE_PAGE = 2 << 20
 STACK = 8 << 20  # a thread's, as a rule
 # In nanoseconds: how soon the calling thread sees a signal, and how often a helper wakes for nothing.

@@ -42,7 +42,7 @@ def test_the_parts_are_one_machines_output(run, name):
 
 
 @pytest.mark.parametrize("program", [["-e", "H;$!d;x"], ["-e", "900q3"], ["-e", "srs:\ncat -> dog ."]])
-def test_so_they_are_where_guesses_fail_or_a_script_quits(run, program):
+def test_so_they_are_where_speculations_fail_or_a_script_quits(run, program):
     one, many = run(program, LOG)
     assert one.out and (many.status, b"".join(parts()), others()) == (one.status, one.out, ["_SUCCESS"])
 

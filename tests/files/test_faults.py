@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-ROOM = 1 << 18
+CAPACITY = 1 << 18
 NAMESPACE = ["unshare", "--map-root-user", "--mount"]
 KLEEN = """
 import errno, os, resource, sys
@@ -28,9 +28,9 @@ def replace(source, target, real=os.replace):
     real(source, target)
 os.replace = replace
 """
-SMALL_DISK = f"mount -t tmpfs -o size={ROOM} none disk"
+SMALL_DISK = f"mount -t tmpfs -o size={CAPACITY} none disk"
 SCRIPT = "s/cat/a longer dog/"
-OLD, NEW = b"cat\n" * (ROOM // 8), b"a longer dog\n" * (ROOM // 8)
+OLD, NEW = b"cat\n" * (CAPACITY // 8), b"a longer dog\n" * (CAPACITY // 8)
 
 
 @functools.cache
@@ -60,7 +60,7 @@ def run(request, kleen, tmp_path):
 @pytest.mark.parametrize("command, failure", [([], 2), (["sed"], 4)])
 def test_a_full_disk_leaves_the_original_and_nothing_else(run, command, failure):
     mounts = f"{SMALL_DISK}; cp old disk/f; mount --bind disk work"
-    status, err, files = run([*command, "-i.bak", SCRIPT, "f"], mounts, SIZE_LIMIT.format(ROOM))
+    status, err, files = run([*command, "-i.bak", SCRIPT, "f"], mounts, SIZE_LIMIT.format(CAPACITY))
     assert (status, files) == (failure, {"f": OLD})
     assert "f: cannot write: No space left" in err or "f: cannot write: File too large" in err
 
@@ -73,7 +73,7 @@ def test_a_bind_mount_is_rewritten(run, command):
 
 def test_a_bind_mount_on_a_full_disk_stays_whole_and_the_copy_is_named(run):
     mounts = f"{SMALL_DISK}; cp old disk/f; mount --bind disk/f work/f"
-    status, err, files = run(["-i", SCRIPT, "f"], mounts, BUSY.format(SIZE_LIMIT.format(ROOM)))
+    status, err, files = run(["-i", SCRIPT, "f"], mounts, BUSY.format(SIZE_LIMIT.format(CAPACITY)))
     assert (status, files.pop("f")) == (2, OLD)
     ((kept, text),) = files.items()
     assert kept in err and text == NEW

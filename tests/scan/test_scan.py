@@ -1,4 +1,4 @@
-"""The scan: its threads and guesses, its files and pipes, and what it says of them."""
+"""The scan: its threads and speculations, its files and pipes, and what it says of them."""
 
 import os
 import re
@@ -56,7 +56,7 @@ def test_threads_and_chunks_change_nothing(tmp_path, threads, chunk_size):
     ],
     ids=["lines", "no newline", "a row", "quoted newlines", "after a header"],
 )
-def test_most_guesses_are_right(spec, data):
+def test_most_speculations_are_right(spec, data):
     expected = output_of(load(spec, threads=1), data)
     with always_speculating():
         pipeline = load(spec, threads=1, chunk_size=20_000)
@@ -64,7 +64,7 @@ def test_most_guesses_are_right(spec, data):
     assert ran_ahead(pipeline) > 0.7
 
 
-def test_a_program_that_cannot_be_guessed_runs_in_sequence_and_says_so():
+def test_a_program_that_cannot_be_predicted_runs_in_sequence_and_says_so():
     with always_speculating():
         pipeline = load("main := (all@(/[^\\n]*\\n/ !all))* !all", threads=1, chunk_size=20_000)
         assert output_of(pipeline, LINES) == b"".join(reversed(LINES.splitlines(keepends=True)))
@@ -100,7 +100,7 @@ def test_a_files_end_ends_its_last_line(kleen, tmp_path, engine):
     assert kleen("--engine", engine, "s/$/;/", "a", "empty", "b", "empty").out == b"1;\n2;"
 
 
-def test_guesses_in_a_later_input_know_its_name(kleen, tmp_path):
+def test_speculations_in_a_later_input_know_its_name(kleen, tmp_path):
     for name in "ab":
         (tmp_path / name).write_bytes(b"x\n" * 5000)
     assert kleen("-j4", "--chunk-size", "500", "-n", "F", "a", "b").out == b"a\n" * 5000 + b"b\n" * 5000

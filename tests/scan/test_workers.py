@@ -142,7 +142,7 @@ def test_a_signal_stops_threads_that_would_never_end():
     ],
     ids=["wrapped", "one line end", "between files"],
 )
-def test_guesses_recover_when_sizes_alone_do_not_give_the_phase(tmp_path, texts):
+def test_speculations_recover_when_sizes_alone_do_not_give_the_phase(tmp_path, texts):
     with always_speculating():
         pipeline = decoder(threads=2, chunk_size=1001)
         assert run_files(pipeline, tmp_path, texts)[1].getvalue() == NOISE
@@ -151,9 +151,9 @@ def test_guesses_recover_when_sizes_alone_do_not_give_the_phase(tmp_path, texts)
 
 def test_text_that_needs_no_summary_is_not_read_twice(tmp_path):
     pipeline = decoder(threads=2, chunk_size=1001)
-    with always_speculating(), mock.patch.object(workers, "Workers", wraps=workers.Workers) as crews:
+    with always_speculating(), mock.patch.object(workers, "Workers", wraps=workers.Workers) as started:
         assert run_files(pipeline, tmp_path, [base64.b64encode(NOISE)])[1].getvalue() == NOISE
-    assert [call.args[-2].needs_text for call in crews.call_args_list] == [False]
+    assert [call.args[-2].needs_text for call in started.call_args_list] == [False]
     assert pipeline.engine.chunks_speculated + 1 == pipeline.engine.chunks
 
 
@@ -176,7 +176,7 @@ def test_no_chunk_leaves_its_memory(tmp_path, at_start, chunk_size):
         del owner, pipeline
 
 
-def test_memory_may_run_out_anywhere_in_a_guess():
+def test_memory_may_run_out_anywhere_in_a_speculation():
     results = set()
     with guard_pages() as heap, always_speculating():
         for allowed in range(1000):
@@ -194,7 +194,7 @@ def test_memory_may_run_out_anywhere_in_a_guess():
 
 
 @pytest.mark.parametrize("threads", [2, 7, 40])
-def test_many_threads_keep_their_turns(tmp_path, threads):
+def test_many_threads_commit_in_order(tmp_path, threads):
     expected = b"".join(b"%d\n%s" % pair for pair in enumerate(LINES.splitlines(keepends=True), 1))
     pipeline = load("=", threads=threads, chunk_size=300)
     for _ in range(3):

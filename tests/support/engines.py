@@ -68,7 +68,7 @@ def cpu(level, loader="flat"):
 
 
 def always_speculating():
-    """Make every chunk guess, however soon the one before it is done."""
+    """Make every chunk speculate, however soon the one before it is done."""
     return mock.patch.object(workers, "ALWAYS_SPECULATES", True)
 
 
@@ -78,7 +78,7 @@ PATHS = {
     "reference": (contextlib.nullcontext, {"engine": "reference"}, 3),
     "lazy, a byte at a time": (lambda: table_budget(1 << 20), {}, 1),
     "flushed and simulated": (lambda: table_budget(1), {}, 0),
-    "guessed in tiny chunks": (always_speculating, {"threads": 1, "chunk_size": 7}, 0),
+    "speculated in tiny chunks": (always_speculating, {"threads": 1, "chunk_size": 7}, 0),
     "threads": (contextlib.nullcontext, {"threads": 3, "chunk_size": 11}, 0),
     "guard pages": (guard_pages, {}, 5),
 }
