@@ -20,6 +20,10 @@ class Form:
         # Lone surrogates, and bytes that a code page lacks, pass through as bytes that are not valid UTF-8.
         self.errors = "surrogatepass" if self.is_wide else "surrogateescape"
 
+    def __reduce__(self) -> str | tuple[type[Form], tuple[str, bytes]]:
+        """PLAIN is known by its identity, also on a cluster's workers."""
+        return "PLAIN" if self is PLAIN else (Form, (self.codec, self.mark))
+
 
 PLAIN = Form("utf-8")
 # Read as PLAIN is, but it starts as UTF-16 with no mark would.

@@ -189,6 +189,10 @@ def test_a_state_that_cannot_be_predicted_is_reported(same):
     assert "could not be predicted" in same(["-e", "H;$!d;x"], LOG, size=10_000).err
 
 
+def test_utf_16_with_no_mark_is_pointed_out(same):
+    assert "looks like UTF-16" in same(["-e", "p"], "cat\n".encode("utf-16-le"), size=100).err
+
+
 def test_a_transcoded_input_is_one_part(same):
     same(["-g", "csv-to-json"], CSV.decode().encode("utf-16"), CSV.decode().encode("utf-32"), size=2000)
     assert len(parts()) == 2
