@@ -8,7 +8,7 @@ from kleenpy.analysis.splitting import Splitter
 from kleenpy.base.source import Source
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
-from kleenpy.regex.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates
+from kleenpy.regex.nfst import END_POINT, Graph, Nfst, Node, Reading, TooManyStates, resolved
 from kleenpy.regex.opcodes import ACCEPTS_ALL, EDGE, READ, SPLIT
 from kleenpy.regex.tree import Pattern
 from kleenpy.sft.symbolic.regions import Box
@@ -26,9 +26,9 @@ def search_nfst(pattern: Pattern, is_bytes: bool, source: Source) -> Nfst:
     try:
         match = graph.build(pattern.term, after, muted=True)
         graph.nodes[before] = Node(SPLIT, match, graph.add(READ, before, reading.alphabet))
+        return resolved(Nfst(graph.finish(before)[0], 0, reading, True))
     except TooManyStates as error:
         raise error.at(source, pattern.at) from None
-    return Nfst(graph.finish(before)[0], 0, reading, True)
 
 
 class Matcher(Model):

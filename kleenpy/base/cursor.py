@@ -119,7 +119,9 @@ class Cursor:
         if not (digits and self.take("}") if braced else len(digits) == width):
             escape = self.text[at : at + 2]
             raise self.error(at, f"expected {width} hex digits after `{escape}`, or some in braces")
-        point = int(digits, 16)
+        return self.numbered_character(at, int(digits, 16))
+
+    def numbered_character(self, at: int, point: int) -> str:
         if point > 0x10FFFF or (0xD800 <= point < 0xE000 and not 0xDC80 <= point <= 0xDCFF):
             raise self.error(at, f"`{self.text[at : self.at]}` is not a Unicode character")
         return chr(point)

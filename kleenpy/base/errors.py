@@ -41,6 +41,7 @@ class SpecError(KleenError):
     """A spec that cannot be compiled."""
 
     is_sed_failure = False  # GNU sed gives this fault the status of a failed read or write
+    can_backtrack = False  # the regex is too large only for an automaton
 
 
 class Rejected(KleenError):

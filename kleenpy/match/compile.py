@@ -5,6 +5,7 @@
 
 from collections.abc import Collection, Sequence
 
+from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source
 from kleenpy.match import replace, shapes
 from kleenpy.match.automaton import AutomatonOptions
@@ -18,6 +19,7 @@ from kleenpy.native.table import pack, record, words
 from kleenpy.regex import charset, tree
 from kleenpy.regex.nfst import Reading
 from kleenpy.regex.opcodes import LOWER, SAME_CASE, UPPER
+from kleenpy.regex.substitute import needs_backtracker
 from kleenpy.regex.tree import Case, Pattern, Substitute
 from kleenpy.sst.compile import nfst_table
 
@@ -75,11 +77,8 @@ def choose_matcher(
     pattern: Pattern, source: Source, reading: Reading, longest: bool, spans: bool, groups: Collection[int]
 ) -> tuple[str, bytes]:
     """The matcher's name and its table."""
-    if pattern.facts.backrefs:
-        from kleenpy.match.backtrack.compile import Paths, backtracker_table, loosened
-
-        search = compile_regex(loosened(pattern, reading), source, reading, longest, spans=False)
-        return "backtracker", backtracker_table(Paths([pattern], reading.is_bytes, source), longest, search)
+    if needs_backtracker(pattern, groups):
+        return _backtracker(pattern, source, reading, longest, groups)
     # Only the automaton can read a CRLF as a newline.
     if not (shapes.folds_crlf(reading) and shapes.sees_line_ends(pattern.term)) and not any(groups):
         items = list(shapes.row_of(pattern.term))
@@ -88,13 +87,28 @@ def choose_matcher(
         if table := _class_table(items, reading):
             return "class", table
     only_tests = not spans and shapes.is_plain(pattern.term)
-    nfst = (
-        testing_nfst(pattern, source, reading)
-        if only_tests
-        else spans_nfst(pattern, source, reading, longest, sorted(groups))
-    )
+    try:
+        nfst = (
+            testing_nfst(pattern, source, reading)
+            if only_tests
+            else spans_nfst(pattern, source, reading, longest, sorted(groups))
+        )
+    except SpecError as error:
+        if not error.can_backtrack:
+            raise
+        return _backtracker(pattern, source, reading, longest, groups)
     options = record(AutomatonOptions, only_tests=only_tests, is_anchored=shapes.is_anchored(pattern.term))
     return "automaton", pack([options, nfst_table(nfst)])
+
+
+def _backtracker(
+    pattern: Pattern, source: Source, reading: Reading, longest: bool, groups: Collection[int]
+) -> tuple[str, bytes]:
+    from kleenpy.match.backtrack.compile import Paths, backtracker_table, loosened
+
+    paths = Paths([pattern], reading.is_bytes, source, longest, groups)
+    search = compile_regex(loosened(pattern, reading), source, reading, longest, spans=False)
+    return "backtracker", backtracker_table(paths, longest, search, shapes.folds_crlf(reading))
 
 
 def _literal_table(items: Sequence[tree.Term], reading: Reading) -> bytes | None:

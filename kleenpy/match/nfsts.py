@@ -29,7 +29,8 @@ def spans_nfst(
         for opcode, value in steps:
             if opcode == opcodes.SET_TAG and isinstance(value, int):
                 rank, is_end = divmod(value - 1, 2)
-                kept.append((opcode, 1 + 2 * wanted[rank] + is_end))
+                if rank < len(wanted):  # the last may be for the text before a `\K`
+                    kept.append((opcode, 1 + 2 * wanted[rank] + is_end))
             elif opcode == COUNT or (opcode == opcodes.CLEAR_TAGS and (COUNT, 0) not in steps):
                 kept.append((opcode, value))
         return tuple(kept)

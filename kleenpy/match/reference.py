@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from kleenpy.base import limits
+from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source
+from kleenpy.match.backtrack.compile import Paths
 from kleenpy.match.backtrack.reference import Backtracking
 from kleenpy.match.nfsts import spans_nfst
 from kleenpy.match.regex import UNSET
@@ -12,6 +14,7 @@ from kleenpy.match.shapes import folds_crlf
 from kleenpy.regex import opcodes
 from kleenpy.regex.nfst import COUNT, Nfst, Reading
 from kleenpy.regex.opcodes import LOWER, SAME_CASE, UPPER
+from kleenpy.regex.substitute import needs_backtracker
 from kleenpy.regex.tree import Case, Pattern, Substitute
 from kleenpy.sst.compile import simple_case
 from kleenpy.sst.reference import History, Simulation
@@ -26,21 +29,29 @@ class Matcher:
         self.pattern, self.source, self.longest = pattern, source, longest
         self.reading = Reading(reading.is_bytes, has_crlf=folds_crlf(reading))
         self.codec = "latin-1" if reading.is_bytes else "utf-8"
-        if not pattern.facts.backrefs:
-            self.nfst = spans_nfst(pattern, source, self.reading, longest, range(1, pattern.groups + 1))
+        self.nfst, groups = None, range(1, pattern.groups + 1)
+        try:
+            if not needs_backtracker(pattern, groups):
+                self.nfst = spans_nfst(pattern, source, self.reading, longest, groups)
+        except SpecError as error:
+            if not error.can_backtrack:
+                raise
+        self.paths = None if self.nfst else Paths([pattern], reading.is_bytes, source, longest)
 
     def find(self, text: bytes, start: int = 0) -> list[int] | None:
         return next(self.find_all(text, start), None)
 
     def find_all(self, text: bytes, start: int = 0) -> Iterator[list[int]]:
         characters = text.decode(self.codec, "surrogateescape")
-        pieces = list(_characters(characters, self.reading.has_crlf and not self.pattern.facts.backrefs))
+        pieces = list(_characters(characters, self.reading.has_crlf))
         offsets = [0, *accumulate(len(self._encoded(piece)) for piece in pieces)]
         first = offsets.index(start)
-        if self.pattern.facts.backrefs:
-            search = Backtracking(self.pattern, self.source, self.reading.is_bytes, self.longest, characters)
-            found = search.find_all(first)
+        if self.paths:
+            found = Backtracking(self.paths, self.longest, pieces).find_all(first)
         else:
+            assert self.nfst and not (first and self.nfst.outline), (
+                "look-around needs the text from its start"
+            )
             found = _Search(self.nfst).find_all(pieces, first)
         for slots in found:
             yield [

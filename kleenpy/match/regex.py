@@ -76,7 +76,10 @@ def matches(regex: Regex, text: Bytes, size: int) -> int:
 
 @inlined
 def start_search(regex: Regex, text: Bytes, size: int, start: int) -> None:
-    """`start` is at a character's first byte. Assertions see the text before it."""
+    """`start` is at a character's first byte. Assertions see the text before it.
+
+    With look-around or an atomic group it must be 0, since an automaton remembers their past in its state.
+    """
     regex.text, regex.size, regex.at, regex.progress, regex.last_spans = text, size, start, FRESH, 0
 
 

@@ -50,17 +50,3 @@ def sees_line_ends(term: Term) -> bool:
         else is_assertion(each, tree.LINE_END) or is_assertion(each, tree.NOT_WORD_EDGE)
         for each in tree.subterms(term)
     )
-
-
-def must_read(term: Term) -> bool:
-    """Whether no match is empty. Errs towards False."""
-    match term:
-        case tree.Seq(items):
-            return any(map(must_read, items))
-        case tree.Alt(items):
-            return all(map(must_read, items))
-        case tree.Group(body):
-            return must_read(body)
-        case tree.Repeat(body, least):
-            return least > 0 and must_read(body)
-    return isinstance(term, tree.Chars)

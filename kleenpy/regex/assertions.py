@@ -1,6 +1,6 @@
 """What each assertion asks of the characters on its two sides."""
 
-from kleenpy.regex import tree
+from kleenpy.regex import charset, tree, unicode
 from kleenpy.regex.opcodes import EDGE, NEWLINE, WORD_CHARACTER
 
 ABOUT_WORDS = {tree.WORD_EDGE, tree.NOT_WORD_EDGE, tree.WORD_START, tree.WORD_END}
@@ -19,3 +19,25 @@ def holds(kind: int, behind: int, ahead: int) -> bool:
         tree.WORD_START: word_ahead and not word_behind,
         tree.WORD_END: word_behind and not word_ahead,
     }[kind]
+
+
+def as_look_around(kind: int, byte_mode: bool, newline: int) -> tree.Term:
+    """The same question, put by looks at one character."""
+    chars = unicode.word_characters(byte_mode) if kind in ABOUT_WORDS else unicode.universe(byte_mode)
+    if kind in (tree.LINE_START, tree.LINE_END):
+        chars = charset.difference(chars, charset.single(newline))
+    before, not_before, after, not_after = (
+        tree.Look(tree.Chars(chars), behind, negated) for behind in (True, False) for negated in (False, True)
+    )
+    start, end = tree.Seq((not_before, after)), tree.Seq((before, not_after))
+    questions: dict[int, tree.Term] = {
+        tree.TEXT_START: not_before,
+        tree.TEXT_END: not_after,
+        tree.LINE_START: not_before,
+        tree.LINE_END: not_after,
+        tree.WORD_EDGE: tree.Alt((start, end)),
+        tree.NOT_WORD_EDGE: tree.Look(tree.Alt((start, end)), negated=True),
+        tree.WORD_START: start,
+        tree.WORD_END: end,
+    }
+    return questions[kind]

@@ -20,7 +20,18 @@ END_POINT = charset.END
 # A step is one of `layout`'s kinds, or COUNT for a substitution made, and its text or number.
 COUNT = opcodes.STEP_OPCODE_COUNT
 Step: TypeAlias = tuple[int, bytes | int]
-JUMP = opcodes.OPCODE_COUNT  # only while a graph is being built
+Argument: TypeAlias = CharSet | int | tuple[Step, ...] | tree.Look
+(
+    JUMP,  # only while a graph is being built
+    # `resolved` leaves none of these:
+    LOOK,  # the `tree.Look` that is its argument
+    ENTER,  # an atomic group
+    LEAVE,  # the atomic group whose number is its argument
+) = range(opcodes.OPCODE_COUNT, opcodes.OPCODE_COUNT + 4)
+WHOLE_BODY = 0  # the number of the LEAVE that ends a look-around's body
+KEPT = -1  # as a group's number: the text between the start of a match and its `\K`
+# Above its flags, a SPLIT or an ASSERT has the number of the innermost atomic group that it is in, or 0.
+ATOMIC_SHIFT = 8
 
 
 class Node(NamedTuple):
@@ -28,7 +39,7 @@ class Node(NamedTuple):
 
     kind: int
     next: int
-    argument: CharSet | int | tuple[Step, ...] = 0
+    argument: Argument = 0
     flags: int = 0
 
 
@@ -64,6 +75,10 @@ class Nfst(NamedTuple):
     places: Mapping[int, tuple[int, int]] = {}  # of SPLITs, as a line and a column of `source`
     origins: bytes = b""  # a grammar's `Origins`, encoded
     register_names: Sequence[str] = ()
+    # With look-around there is no one `rest`, and this looser NFST serves to choose a prefilter.
+    # Where none of its attempts matches, a path that RESTS may skip ahead.
+    outline: "Nfst | None" = None
+    unresolved: "Nfst | None" = None  # as it was with its LOOK, ENTER and LEAVE nodes
 
 
 class TooManyStates(Exception):
@@ -72,8 +87,31 @@ class TooManyStates(Exception):
         return source.error(offset, message, "each repeat count, and each use of a rule, makes copies")
 
 
+class LookAroundLimit(TooManyStates):
+    def at(self, source: Source, offset: int) -> SpecError:
+        message = (
+            f"compiling this look-around takes more than the limit of {limits.LOOK_AROUND_STEPS:,} steps"
+        )
+        error = source.error(offset, message, "a line script runs it by a slower way; or use smaller counts")
+        error.can_backtrack = True
+        return error
+
+
+def resolved(nfst: Nfst) -> Nfst:
+    """The NFST with its look-around and atomic groups built into its states, as the engines need it."""
+    if all(node.kind < LOOK for node in nfst.nodes):
+        return nfst
+    from kleenpy.regex.lookaround.product import Product
+
+    return Product(nfst).nfst()
+
+
+def is_last(node: Node) -> bool:
+    return node.kind == STOP or (node.kind == LEAVE and node.argument == WHOLE_BODY)
+
+
 def successors(node: Node) -> Iterator[int]:
-    if node.kind != STOP:
+    if node.kind < STOP or not is_last(node):
         yield node.next
     if node.kind == SPLIT:
         assert isinstance(node.argument, int)
@@ -99,9 +137,7 @@ class Graph:
         self._nullable: dict[int, tuple[tree.Term, bool]] = {}
         self.factored: dict[int, tuple[tree.Alt, tree.Alt]] = {}
 
-    def add(
-        self, kind: int, after: int, argument: CharSet | int | tuple[Step, ...] = 0, flags: int = 0
-    ) -> int:
+    def add(self, kind: int, after: int, argument: Argument = 0, flags: int = 0) -> int:
         if len(self.nodes) >= limits.NFST_STATES:
             raise TooManyStates
         self.nodes.append(Node(kind, after, argument, flags))
@@ -157,6 +193,13 @@ class Graph:
                 return self.act([(opcodes.SET_TAG, tag)], inside)
             case tree.Assert(kind):
                 return self.add(ASSERT, after, kind)
+            case tree.Look():
+                return self.add(LOOK, after, term)
+            case tree.Atomic(body):
+                return self._atomic(body, after, muted)
+            case tree.Keep():
+                tags = [self.tag_of[KEPT] + 1, self.tag_of.get(0, 0)] if KEPT in self.tag_of else []
+                return self.act([(opcodes.SET_TAG, tag) for tag in tags if tag], after)
             case tree.Mute(body):
                 return self._term(body, after, True)
             case tree.Write(text):
@@ -179,6 +222,15 @@ class Graph:
                 self._depth -= 1
                 return self.act([(opcodes.PUSH, 0)], inside)
         raise NotImplementedError(f"an NFST cannot hold {type(term).__name__}")
+
+    def _atomic(self, body: tree.Term, after: int, muted: bool) -> int:
+        number = len(self.nodes) + 1
+        inside = self._term(body, self.add(LEAVE, after, number), muted)
+        for index in range(number, len(self.nodes)):
+            node = self.nodes[index]
+            if node.kind in (SPLIT, ASSERT) and not node.flags >> ATOMIC_SHIFT:
+                self.nodes[index] = node._replace(flags=node.flags | number << ATOMIC_SHIFT)
+        return self.add(ENTER, inside)
 
     def _choice(self, term: tree.Alt, after: int, muted: bool) -> int:
         return self.choose([self._term(item, after, muted) for item in term.items])
@@ -232,7 +284,7 @@ class Graph:
                 return not decisive
             case tree.Repeat(body, least):
                 return least == 0 or self.is_nullable(body)
-            case tree.Group(body) | tree.Mute(body) | tree.Redirect(_, body):
+            case tree.Group(body) | tree.Atomic(body) | tree.Mute(body) | tree.Redirect(_, body):
                 return self.is_nullable(body)
             case tree.Call(name):
                 return self.is_nullable(self.rules[name])

@@ -15,6 +15,7 @@ from __future__ import annotations
 ECHOES = 1  # a READ that copies
 LOOPS = 2  # a path can stay here for any length of input
 ACCEPTS_ALL = 4  # no input can kill a path from here, so no later path can win
+RESTS = 8  # a path here waits for a match, and remembers no more than the last character
 (
     WRITE,  # offset and size in TEXTS
     SET_TAG,  # note the position

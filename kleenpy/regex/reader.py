@@ -18,6 +18,7 @@ class OpenGroup:
         self.at = at
         self.number = number  # 0 if it does not capture
         self.outer_flags = outer_flags
+        self.opening = ""  # such as `?=`, for a group that does more than to group
         self.branches: list[Term] = []
         self.items: list[Term] = []
         self.deepest = 0
@@ -67,7 +68,10 @@ class RegexReader(Cursor):
             raise self.error(at, "this parenthesis closes no group")
         group = self.open.pop()
         self.flags = group.outer_flags
-        self.add(Group(group.term(), group.number) if group.number else group.term(), group.deepest + 1)
+        self.add(self.term_of(group), group.deepest + 1)
+
+    def term_of(self, group: OpenGroup) -> Term:
+        return Group(group.term(), group.number) if group.number else group.term()
 
     def next_branch(self) -> None:
         group = self.open[-1]

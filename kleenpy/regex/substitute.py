@@ -5,11 +5,23 @@ the pattern's groups, they are copied as they are read: `s/(a+)b/<\1>/` becomes 
 Other groups are noted by tags and written from there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from kleenpy.base.source import Source
 from kleenpy.regex import charset, opcodes, tree
-from kleenpy.regex.nfst import COUNT, END_POINT, JUMP, Graph, Nfst, Node, Reading, Step, TooManyStates
+from kleenpy.regex.nfst import (
+    COUNT,
+    END_POINT,
+    JUMP,
+    KEPT,
+    Graph,
+    Nfst,
+    Node,
+    Reading,
+    Step,
+    TooManyStates,
+    resolved,
+)
 from kleenpy.regex.opcodes import ACCEPTS_ALL, CLOSE, ECHOES, OPEN, READ, SPLIT
 from kleenpy.regex.tree import Case, Pattern, ReplacementPart, Substitute
 
@@ -33,16 +45,22 @@ def substitute_nfst(
         raise error.at(source, pattern.at) from None
 
 
-def backtracks(pattern: Pattern, command: Substitute | None, longest: bool) -> bool:
-    """An NFST has a copy of the regex for each occurrence, while the backtracker counts them."""
-    if pattern.facts.backrefs or not command or command.occurrence == 1:
-        return pattern.facts.backrefs
-    terms = list(tree.subterms(pattern.term))
+def can_stream(command: Substitute, pattern: Pattern) -> bool:
+    """Whether it is for one NFST. That has a copy of the regex for each occurrence, which a loop counts."""
+    if needs_backtracker(pattern, [part for part in command.replacement if isinstance(part, int)]):
+        return False
+    terms = list(tree.subterms(pattern.term)) if command.occurrence > 1 else []
     counts = [max(term.least, term.most or 0) for term in terms if isinstance(term, tree.Repeat)]
-    # The backtracker takes the longest match, which is also the first if there is no choice.
-    has_choice = any(isinstance(term, tree.Alt | tree.Repeat) for term in terms)
-    size = len(terms) + sum(counts) + LOOP_NODES
-    return command.occurrence * size > MOST_COUNTING_NODES and (longest or not has_choice)
+    return command.occurrence * (len(terms) + sum(counts) + LOOP_NODES) <= MOST_COUNTING_NODES
+
+
+def needs_backtracker(pattern: Pattern, groups: Iterable[int]) -> bool:
+    r"""No transducer can note a group inside a look-around: `s/(?=(.*))./\1/g` writes every suffix."""
+    wanted, seen, unset = set(groups) - {0}, set[int](), set[int]()
+    for part in tree.subterms(pattern.term) if wanted else ():
+        if isinstance(part, tree.Look):
+            (unset if part.negated else seen).update(tree.groups_in(part))
+    return pattern.facts.backrefs or not wanted.isdisjoint(seen - unset)
 
 
 class ReplacementPlan:
@@ -50,10 +68,17 @@ class ReplacementPlan:
 
     def __init__(self, term: tree.Term, replacement: Sequence[ReplacementPart], in_place: bool) -> None:
         wanted = {part for part in replacement if isinstance(part, int)}
-        self.items = _row(tree.Group(term, 0), wanted)
-        self.steps: list[list[Step]] = [[] for _ in range(len(self.items) + 1)]
-        self.copied: set[int] = set()
         self.tag_of: dict[int, int] = {}
+        kept, term = _split_at_keep(term, wanted)
+        if any(isinstance(part, tree.Keep) for part in tree.subterms(term)):
+            # Only the match's end tells which `\K` was the last, so what it keeps is written as a group.
+            term = tree.Seq((tree.Group(tree.NOTHING, KEPT), *kept, tree.Keep(0), term))
+            numbers = dict.fromkeys([*(part for part in replacement if isinstance(part, int)), KEPT])
+            self.tag_of = {number: 1 + 2 * rank for rank, number in enumerate(numbers)}
+            kept, replacement, wanted, in_place = [], (KEPT, *replacement), {KEPT, *wanted}, False
+        self.items = [*kept, *_row(tree.Group(term, 0), wanted)]
+        self.steps: list[list[Step]] = [[] for _ in range(len(self.items) + 1)]
+        self.copied = set(range(len(kept)))
         holder = {
             inner.number: index
             for index, item in enumerate(self.items if wanted else ())
@@ -61,7 +86,7 @@ class ReplacementPlan:
             if isinstance(inner, tree.Group)
         }
         changes_case = any(isinstance(part, Case) for part in replacement)
-        at = 0 if in_place and not changes_case else len(self.items)
+        at = len(kept) if in_place and not changes_case else len(self.items)
         self.steps[at].append((COUNT, 0))
         for part in replacement:
             if isinstance(part, bytes | Case):
@@ -81,6 +106,13 @@ class ReplacementPlan:
         self.steps[at] += self.clearing
         if changes_case:
             self.steps[at] += CASE_STEPS["E"], (opcodes.SET_NEXT_CASE, opcodes.SAME_CASE)
+
+
+def _split_at_keep(term: tree.Term, wanted: set[int]) -> tuple[list[tree.Term], tree.Term]:
+    r"""The items before the last `\K` that every match passes, and the rest of the term."""
+    items = _row(term, wanted)
+    keeps = [index for index, item in enumerate(items) if isinstance(item, tree.Keep)]
+    return (items[: keeps[-1]], tree.Seq(tuple(items[keeps[-1] + 1 :]))) if keeps else ([], term)
 
 
 def _row(term: tree.Term, wanted: set[int]) -> list[tree.Term]:
@@ -115,7 +147,8 @@ class MatchLoop:
             following = self._loop(loop, following, occurrence == command.occurrence)
         nodes, numbers = graph.finish(self.first)
         tags = 1 + 2 * len(self.plan.tag_of)
-        return Nfst(nodes, 0, self.reading, False, tags, rest=numbers[self.first], attempts=(nodes[0].next,))
+        rest, attempts = numbers[self.first], (nodes[0].next,)
+        return resolved(Nfst(nodes, 0, self.reading, False, tags, rest=rest, attempts=attempts))
 
     def _skip(self, loop: int) -> int:
         """Copy a character and go to `loop`, or copy the record's end and start again."""

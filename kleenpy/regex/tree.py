@@ -3,12 +3,10 @@
 Flags are gone by this point: `i` has widened the sets, and `m` has chosen the assertions. The nodes
 are named tuples because importing and building dataclasses would double a new spec's start-up; tell
 them apart with `match` or `isinstance`, since `==` compares only their fields.
-
-Choices that know where in a grammar they were written. To all else they are plain terms.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from kleenpy.base.cursor import Facts
 from kleenpy.regex.charset import CharSet
@@ -51,8 +49,28 @@ class Assert(NamedTuple):
     kind: int
 
 
+class Look(NamedTuple):
+    """Read nothing, and ask whether the body matches a text that starts here, or that ends here."""
+
+    body: "Term"
+    behind: bool = False
+    negated: bool = False
+
+
+class Atomic(NamedTuple):
+    """Take the body's first match from here, and never try another."""
+
+    body: "Term"
+
+
+class Keep(NamedTuple):
+    r"""`\K`: what has been read so far is no part of the match."""
+
+    at: int
+
+
 class Backref(NamedTuple):
-    """Read again what a group took. Only POSIX regexes have it."""
+    """Read again what a group took."""
 
     number: int
     ignore_case: bool
@@ -102,7 +120,7 @@ class Approximate(NamedTuple):
 
 
 Term: TypeAlias = (
-    Chars | Seq | Alt | Repeat | Group | Assert | Backref
+    Chars | Seq | Alt | Repeat | Group | Assert | Look | Atomic | Keep | Backref
     | Write | Mute | Call | Redirect | Recall | Assign | Approximate
 )  # fmt: skip
 
@@ -125,8 +143,38 @@ def subterms(term: Term) -> Iterator[Term]:
         yield term
         if isinstance(term, Seq | Alt):
             pending += reversed(term.items)
-        elif isinstance(term, Repeat | Group | Mute | Redirect | Approximate):
+        elif isinstance(term, Repeat | Group | Look | Atomic | Mute | Redirect | Approximate):
             pending.append(term.body)
+
+
+def looks_around(term: Term) -> bool:
+    """An atomic group counts, since it gives up a way out only if a better one fails further on."""
+    return any(isinstance(part, Look | Atomic) for part in subterms(term))
+
+
+def groups_in(term: Term) -> set[int]:
+    return {part.number for part in subterms(term) if isinstance(part, Group)}
+
+
+def lengths(term: Term) -> tuple[int, int | None]:
+    """The fewest characters that a regex reads, and the most, or None if there is no bound."""
+    found: dict[int, tuple[int, int | None]] = {}
+    for part in reversed(list(subterms(term))):
+        least, most = 0, cast(int | None, 0)
+        if isinstance(part, Seq | Alt) and part.items:
+            lows, highs = zip(*(found[id(item)] for item in part.items), strict=True)
+            least = sum(lows) if isinstance(part, Seq) else min(lows)
+            most = None if None in highs else sum(highs) if isinstance(part, Seq) else max(highs)
+        elif isinstance(part, Repeat):
+            least, most = found[id(part.body)]
+            least *= part.least
+            most = 0 if 0 in (most, part.most) else most and part.most and most * part.most
+        elif isinstance(part, Group | Atomic):
+            least, most = found[id(part.body)]
+        elif isinstance(part, Chars | Backref):
+            least, most = (1, 1) if isinstance(part, Chars) else (0, None)
+        found[id(part)] = least, most
+    return found[id(term)]
 
 
 class Pattern(NamedTuple):
@@ -160,6 +208,8 @@ class Substitute(NamedTuple):
 
 
 class PlacedAlt(Alt):
+    """A choice that knows where in a grammar it was written. To all else it is a plain term."""
+
     places: Sequence[int]  # where each alternative starts
     is_in_regex: bool  # then they all have the place of the whole
 
@@ -188,7 +238,7 @@ def placed_regex(term: Term, at: int) -> Term:
             items = tuple(done.get(id(item), item) for item in part.items)
             is_choice = isinstance(part, Alt)
             done[id(part)] = placed_choice(items, [at] * len(items), True) if is_choice else Seq(items)
-        elif isinstance(part, Repeat | Group):
+        elif isinstance(part, Repeat | Group | Atomic):
             copy = part._replace(body=done.get(id(part.body), part.body))
             done[id(part)] = placed_repeat(copy, at) if isinstance(copy, Repeat) else copy
     return done.get(id(term), term)

@@ -11,7 +11,7 @@ from kleenpy.regex import opcodes
 from kleenpy.regex.assertions import holds
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.nfst import COUNT, Nfst, Step
-from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, READ
+from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, READ, RESTS
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.sst import layout
 from kleenpy.sst.layout import ECHO
@@ -44,7 +44,7 @@ def nfst_table(nfst: Nfst) -> bytes:
         covers.append(layout.END_OF_COVERS)
     places = "".join(f"\0{index} {line}:{column}" for index, (line, column) in nfst.places.items())
 
-    reading, masks = nfst.reading, choose_prefilter(nfst)
+    reading, masks = nfst.reading, choose_prefilter(nfst.outline or nfst)
     alphabet = alphabet_of(list(guards), situations, reading)
     wide, member_bytes = alphabet.starts.index(128), len(guards) // 8 + 1
     cases = actions.add_cases() if actions.changes_case and not reading.is_bytes else b""
@@ -52,7 +52,7 @@ def nfst_table(nfst: Nfst) -> bytes:
         layout.HEADER: table.record(
             layout.Header,
             start=nfst.start,
-            rest=nfst.rest,
+            rest=_first_rest(nfst),
             rest_mode=nfst.rest_echoes,
             reach=masks.reach,
             masks_high=masks.watches_high,
@@ -92,8 +92,14 @@ def _likely_mode(nfst: Nfst, index: int) -> int:
         node = nfst.nodes[index]
         if node.kind == READ:
             return node.flags & ECHOES
-        index = node.argument if index == nfst.rest else node.next  # type: ignore[assignment]
+        is_rest = index == nfst.rest or node.flags & RESTS
+        index = node.argument if is_rest else node.next  # type: ignore[assignment]
     return ECHO
+
+
+def _first_rest(nfst: Nfst) -> int:
+    resting = (index for index, node in enumerate(nfst.nodes) if node.flags & RESTS)
+    return next(resting, -1) if nfst.outline else nfst.rest
 
 
 def _most_written(step: Step) -> int:

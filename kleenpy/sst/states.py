@@ -1,16 +1,28 @@
 """The table of an SST's states, in bounded memory. Rows are filled in as the text asks for them.
 
 A state is known by the index of its row, so a step is `rows[state + class]`. States with a record
-have negative indices, which lets vectors find them. An entry of 0 is not built yet, or leads nowhere.
+have negative indices, which lets SIMD find them. An entry of 0 is not built yet, or leads nowhere.
 """
 
 from __future__ import annotations
 
 from kleenpy.native.language import WORD, Ints, Struct, Words, inline, inlined, kernel, outlined
 from kleenpy.native.primitives import calloc, fill, free, move
-from kleenpy.sst.determinize import ENTRY_WORDS, KEY, LANES, MARK_COUNT, RECORD, SIZE, Determinizer, step
+from kleenpy.regex.opcodes import RESTS
+from kleenpy.sst.determinize import (
+    ENTRY_WORDS,
+    KEY,
+    LANES,
+    MARK_COUNT,
+    NODE_MASK,
+    RECORD,
+    SIZE,
+    Determinizer,
+    step,
+)
+from kleenpy.sst.layout import FLAGS, NODE_INTS
 
-# Just before a row's entries: where its state's words are, and how it may skip (see `skip.py`).
+# Just before a row's entries: where its state's words are, and how it may skip (see `prefilter.py`).
 PLACE, ACCELERATION = -1, -2
 UNTRIED, WALKS, IDLES, RUNS = range(4)  # RUNS has the bytes that end the run above its low byte
 ROW_HEAD = 2
@@ -63,6 +75,17 @@ def clear_states(states: States, capacity: int) -> bool:
 
 
 @kernel
+def _rests(states: States, thread: int) -> bool:
+    """Look-behind makes several copies of the node where a scan waits for a match."""
+    if thread & ~NODE_MASK != states.idle_thread & ~NODE_MASK:
+        return False
+    return (
+        thread == states.idle_thread
+        or states.work.nodes[(thread & NODE_MASK) * NODE_INTS + FLAGS] & RESTS != 0
+    )
+
+
+@kernel
 def _add(states: States, state: Words) -> int:
     size, row_size = state[SIZE], ROW_HEAD + states.class_count
     row = states.low - states.class_count if state[KEY] > RECORD else states.high + ROW_HEAD
@@ -79,7 +102,7 @@ def _add(states: States, state: Words) -> int:
     move(states.words + states.used, state, WORD * size)
     fill(states.rows + row, 0, Ints.item_size * states.class_count)
     states.rows[row + PLACE] = states.used
-    is_idle = size == state[KEY] + 2 and state[size - 1] == states.idle_thread
+    is_idle = size == state[KEY] + 2 and _rests(states, state[size - 1])
     states.rows[row + ACCELERATION] = IDLES if is_idle else UNTRIED
     states.used += size
     states.state_count += 1

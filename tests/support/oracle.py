@@ -15,6 +15,7 @@ from kleenpy.regex.tree import Case, Pattern
 from kleenpy.regex.unicode import fold, word_characters
 
 DONE = None
+TRIED = "tried"
 EMPTY_PATTERN = Pattern(tree.NOTHING, 0, {}, 0, Facts())
 
 
@@ -43,9 +44,15 @@ class Backtracker:
     def point(self, term, muted, after, task=0):
         return self.points.setdefault((id(term), task, muted, after), Point(term, task, muted, after))
 
-    def parses(self, term, start):
+    def alone(self, term, start, events, muted=True):
+        """The parses of a search of its own, each with only the events that it adds."""
+        search = Backtracker(self.text, self.byte_mode, self.rules, self.newline, self.backrefs)
+        known = len(unlink(events))
+        return ((end, found[known:]) for end, found in search.parses(term, start, events, muted))
+
+    def parses(self, term, start, events=None, muted=False):
         """Each end that a parse from `start` has, with the events of the best such parse; best first."""
-        pending = [(self.point(term, False, DONE), start, None, frozenset())]
+        pending = [(self.point(term, muted, DONE), start, events, frozenset())]
         while pending:
             point, at, events, path = pending.pop()
             # What a back-reference matches depends on the way here, so only this way's points are barred.
@@ -94,6 +101,20 @@ class Backtracker:
                 return [(after, 0, ("pop", register)) if task else (run(body, 1), 0, ("push",))]
             case tree.Assert(kind):
                 return [(after, 0, None)] if self.holds(kind, at) else []
+            case tree.Look(body, behind, negated):
+                found = (
+                    inner
+                    for start in (range(at, -1, -1) if behind else [at])
+                    for end, inner in self.alone(body, start, events)
+                    if end == at or not behind
+                )
+                inner = next(found, None)
+                return [] if (inner is None) != negated else [(after, 0, inner)]
+            case tree.Atomic(body):
+                end, inner = next(self.alone(body, at, events, muted), (at, None))
+                return [] if inner is None else [(after, end - at, inner)]
+            case tree.Keep():
+                return [(after, 0, ("keep", at))]
             case tree.Backref(number, ignore_case):
                 span = spans_of(unlink(events)).get(number)
                 found = span and self.repeats(self.text[span[0] : span[1]], at, ignore_case)
@@ -137,7 +158,7 @@ def unlink(events):
     flat = []
     while events:
         event, events = events
-        flat.append(event)
+        flat += event[::-1] if isinstance(event, list) else [event]
     return flat[::-1]
 
 
@@ -153,13 +174,17 @@ def spans_of(events):
 
 
 def search(pattern, text, start=0, byte_mode=False, longest=False):
-    """The leftmost match from `start`, as a dict of the spans of the groups that took part; or None."""
+    r"""The leftmost match from `start`, as a dict of the spans of the groups that took part; or None.
+
+    `TRIED` is where the attempt began, which is before the match if there is a `\K`.
+    """
     matcher = Backtracker(text, byte_mode, newline=chr(pattern.newline), backrefs=pattern.facts.backrefs)
     for at in range(start, len(text) + 1):
         parses = matcher.parses(pattern.term, at)
         best = max(parses, key=lambda parse: parse[0], default=None) if longest else next(parses, None)
         if best:
-            return {0: (at, best[0]), **spans_of(best[1])}
+            keeps = [event[1] for event in best[1] if event[0] == "keep"]
+            return {0: (max([at, *keeps]), best[0]), **spans_of(best[1]), **({TRIED: at} if keeps else {})}
     return None
 
 
@@ -185,8 +210,9 @@ def substitute(command, pattern, text, byte_mode=False, longest=False):
     result, copied, start, count, last_end = [], 0, 0, 0, None
     while spans := search(pattern, text, start, byte_mode, longest):
         begin, end = spans[0]
-        start = end + (begin == end)
-        if begin == end == last_end:
+        is_empty = spans.get(TRIED, begin) == end
+        start = end + is_empty
+        if is_empty and end == last_end:
             continue
         count, last_end = count + 1, end
         if count >= command.occurrence:

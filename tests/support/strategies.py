@@ -3,6 +3,8 @@
 Every spec drawn is valid, and small enough for the oracle.
 """
 
+import re
+
 from hypothesis import strategies as st
 
 # A letter in both cases, a two-byte and a three-byte character, separators, and broken UTF-8.
@@ -53,6 +55,37 @@ def regexes(assertions=True, max_leaves=6):
     return st.recursive(leaves, extend, max_leaves=max_leaves)
 
 
+def perl_regexes(keeps=True, backrefs=False, max_leaves=7):
+    """Regexes with look-around and atomic groups. No look-behind has a capture unless its length is fixed."""
+    leaves = st.sampled_from(
+        [*"aaaabbbc é.", "[ab]", "[^a]", r"\w", r"\n", r"\R", r"\Z", "", *_ASSERTIONS[:6]]
+    )
+
+    def extend(inner):
+        openings = st.sampled_from(["(", "(?:", "(?=", "(?=", "(?!", "(?>", "(?>"])
+        branches = st.lists(inner, min_size=1, max_size=3).map("|".join)
+        manners = st.sampled_from(["", "?", "+"])
+        behind = branches.map(lambda body: re.sub(r"\((?!\?)", "(?:", body))
+        return st.one_of(
+            st.lists(inner, min_size=2, max_size=3).map("".join),
+            st.builds("{}{})".format, openings, branches),
+            st.builds("(?<{}{})".format, st.sampled_from("=!"), behind | st.sampled_from(["(a)", "(.)b"])),
+            st.builds("(?:{}){}{}".format, branches, st.sampled_from(_REPEATS), manners),
+        )
+
+    part = st.recursive(leaves, extend, max_leaves=max_leaves)
+    shapes = ["{0}{1}"] * 4 + [r"{0}\K{1}", r"(?:{0}\K|{1})+", r"({0}\K{1})"] * keeps
+    if backrefs:
+        shapes = [
+            r"({0}){1}\1",
+            r"({0})(?={1}\1)",
+            r"(?:({0})|{1})+(?!\1)",
+            r"({0}\1?)+\K{1}",
+            r"(?i)({0})\1{1}",
+        ]
+    return st.builds(str.format, st.sampled_from(shapes), part, part).map(lambda regex: regex or "a")
+
+
 def posix_regexes(backrefs=False, max_leaves=6):
     """Extended POSIX regexes, for `kleen sed -E`. A back-reference is always to a first group."""
     leaves = st.sampled_from([*"aaabbc1 .", "[ab]", "[^a]", r"\w", "[[:alpha:]]"])
@@ -71,8 +104,8 @@ def posix_regexes(backrefs=False, max_leaves=6):
 
 
 @st.composite
-def substitutions(draw, case_changes=True):
-    regex = draw(regexes())
+def substitutions(draw, case_changes=True, patterns=None):
+    regex = draw(regexes() if patterns is None else patterns)
     groups = min(regex.count("(") - regex.count("(?"), 9)
     parts = ["x", "<", "é", r"\n", "&", *(f"\\{number}" for number in range(1, groups + 1))]
     if case_changes:

@@ -9,7 +9,7 @@ from kleenpy.base import limits
 from kleenpy.base.settings import Settings
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
-from kleenpy.regex.nfst import JUMP, Graph, Node, Reading, TooManyStates, renumbered, successors
+from kleenpy.regex.nfst import JUMP, LOOK, Graph, Node, Reading, TooManyStates, renumbered, successors
 from kleenpy.regex.opcodes import ASSERT, ECHOES, READ, WRITE
 
 
@@ -50,7 +50,7 @@ class Errors:
         echoes = node.flags & ECHOES if node.kind == READ else self.echoes
         flags = 0 if self.corrects else echoes
         extra = []
-        if self.may_shift and (node.kind in (READ, ASSERT) or index == self.end):
+        if self.may_shift and (node.kind in (READ, ASSERT, LOOK) or index == self.end):
             extra = [graph.add(READ, index + lower, self.reading.alphabet, flags)]
         if node.kind != READ or not node.argument:
             return extra

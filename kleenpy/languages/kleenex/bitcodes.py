@@ -76,8 +76,11 @@ class _Encoder(_Notation):
     def bit(self, bit: int) -> Term:
         return Write(b"%d" % bit)
 
-    def assertion(self, term: tree.Assert) -> Term:
+    def assertion(self, term: Term) -> Term:
         return term
+
+    def atomic(self, body: Term) -> Term:
+        return tree.Atomic(body)
 
     def member(self, chars: CharSet) -> Term:
         if charset.size(chars) == 1:
@@ -111,7 +114,9 @@ class _Encoder(_Notation):
                 return Seq((Repeat(body, least, least), self._more(body, most and most - least, greedy)))
             case tree.Group(body):
                 return self.term(body)
-            case tree.Assert():
+            case tree.Atomic(body):
+                return self.atomic(self.term(body))
+            case tree.Assert() | tree.Look():
                 return self.assertion(term)
         return term
 
@@ -136,8 +141,11 @@ class _Decoder(_Encoder):
     def bit(self, bit: int) -> Term:
         return Mute(Chars(charset.of("01"[bit])))
 
-    def assertion(self, term: tree.Assert) -> Term:
+    def assertion(self, term: Term) -> Term:
         return NOTHING
+
+    def atomic(self, body: Term) -> Term:
+        return body
 
     def member(self, chars: CharSet) -> Term:
         greatest = charset.size(chars) - 1
@@ -178,6 +186,8 @@ class _Tree(_Notation):
                 return Seq((Write(b'{"repeat":['), rounds, tree.Assign("comma", ()), Write(b"]}")))
             case tree.Group(body):
                 return self.term(body)
+            case tree.Atomic(body):
+                return tree.Atomic(self.term(body))
         return Seq((term, Write(b"[]")))
 
     def _string(self, chars: CharSet) -> Term:

@@ -8,6 +8,8 @@ from kleenpy.regex.tree import Term
 class TermRegex(parser.Regex):
     """A regex in a term. Its groups only group, and a grammar ignores anchors at its very ends."""
 
+    allows_backrefs = False
+
     def __init__(self, source: Source, at: int, end: int, byte_mode: bool, bare: bool) -> None:
         super().__init__(source, at, end, byte_mode, "sm" if bare else "s")
         self.bare = bare
@@ -22,6 +24,10 @@ class TermRegex(parser.Regex):
 
     def open_group(self, at: int, capturing: bool) -> None:
         super().open_group(at, capturing=False)
+
+    def keep(self, at: int) -> Term:
+        hint = "a term copies what it reads, so silence only the rest, as in `/id=/ ~/[0-9]+/`"
+        raise self.error(at, "`\\K` is not supported in Kleenex", hint)
 
     def term(self) -> Term:
         return self.read().term

@@ -17,6 +17,8 @@ from kleenpy.regex.nfst import (
     COUNT,
     END_POINT,
     JUMP,
+    LEAVE,
+    LOOK,
     Graph,
     Nfst,
     Node,
@@ -71,25 +73,41 @@ class GrammarGraph(Graph):
             if self._least_reads(tree.Call(name, 0), {}) > limits.NFST_STATES:
                 raise TooManyStates
             start = self.build(tree.Call(name, 0), end)
-            self._cut_alternatives(start)
-            moved = streaming.hoist_constants(self) if len(self.nodes) <= streaming.MOST_NODES else {}
+            # Neither pass may change the choices of an atomic group, or knows what look-around accepts.
+            is_plain = len(self.nodes) <= streaming.MOST_NODES and all(
+                node.kind < LOOK for node in self.nodes
+            )
+            self._cut_alternatives(start, is_plain)
+            moved = streaming.hoist_constants(self) if is_plain else {}
+            nfst, copies = self._finished(start)
         except TooManyStates as error:
             raise error.at(self.grammar.source, self.grammar.places.get(name, 0)) from None
-        nodes, numbers = self.finish(start)
-        _mark_recursion(nodes)
         lines = _Lines(self.grammar.source)
-        splits = ((moved.get(index, index), at) for index, at in self.places.items())
+        splits = {moved.get(index, index): at for index, at in self.places.items()}
         places = {
-            numbers[index]: lines.place(at)
-            for index, at in splits
-            if index in numbers and self.nodes[index].kind == SPLIT
+            new: lines.place(splits[old])
+            for new, old in copies
+            if old in splits and self.nodes[old].kind == SPLIT
         }
-        nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
         # What can skip any character has no use for the words of a rejection.
-        if self.spellings and nfst.rest < 0 and not self.grammar.bare:
-            nfst = nfst._replace(origins=self.spellings.origins(self, numbers).encode())
+        if self.spellings and (nfst.outline or nfst).rest < 0 and not self.grammar.bare:
+            nfst = nfst._replace(origins=self.spellings.origins(self, copies).encode())
         covers, names = streaming.find_covers(nfst), tuple(self.registers)
         return nfst._replace(covers=covers, source=lines.name, places=places, register_names=names)
+
+    def _finished(self, start: int) -> tuple[Nfst, list[tuple[int, int]]]:
+        """The NFST, and pairs of each of its nodes and the graph's node that it came from."""
+        nodes, numbers = self.finish(start)
+        _mark_recursion(nodes)
+        nfst = _with_rest(Nfst(nodes, 0, self.reading, True, 1, len(self.registers), self.most_depth))
+        sources = {new: old for old, new in numbers.items() if self.nodes[old].kind != JUMP}
+        if all(node.kind < LOOK for node in nodes):
+            return nfst, list(sources.items())
+        from kleenpy.regex.lookaround.product import Product
+
+        product = Product(nfst)
+        nfst = product.nfst()
+        return nfst, [(new, sources[old]) for new, old in product.origins if old in sources]
 
     def _least_reads(self, term: tree.Term, of_rule: dict[str, int]) -> int:
         """A bound from below on the NFST's size, for a refusal that need not build it."""
@@ -105,12 +123,12 @@ class GrammarGraph(Graph):
             return self._least_reads(term.body, of_rule) * (
                 max(term.least, 1) if term.most is None else term.most
             )
-        if isinstance(term, tree.Group | tree.Mute | tree.Redirect | tree.Approximate):
+        if isinstance(term, tree.Group | tree.Atomic | tree.Mute | tree.Redirect | tree.Approximate):
             return self._least_reads(term.body, of_rule)
         return int(isinstance(term, tree.Chars))
 
-    def _cut_alternatives(self, start: int) -> None:
-        if not self.choices or len(self.nodes) > streaming.MOST_NODES:
+    def _cut_alternatives(self, start: int, may_cut: bool) -> None:
+        if not self.choices or not may_cut:
             self.winners.update(at for _, _, places in self.choices for at in places)
             return
         languages = Languages(self.nodes[:], self.reading, streaming.CUTTING_BUDGET)
@@ -172,6 +190,9 @@ class GrammarGraph(Graph):
         self._unbuilt, self.choices = [], []
         end = self.add(JUMP, after)
         entry = self.build(term.body, end, muted)
+        if any(node.kind == LEAVE for node in self.nodes[end:]):
+            message = "an atomic group or a possessive repeat in an approximate term is not supported"
+            raise self.grammar.source.error(term.at, message, "use the plain form")
         inner = [(index, self.places[index]) for index in range(end, len(self.nodes)) if index in self.places]
         # With errors, an alternative may take what it could not without.
         self.winners.update(at for _, _, places in self.choices for at in places)

@@ -5,7 +5,7 @@ are paired with those of the source's regexes, each read again by itself.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from kleenpy.base.source import Source
@@ -30,8 +30,8 @@ class Spellings:
         reads = (id(read) for rule in self.grammar.rules.values() for read in _reads(rule))
         return dict(zip(reads, (atom for text in regexes for atom in atoms[text]), strict=True))
 
-    def origins(self, graph: Graph, numbers: Mapping[int, int]) -> Origins:
-        """`numbers` are those that `Graph.finish` gave the nodes."""
+    def origins(self, graph: Graph, copies: Iterable[tuple[int, int]]) -> Origins:
+        """`copies` are pairs of a node of the finished NFST and the graph's node that it came from."""
         indices = {read: [index] for index, read in enumerate(self._atoms)}
         for choice, factored in graph.factored.values():
             if factored is not choice:
@@ -42,10 +42,10 @@ class Spellings:
             [(uses[caller], uses[called]) for caller, called in graph.call_edges if caller in uses],
             list(self._atoms.values()),
             [
-                (numbers[node], uses[use], index)
-                for node, (read, use) in graph.reads.items()
-                if node in numbers
-                for index in indices[id(read)]
+                (new, uses[graph.reads[old][1]], index)
+                for new, old in copies
+                if old in graph.reads
+                for index in indices[id(graph.reads[old][0])]
             ],
         )
 
@@ -85,8 +85,8 @@ class _Regex(TermRegex):
             super().step()
 
     def add(self, term: tree.Term, depth: int = 0) -> None:
-        for read in term.items if isinstance(term, tree.Seq) else [term]:
-            if isinstance(read, tree.Chars):
+        if not depth and not isinstance(term, tree.Repeat):
+            for read in _reads(term):
                 self.spelled.setdefault(id(read), (read, f"/{self.text[self.step_start : self.at]}/"))
         super().add(term, depth)
 
@@ -101,7 +101,7 @@ class _Regex(TermRegex):
 def _first_reads(term: tree.Term, graph: Graph) -> Iterator[tree.Chars]:
     if isinstance(term, tree.Chars):
         yield term
-    elif isinstance(term, tree.Repeat | tree.Group):
+    elif isinstance(term, tree.Repeat | tree.Group | tree.Atomic):
         yield from _first_reads(term.body, graph)
     elif isinstance(term, tree.Seq | tree.Alt):
         for item in term.items:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from kleenpy.base.errors import SpecError
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed.last_regex import resolve_empty_regexes
 from kleenpy.languages.sed.tree import Command, Script
 from kleenpy.native.table import pack
 from kleenpy.regex.nfst import Nfst, Reading
-from kleenpy.regex.substitute import backtracks, substitute_nfst
+from kleenpy.regex.substitute import can_stream, substitute_nfst
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.sst.compile import MachineStage, nfst_table
 
@@ -55,17 +56,15 @@ def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
         return None
     if not all(_streams(command, reading, command is commands[-1]) for command in commands):
         return None
-    if any(
-        backtracks(each.pattern, each, script.longest)
-        for c in commands
-        if (each := c.substitute) and each.pattern
-    ):
+    edits = [(edit, edit.pattern) for command in commands if (edit := command.substitute) and edit.pattern]
+    if not all(can_stream(*edit) for edit in edits):
         return None
-    return [
-        substitute_nfst(substitute, substitute.pattern, reading, script.source, script.longest)
-        for command in commands
-        if (substitute := command.substitute) and substitute.pattern
-    ]
+    try:
+        return [substitute_nfst(*edit, reading, script.source, script.longest) for edit in edits]
+    except SpecError as error:
+        if error.can_backtrack:
+            return None
+        raise
 
 
 def _streams(command: Command, reading: Reading, is_last: bool) -> bool:

@@ -4,10 +4,7 @@ line ends is compiled once for each kind, and the input's first line end chooses
 from kleenpy.base.errors import buffer_limit
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed.tree import Command, Script
-from kleenpy.match.shapes import folds_crlf, must_read, sees_line_ends
 from kleenpy.native.table import pack
-from kleenpy.regex.nfst import Reading
-from kleenpy.regex.tree import Pattern
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 
 _LINE_MAKERS = "aicGHlF="
@@ -31,15 +28,6 @@ def making_crlf(script: Script) -> Script:
         return command._replace(substitute=substitute._replace(replacement=tuple(parts)))
 
     return script._replace(commands=tuple(map(changed, script.commands)), makes_crlf=True)
-
-
-def check_backtracking(pattern: Pattern, script: Script, reading: Reading) -> None:
-    """The backtracker takes a CRLF for two characters, so it cannot run a regex to which that matters."""
-    if not (pattern.facts.backrefs and folds_crlf(reading)):
-        return
-    if sees_line_ends(pattern.term) or not must_read(pattern.term):
-        message = "under --whole --crlf, a regex that backtracks may match neither line ends nor nothing"
-        raise script.source.error(pattern.at, message, "write `\\r?\\n` for them, and leave --crlf out")
 
 
 class ForkStage(CompiledStage):

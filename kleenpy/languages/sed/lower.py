@@ -6,7 +6,6 @@ from array import array
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed import tree
 from kleenpy.languages.sed.last_regex import has_empty_regex, patterns_of
-from kleenpy.languages.sed.line_ends import check_backtracking
 from kleenpy.languages.sed.tree import Address, Command, Script
 from kleenpy.match.compile import compile_regex, compile_substitution, compile_transliteration
 from kleenpy.match.shapes import folds_crlf
@@ -151,7 +150,6 @@ class _Writer:
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
         script, reading = self.script, self.reading
-        check_backtracking(pattern, script, reading)
         if substitute:
             table = compile_substitution(
                 substitute._replace(pattern=pattern), script.source, reading, script.longest

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from kleenpy.match.backtrack.layout import (
-    GROUPS,
-)
 from kleenpy.match.backtrack.search import (
     Backtracker,
+    append_spans,
     begin_text,
+    character_after,
     find_match,
     read_backtracker,
     release_backtracker,
 )
-from kleenpy.match.characters import character_at
 from kleenpy.match.regex import (
     FINISHED,
     FRESH,
     MATCHER,
     PAUSED,
-    UNSET,
     Regex,
     accept_table,
     close_regex,
     find,
     matches,
 )
-from kleenpy.native.buffer import append_word
 from kleenpy.native.language import Bytes, Words, entry
 from kleenpy.native.primitives import calloc, fill, invoke, move
 from kleenpy.native.table import section, section_size
@@ -42,17 +38,15 @@ def search_backtracker(regex: Regex, wanted: int) -> int:
             0,
         )
         begin_text(matcher, text, size)
-        matcher.status, matcher.last_end = max(-result, RUNNING), UNSET
+        matcher.status = max(-result, RUNNING)
         regex.at = regex.at if result > 0 else size + 1
     regex.progress = FINISHED
     while regex.at <= size and find_match(matcher, regex.at):
-        start, end = matcher.found[0], matcher.found[1]
-        regex.at = end
-        if end == start:
-            regex.at += character_at(text + end, size - end, matcher.header.is_bytes)[1] if end < size else 1
+        end = regex.at = matcher.found[1]
+        if end == matcher.start:
+            regex.at += character_after(matcher, end)[1] if end < size else 1
         if end > matcher.last_end:
-            for slot in range(regex.width):
-                append_word(regex.found, matcher.found[slot] if slot < 2 * GROUPS else UNSET)
+            append_spans(matcher, regex)
             matcher.last_end, regex.progress = end, PAUSED
             break
     return matcher.status

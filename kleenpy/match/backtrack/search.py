@@ -1,7 +1,13 @@
-"""The leftmost-longest match of a regex with back-references, by trying every path in order.
+"""Finds what an automaton cannot, by trying every path in order: back-references, the groups inside a
+look-around, and look-around whose automaton would be too large.
 
-Once a search has run for a while, it remembers the choices that it has met, with the groups that may
-still be read again, and does not try them twice. So `\\(a*\\)*\\1` is polynomial. A budget does the rest.
+Once a search has run for a while, it remembers the choices that it has met. Without back-references, what
+comes of a choice depends only on its position. So each is worked out once, whether it fails or leads out
+of its look-around, and the time is linear in the text, as in Fujinami and Hasuo's memoized
+matching. With them it also depends on the groups, and a cache of failures makes `\\(a*\\)*\\1`
+polynomial. A budget does the rest.
+
+The *trail* is the way to the current node. Undoing it, from its end, restores the slots.
 """
 
 from __future__ import annotations
@@ -10,35 +16,74 @@ from kleenpy.match.backtrack.layout import (
     ACCEPT,
     ADVANCE,
     ASSERT,
+    ATOMIC,
     CASES,
+    COPY,
     FLIPS,
-    GROUPS,
     HEADER,
+    INNER_SPLIT,
+    IS_EMPTY,
+    LOOK,
+    LOOK_NOT,
     NODES,
     READ,
+    READ_BACK,
+    REFERENCED,
+    REPEAT,
     REPEAT_ANY_CASE,
+    RETURN,
     SAVE,
     SETS,
+    SOURCE_SHIFT,
     SPLIT,
+    STEP_BACK,
+    TARGET_MASK,
     BacktrackHeader,
     Node,
     Set,
     is_valid_backtracker,
 )
-from kleenpy.match.characters import CASE_INTS, character_at, count_up_to, in_case
+from kleenpy.match.backtrack.memo import MIXER, Memo, cell_of, clear_memo
+from kleenpy.match.characters import CASE_INTS, character_at, character_before, count_up_to, in_case
 from kleenpy.match.regex import UNSET, Regex
-from kleenpy.native.buffer import Buffer, release, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel
-from kleenpy.native.primitives import bit_count, fill, lowest_bit, move
+from kleenpy.native.buffer import Buffer, append_word, release, reserve
+from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
+from kleenpy.native.primitives import calloc, fill, free, move
 from kleenpy.native.table import section, section_size
-from kleenpy.native.utf8 import continues
+from kleenpy.native.utf8 import encoded_width
 from kleenpy.regex.opcodes import EDGE, LOWER, NEWLINE, OTHER, UPPER, WORD_CHARACTER
 from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
+from kleenpy.sst.alphabet import CR, LF
 
-MEMO_BITS = 16
-STEPS_BEFORE_MEMO = 1 << 12  # and eight for each byte of the text
-MISSES_ALLOWED, MISSES_PER_HIT = 1 << 18, 64  # a memo that seldom helps only slows each step
-_MIXER = 0x2545F4914F6CDD1D
+CACHE_BITS = 16
+STEPS_BEFORE_MEMO, STEPS_PER_BYTE_BEFORE_MEMO = 1 << 12, 16  # most searches never need one
+MISSES_ALLOWED, MISSES_PER_BYTE, MISSES_PER_HIT = 1 << 18, 16, 64  # a cache that seldom helps only slows
+NEVER = 1 << 62
+MOST_EFFECTS = 1 << 30  # the memo holds their numbers in ints
+
+(
+    CHOICE,  # a SPLIT, at this position, whose second side is still to be tried
+    LAST_CHOICE,  # one whose second side is being tried
+    FRAME,  # a LOOK, LOOK_NOT or ATOMIC whose search began at this position
+    OLD_SLOT,
+) = range(4)
+ENTRY_BITS, ENTRY_MASK = 2, 3
+UNKNOWN = 0  # in the memo. Above it are the numbers of effects, and below it the marks of failure.
+
+
+class Entry(Struct):
+    """Of the trail."""
+
+    head: int  # its type, and above that its node or slot
+    value: int
+
+
+class Effect(Struct):
+    """A list of what a search does from some choice on: slots and their values, then its RETURN and place."""
+
+    target: int
+    value: int
+    next: int  # 0 in the last
 
 
 class Backtracker(Struct):
@@ -56,17 +101,29 @@ class Backtracker(Struct):
     flips: Ints
     cases: Ints
     case_count: int
+    referenced: Words
+    referenced_count: int
+    slots: Words  # each is UNSET or a position in the text
+    found: Words  # the slots of the best match
+    stamps: Words  # for each slot, the last `stamp` at which an effect was made for it
+    stamp: int
 
     text: Bytes
     size: int
     steps: int
-    slots: Buffer = inline()
-    found: Words = inline(2 * GROUPS)  # the slots of the best match
-    trail: Buffer = inline()  # pairs: a node and a position to try; or -1 - a slot, and its old value
-    memo: Buffer = inline()
-    misses_left: int
-    search: int  # counts searches, so that the memo never needs clearing
+    next_check: int  # the step at which to start remembering, or to give up
+    start: int  # where the attempt began, which a `\K` does not move
     last_end: int
+    trail: Buffer = inline()
+    remembers: int
+    memo: Memo = inline()
+    spare_cell: Ints = inline()
+    failure: int  # the mark of the choices that have been met since the last match
+    furthest: int  # that any match has reached
+    effects: Buffer = inline()
+    cache: Buffer = inline()
+    misses_left: int  # the cache is in use while this is positive
+    search: int  # counts searches, so that the cache never needs clearing
 
 
 @inlined
@@ -83,40 +140,48 @@ def _folded(matcher: Backtracker, point: int) -> int:
 
 
 @inlined
-def _character_at(matcher: Backtracker, text: Bytes, size: int) -> tuple[int, int]:
-    return character_at(text, size, matcher.header.is_bytes)
+def character_after(matcher: Backtracker, at: int) -> tuple[int, int]:
+    """The character that starts at this position, which is not the end, and its width."""
+    text = matcher.text + at
+    if text[0] == CR and matcher.header.has_crlf and at + 1 < matcher.size and text[1] == LF:
+        return LF, 2
+    return character_at(text, matcher.size - at, matcher.header.is_bytes)
 
 
 @kernel
-def _side(matcher: Backtracker, at: int) -> int:
-    """What an assertion sees in the character that has this byte."""
-    if at < 0 or at >= matcher.size:
-        return EDGE
-    start = at
-    while start > max(at - 3, 0) and continues(matcher.text[start]):
-        start -= 1
-    point, width = _character_at(matcher, matcher.text + start, matcher.size - start)
-    if start + width <= at:
-        point, width = _character_at(matcher, matcher.text + at, 1)
+def _character_before(matcher: Backtracker, at: int) -> tuple[int, int]:
+    point = character_before(matcher.text, at, matcher.header.is_bytes)
+    if point == LF and matcher.header.has_crlf and at > 1 and matcher.text[at - 2] == CR:
+        return LF, 2
+    return point, 1 if matcher.header.is_bytes else encoded_width(point)
+
+
+@kernel
+def _side(matcher: Backtracker, point: int) -> int:
     if point == matcher.header.newline:
         return NEWLINE
     return WORD_CHARACTER if _is_member(matcher, matcher.sets, point) else OTHER
 
 
 @kernel
+def _situation(matcher: Backtracker, at: int) -> int:
+    behind = _side(matcher, _character_before(matcher, at)[0]) if at else EDGE
+    return 4 * behind + (_side(matcher, character_after(matcher, at)[0]) if at < matcher.size else EDGE)
+
+
+@kernel
 def _repeat(matcher: Backtracker, start: int, end: int, at: int, ignores_case: bool) -> int:
     """The position after another copy of this span, or UNSET."""
-    text, size = matcher.text, matcher.size
-    if start == UNSET or end == UNSET or (end - start > size - at and not ignores_case):
+    has_one_size = not ignores_case and not matcher.header.has_crlf
+    if start == UNSET or end <= start or (has_one_size and end - start > matcher.size - at):
         return UNSET
     while start < end:
-        if at == size:
+        if at == matcher.size:
             return UNSET
-        wanted, wanted_width = _character_at(matcher, text + start, size - start)
-        point, width = _character_at(matcher, text + at, size - at)
+        wanted, wanted_width = character_after(matcher, start)
+        point, width = character_after(matcher, at)
         if ignores_case:
-            wanted = _folded(matcher, wanted)
-            point = _folded(matcher, point)
+            wanted, point = _folded(matcher, wanted), _folded(matcher, point)
         if point != wanted:
             return UNSET
         start, at, matcher.steps = start + wanted_width, at + width, matcher.steps + 1
@@ -124,111 +189,266 @@ def _repeat(matcher: Backtracker, start: int, end: int, at: int, ignores_case: b
 
 
 @kernel
-def _was_tried(matcher: Backtracker, index: int, at: int) -> bool:
-    """Whether this search has been here before. The memo may forget, which only costs steps."""
-    slots, referenced = Words(matcher.slots.data), matcher.header.referenced
-    width = 3 + bit_count(referenced)
-    if not matcher.memo.size:
-        if not reserve(matcher.memo, width * WORD << MEMO_BITS):
-            return False
-        matcher.memo.size = width * WORD << MEMO_BITS
-        fill(matcher.memo.data, 0, matcher.memo.size)
-    mixed, rest = (index * _MIXER + at) * _MIXER, referenced
-    while rest:
-        mixed, rest = (mixed + slots[lowest_bit(rest)]) * _MIXER, rest & rest - 1
-    row = Words(matcher.memo.data) + (mixed >> 64 - MEMO_BITS & (1 << MEMO_BITS) - 1) * width
-    difference = row[0] ^ matcher.search | row[1] ^ index | row[2] ^ at
-    row[0], row[1], row[2] = matcher.search, index, at
-    for column in range(3, width):
-        value, referenced = slots[lowest_bit(referenced)], referenced & referenced - 1
-        difference |= row[column] ^ value
-        row[column] = value
-    matcher.misses_left += -1 if difference else MISSES_PER_HIT
-    return difference == 0
+def _has_capacity(matcher: Backtracker, buffer: Buffer, size: int) -> bool:
+    if buffer.size > matcher.max_buffer:
+        matcher.status = BUFFER_LIMIT
+    elif not reserve(buffer, size):
+        matcher.status = OUT_OF_MEMORY
+    return not matcher.status
 
 
 @inlined
-def _push(matcher: Backtracker, first: int, second: int) -> None:
+def _push(matcher: Backtracker, entry_type: int, index: int, value: int) -> None:
     trail = matcher.trail
-    if trail.size > matcher.max_buffer:
-        matcher.status = BUFFER_LIMIT
-    elif not reserve(trail, 2 * WORD):
-        matcher.status = OUT_OF_MEMORY
-    else:
-        Words(trail.data + trail.size)[0], Words(trail.data + trail.size)[1] = first, second
-        trail.size += 2 * WORD
+    if _has_capacity(matcher, trail, Entry.item_size):
+        entry = Entry(trail.data + trail.size)
+        entry.head, entry.value = index << ENTRY_BITS | entry_type, value
+        trail.size += Entry.item_size
 
 
-@kernel
-def _longest_from(matcher: Backtracker, index: int, at: int) -> int:
-    """Where the longest match from here ends, or UNSET. If there is none, the slots are as they were."""
-    text, size, slots, trail = matcher.text, matcher.size, Words(matcher.slots.data), matcher.trail
-    budget, memo_after = matcher.step_budget + size * matcher.steps_per_byte, STEPS_BEFORE_MEMO + 8 * size
-    best = UNSET
-    while best < size and not matcher.status:
-        node = matcher.nodes + index
-        kind, argument, has_failed = node.kind, node.argument, False
-        matcher.steps += 1
-        if kind == READ:
-            has_failed = at == size
-            if not has_failed:
-                point, width = _character_at(matcher, text + at, size - at)
-                has_failed, at = not _is_member(matcher, matcher.sets + argument, point), at + width
-        elif kind == SPLIT:
-            has_failed = (
-                matcher.steps > memo_after and matcher.misses_left > 0 and _was_tried(matcher, index, at)
-            )
-            if not has_failed:
-                _push(matcher, argument, at)
-        elif kind == SAVE or kind == ADVANCE:
-            has_failed = kind == ADVANCE and slots[argument] == at
-            _push(matcher, -1 - argument, slots[argument])
-            slots[argument] = at
-        elif kind == ASSERT:
-            has_failed = argument >> 4 * _side(matcher, at - 1) + _side(matcher, at) & 1 == 0
-        elif kind == ACCEPT:
-            if at > best:
-                move(matcher.found, slots, 2 * GROUPS * WORD)
-            if not matcher.header.is_longest:
-                return at
-            best, has_failed = max(best, at), True
-        else:
-            at = _repeat(matcher, slots[2 * argument], slots[2 * argument + 1], at, kind == REPEAT_ANY_CASE)
-            has_failed = at == UNSET
-        index = node.next
-        if matcher.steps > budget:
-            matcher.status = FAILED
-        while has_failed:
-            if not trail.size:
-                return best
-            trail.size -= 2 * WORD
-            index, at = Words(trail.data + trail.size)[0], Words(trail.data + trail.size)[1]
-            has_failed = index < 0
-            if has_failed:
-                slots[-1 - index] = at
-    return best
-
-
-@kernel
-def begin_text(matcher: Backtracker, text: Bytes, size: int) -> None:
-    matcher.text, matcher.size, matcher.steps, matcher.status = text, size, 0, RUNNING
-    matcher.misses_left = MISSES_ALLOWED + 16 * size
-    _begin_search(matcher)
+@inlined
+def _set_slot(matcher: Backtracker, slot: int, value: int) -> None:
+    _push(matcher, OLD_SLOT, slot, matcher.slots[slot])
+    matcher.slots[slot] = value
 
 
 @kernel
 def _begin_search(matcher: Backtracker) -> None:
     matcher.search, matcher.trail.size = matcher.search + 1, 0
-    fill(matcher.slots.data, 0xFF, matcher.header.slots * WORD)
+    fill(matcher.slots, UNSET, matcher.header.slots * WORD)
+
+
+@kernel
+def begin_text(matcher: Backtracker, text: Bytes, size: int) -> None:
+    if matcher.remembers:
+        clear_memo(matcher.memo)
+    matcher.text, matcher.size, matcher.status, matcher.last_end = text, size, RUNNING, UNSET
+    matcher.steps = matcher.remembers = matcher.misses_left = matcher.effects.size = 0
+    matcher.failure, matcher.furthest = UNKNOWN - 1, UNSET
+    matcher.next_check = (
+        0 if matcher.header.is_eager else STEPS_BEFORE_MEMO + STEPS_PER_BYTE_BEFORE_MEMO * size
+    )
+    _begin_search(matcher)
+
+
+@outlined
+def _check_steps(matcher: Backtracker) -> None:
+    if not matcher.referenced_count:
+        matcher.next_check, matcher.remembers = NEVER, 1
+        return
+    matcher.next_check = matcher.step_budget + matcher.size * matcher.steps_per_byte
+    matcher.misses_left = MISSES_ALLOWED + MISSES_PER_BYTE * matcher.size
+    if matcher.steps > matcher.next_check:
+        matcher.status = FAILED
+
+
+@kernel
+def _was_tried(matcher: Backtracker, index: int, at: int) -> bool:
+    """Whether this search has been here before. The cache may forget, which only costs steps."""
+    slots, referenced, count = matcher.slots, matcher.referenced, matcher.referenced_count
+    width = 3 + count
+    if not matcher.cache.size:
+        if not reserve(matcher.cache, width * WORD << CACHE_BITS):
+            return False
+        matcher.cache.size = width * WORD << CACHE_BITS
+        fill(matcher.cache.data, 0, matcher.cache.size)
+    mixed = (index * MIXER + at) * MIXER
+    for place in range(count):
+        mixed = (mixed + slots[referenced[place]]) * MIXER
+    row = Words(matcher.cache.data) + (mixed >> 64 - CACHE_BITS & (1 << CACHE_BITS) - 1) * width
+    difference = row[count] ^ matcher.search | row[count + 1] ^ index | row[count + 2] ^ at
+    row[count], row[count + 1], row[count + 2] = matcher.search, index, at
+    for place in range(count):
+        difference |= row[place] ^ slots[referenced[place]]
+        row[place] = slots[referenced[place]]
+    matcher.misses_left += -1 if difference else MISSES_PER_HIT
+    return difference == 0
+
+
+@kernel
+def _cell(matcher: Backtracker, index: int, at: int) -> Ints:
+    """With a status set, it is a spare one."""
+    cell = cell_of(matcher.memo, index, at)
+    if not cell:
+        matcher.status = OUT_OF_MEMORY
+    elif matcher.memo.pages.size > matcher.max_buffer:
+        matcher.status = BUFFER_LIMIT
+    return cell if cell else matcher.spare_cell
+
+
+@kernel
+def _new_effect(matcher: Backtracker, target: int, value: int, following: int) -> int:
+    effects = matcher.effects
+    if effects.size >= MOST_EFFECTS * Effect.item_size:
+        matcher.status = BUFFER_LIMIT
+    if not _has_capacity(matcher, effects, Effect.item_size):
+        return UNKNOWN
+    effect = Effect(effects.data + effects.size)
+    effect.target, effect.value, effect.next = target, value, following
+    effects.size += Effect.item_size
+    return effects.size // Effect.item_size
+
+
+@kernel
+def _replay(matcher: Backtracker, number: int) -> tuple[int, int]:
+    """Do again what a search did from some choice on. Returns its RETURN, and the position there."""
+    effect = Effect(matcher.effects.data) + (number - 1)
+    while effect.next:
+        _set_slot(matcher, effect.target, effect.value)
+        effect = Effect(matcher.effects.data) + (effect.next - 1)
+    return effect.target, effect.value
+
+
+@outlined
+def _remember_success(matcher: Backtracker, first: int, index: int, at: int) -> None:
+    """The choices from this entry of the trail on have led to this RETURN."""
+    entries, effect = Entry(matcher.trail.data), _new_effect(matcher, index, at, 0)
+    matcher.stamp += 1
+    for place in range(matcher.trail.size // Entry.item_size - 1, first - 1, -1):
+        entry = entries + place
+        subject = entry.head >> ENTRY_BITS
+        if entry.head & ENTRY_MASK <= LAST_CHOICE:
+            _cell(matcher, subject, entry.value)[0] = effect
+        elif matcher.stamps[subject] != matcher.stamp:
+            matcher.stamps[subject] = matcher.stamp
+            effect = _new_effect(matcher, subject, matcher.slots[subject], effect)
+
+
+@kernel
+def _return(matcher: Backtracker, index: int, at: int) -> tuple[int, int]:
+    """End the innermost search, and drop its choices. Returns the node to go on at, and where, or UNSET."""
+    entries, count = Entry(matcher.trail.data), matcher.trail.size // Entry.item_size
+    first = count
+    while first and (entries + (first - 1)).head & ENTRY_MASK != FRAME:
+        first -= 1
+    if not first:
+        return index, UNSET
+    if matcher.remembers:
+        _remember_success(matcher, first, index, at)
+    kept = entries + (first - 1)
+    opener, began = matcher.nodes + (kept.head >> ENTRY_BITS), kept.value
+    for place in range(first, count):
+        if (entries + place).head & ENTRY_MASK == OLD_SLOT:
+            move(kept, entries + place, Entry.item_size)
+            kept += 1
+    matcher.trail.size = kept.address - entries.address
+    if opener.kind == ATOMIC:
+        return (matcher.nodes + index).next, at
+    return opener.next, began if opener.kind == LOOK else UNSET
+
+
+@inlined
+def _backtrack(matcher: Backtracker) -> tuple[int, int]:
+    """The next node to try, and where; UNSET if there is none."""
+    trail = matcher.trail
+    while trail.size:
+        trail.size -= Entry.item_size
+        entry = Entry(trail.data + trail.size)
+        entry_type, subject = entry.head & ENTRY_MASK, entry.head >> ENTRY_BITS
+        if entry_type == CHOICE:
+            if matcher.remembers and (matcher.nodes + subject).kind == INNER_SPLIT:
+                entry.head, trail.size = subject << ENTRY_BITS | LAST_CHOICE, trail.size + Entry.item_size
+            return (matcher.nodes + subject).argument, entry.value
+        if entry_type == OLD_SLOT:
+            matcher.slots[subject] = entry.value
+        elif entry_type == FRAME and (matcher.nodes + subject).kind == LOOK_NOT:
+            return (matcher.nodes + subject).next, entry.value
+    return 0, UNSET
+
+
+@inlined
+def _choose(matcher: Backtracker, index: int, at: int) -> tuple[int, int]:
+    node = matcher.nodes + index
+    if matcher.remembers:
+        cell = _cell(matcher, index, at)
+        if cell[0] > UNKNOWN:
+            return _replay(matcher, cell[0])
+        # An outer choice that was met on the way to an earlier match may have led to it.
+        if cell[0] == matcher.failure or (cell[0] and (node.kind == INNER_SPLIT or at > matcher.furthest)):
+            return index, UNSET
+        cell[0] = matcher.failure  # until `_remember_success` says otherwise
+    elif matcher.misses_left > 0 and node.kind == SPLIT and _was_tried(matcher, index, at):
+        return index, UNSET
+    _push(matcher, CHOICE, index, at)
+    return node.next, at
+
+
+@kernel
+def _perform(matcher: Backtracker, node: Node, at: int) -> int:
+    """One of the rarer nodes that go on to their `next`. Returns the position after it, or UNSET."""
+    kind, argument, slots = node.kind, node.argument, matcher.slots
+    if kind == ASSERT:
+        return at if argument >> _situation(matcher, at) & 1 else UNSET
+    if kind == REPEAT or kind == REPEAT_ANY_CASE:
+        return _repeat(matcher, slots[2 * argument], slots[2 * argument + 1], at, kind == REPEAT_ANY_CASE)
+    if kind == IS_EMPTY:
+        return (
+            at if slots[2 * argument] != UNSET and slots[2 * argument] == slots[2 * argument + 1] else UNSET
+        )
+    if kind == READ_BACK and at:
+        point, width = _character_before(matcher, at)
+        return at - width if _is_member(matcher, matcher.sets + argument, point) else UNSET
+    if kind == STEP_BACK and argument <= at:
+        for _ in range(argument):
+            at = at - _character_before(matcher, at)[1] if at > 0 else UNSET
+        return at
+    if kind == ADVANCE and slots[argument] != at:
+        _set_slot(matcher, argument, at)
+        return at
+    if kind == COPY:
+        _set_slot(matcher, argument & TARGET_MASK, slots[argument >> SOURCE_SHIFT])
+        return at
+    return UNSET
+
+
+@kernel
+def _search(matcher: Backtracker, index: int, at: int) -> bool:
+    """If there is no match from here, the slots are as they were."""
+    size, best = matcher.size, UNSET
+    while at != UNSET and not matcher.status:
+        node = matcher.nodes + index
+        kind, argument = node.kind, node.argument
+        if kind == READ:
+            point, width = character_after(matcher, at) if at < size else (0, 0)
+            is_read = width > 0 and _is_member(matcher, matcher.sets + argument, point)
+            index, at = node.next, at + width if is_read else UNSET
+        elif kind == SPLIT or kind == INNER_SPLIT:
+            index, at = _choose(matcher, index, at)
+        elif kind == SAVE:
+            _set_slot(matcher, argument, at)
+            index = node.next
+        elif kind == LOOK or kind == LOOK_NOT or kind == ATOMIC:
+            _push(matcher, FRAME, index, at)
+            index = argument
+        elif kind == RETURN:
+            index, at = _return(matcher, index, at)
+        elif kind == ACCEPT:
+            if at > best:
+                move(matcher.found, matcher.slots, matcher.header.spans * WORD)
+                best = matcher.found[1] = at
+            if at == size or not matcher.header.is_longest:
+                break
+            at = UNSET
+        else:
+            index, at = node.next, _perform(matcher, node, at)
+        matcher.steps += 1
+        if matcher.steps > matcher.next_check:
+            _check_steps(matcher)
+        if at == UNSET:
+            index, at = _backtrack(matcher)
+    return best != UNSET and not matcher.status
 
 
 @kernel
 def match_at(matcher: Backtracker, node: int, start: int) -> bool:
     """Whether the pattern that starts at this node matches here. Its groups are left in `found`."""
-    end = _longest_from(matcher, node, start)
-    if end == UNSET or matcher.status:
+    matcher.start = matcher.slots[0] = start
+    if not _search(matcher, node, start):
         return False
-    matcher.found[0], matcher.found[1] = start, end
+    matcher.furthest = max(matcher.furthest, matcher.found[1])
+    matcher.failure = max(matcher.failure - 1, -MOST_EFFECTS)
+    if matcher.failure == -MOST_EFFECTS:
+        clear_memo(matcher.memo)
     _begin_search(matcher)
     return True
 
@@ -239,8 +459,14 @@ def find_match(matcher: Backtracker, start: int) -> bool:
     while not match_at(matcher, matcher.header.start, start):
         if start == matcher.size or matcher.status:
             return False
-        start += _character_at(matcher, matcher.text + start, matcher.size - start)[1]
+        start += character_after(matcher, start)[1]
     return True
+
+
+@kernel
+def append_spans(matcher: Backtracker, regex: Regex) -> None:
+    for slot in range(regex.width):
+        append_word(regex.found, matcher.found[slot] if slot < matcher.header.spans else UNSET)
 
 
 @kernel
@@ -248,15 +474,21 @@ def read_backtracker(matcher: Backtracker, table: Words, size: int) -> int:
     """Set up a matcher whose limits are filled in. Returns a status."""
     if not is_valid_backtracker(table, size):
         return FAILED
-    matcher.header = BacktrackHeader(section(table, HEADER))
+    header = matcher.header = BacktrackHeader(section(table, HEADER))
     matcher.nodes, matcher.sets = Node(section(table, NODES)), Set(section(table, SETS))
     matcher.flips, matcher.cases = Ints(section(table, FLIPS)), Ints(section(table, CASES))
     matcher.case_count = section_size(table, CASES) // (CASE_INTS * Ints.item_size)
-    return RUNNING if reserve(matcher.slots, matcher.header.slots * WORD) else OUT_OF_MEMORY
+    matcher.referenced = Words(section(table, REFERENCED))
+    matcher.referenced_count = section_size(table, REFERENCED) // WORD
+    matcher.slots = Words(calloc(2 * header.slots + header.spans, WORD))
+    matcher.stamps, matcher.found = matcher.slots + header.slots, matcher.slots + 2 * header.slots
+    return RUNNING if matcher.slots else OUT_OF_MEMORY
 
 
 @kernel
 def release_backtracker(matcher: Backtracker) -> None:
-    release(matcher.slots)
+    free(matcher.slots)
     release(matcher.trail)
-    release(matcher.memo)
+    release(matcher.effects)
+    release(matcher.cache)
+    clear_memo(matcher.memo)

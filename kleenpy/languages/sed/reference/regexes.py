@@ -2,7 +2,6 @@
 
 from kleenpy.base.errors import no_previous_regex
 from kleenpy.languages.sed.last_regex import NONE_YET, patterns_of
-from kleenpy.languages.sed.line_ends import check_backtracking
 from kleenpy.languages.sed.tree import Script
 from kleenpy.match.reference import Matcher
 from kleenpy.regex.nfst import Reading
@@ -23,7 +22,6 @@ class Regexes:
         if pattern is None:
             raise no_previous_regex()
         if id(pattern) not in self.matchers:
-            check_backtracking(pattern, self.script, self.reading)
             self.matchers[id(pattern)] = Matcher(
                 pattern, self.script.source, self.reading, self.script.longest
             )
