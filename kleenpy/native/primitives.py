@@ -106,6 +106,13 @@ def high_bits(vector: Vector) -> int: ...
 @primitive
 def high_nibbles(vector: Vector) -> Vector: ...
 @primitive
+def reverse(vector: Vector) -> Vector: ...
+@primitive
+def shift_words(high: Vector, low: Vector, count: int) -> Vector:
+    """Each word of `high`, shifted up by `count` modulo 64, with the top bits of that of `low` coming in."""
+
+
+@primitive
 def has_shuffle() -> bool:
     """Whether the lookups below are vector instructions, and not a load for each byte."""
 

@@ -14,6 +14,8 @@ from kleenpy.regex.nfst import COUNT, Nfst, Step
 from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, READ, RESTS
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.sst import layout
+from kleenpy.sst.bitstreams.compile import bit_program
+from kleenpy.sst.byte_map import byte_map
 from kleenpy.sst.layout import ECHO
 from kleenpy.sst.minterms import alphabet_of
 from kleenpy.sst.prefilter_choice import choose_prefilter
@@ -82,6 +84,8 @@ def nfst_table(nfst: Nfst) -> bytes:
         layout.COVERS: covers.tobytes(),
         layout.PLACES: (nfst.source + places).encode("utf-8", "surrogateescape"),
         layout.ORIGINS: nfst.origins,
+        layout.BIT_PROGRAM: bit_program(nfst, actions.number),
+        layout.BYTE_MAP: byte_map(nfst),
     }
     return table.pack([sections[index] for index in range(layout.SECTION_COUNT)])
 

@@ -24,8 +24,10 @@ from kleenpy.native.language import Struct
     COVERS,  # ints: sets of nodes, each ended by END_OF_COVER; a node's last by END_OF_COVERS as well
     PLACES,  # for messages: a grammar's name, then for each SPLIT a NUL and `NODE LINE:COLUMN`
     ORIGINS,  # for messages: where a grammar's READs were written; see `expectations.py`
+    BIT_PROGRAM,  # if any: see `bitstreams/layout.py`
+    BYTE_MAP,  # if any: a `ByteMap`
     SECTION_COUNT,
-) = range(16)
+) = range(18)
 
 
 class Header(Struct):

@@ -1,4 +1,4 @@
-"""The stage that runs an NFST: its memory and its state. `running.py` advances it."""
+"""The stage that runs an NFST: its memory and its state. `run.py` advances it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from kleenpy.native.table import section, section_size
 from kleenpy.regex.opcodes import EDGE
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, RUNNING, Stage
 from kleenpy.sst.alphabet import REMEMBERED, Alphabet
+from kleenpy.sst.bitstreams.run import BitProgram, open_bit_program
 from kleenpy.sst.determinize import (
     AGE,
     AGE_LIMIT,
@@ -24,9 +25,12 @@ from kleenpy.sst.determinize import (
     step,
 )
 from kleenpy.sst.layout import (
+    ACTION_BYTES,
     ACTIONS,
     ASCII_CLASSES,
     BEFORE_BYTES,
+    BIT_PROGRAM,
+    BYTE_MAP,
     CASE_INTS,
     CASES,
     CLASS_BYTES,
@@ -49,7 +53,7 @@ from kleenpy.sst.layout import (
 from kleenpy.sst.paths import NODE_BYTES, Paths, clear_paths, describe_paths
 from kleenpy.sst.prefilter import Prefilter
 from kleenpy.sst.registers import Rope, clear_registers, describe_registers
-from kleenpy.sst.replay import UNSET, Writer, clear_tags
+from kleenpy.sst.replay import UNSET, ByteMap, Writer, clear_tags
 from kleenpy.sst.settle import STEM_BATCH
 from kleenpy.sst.states import ROW_HEAD, States, build_all, clear_states, free_states, intern, state_of
 from kleenpy.sst.validate import is_valid_nfst
@@ -60,11 +64,15 @@ BLOCK_OUTPUT = 1 << 22
 SMALLEST_BLOCK = 8
 MOST_DESCRIBED_MARKS = 1 << 14
 
+# The ways to run a block. Tests force one wherever it can be taken; or, by TABLE, any of the last three.
+CHEAPEST, MAPPED, BIT_PARALLEL, TABLE, PREFILTERED, WALKED, SIMULATED, WAY_COUNT = range(8)
+
 
 class Machine(Stage):
     block: Block
     table_budget: int
     eager_budget: int
+    forced_way: int
 
     header: Header
     alphabet: Alphabet = inline()
@@ -72,6 +80,8 @@ class Machine(Stage):
     paths: Paths = inline()
     writer: Writer = inline()
     prefilter: Prefilter = inline()
+    bits: BitProgram = inline()
+    byte_map: ByteMap
     memory: Words
     block_limit: int
     row: int  # the current state; if 0, it is in `parked`
@@ -83,16 +93,20 @@ class Machine(Stage):
     is_open: int  # a record has begun that no terminator has ended
     must_close: int  # read END even if none has
     is_closed: int
-    dense_blocks: int  # to go before skipping is tried again
-    backoff: int
     walked: int  # bytes, since the table was emptied
     to_simulate: int
 
+    # What `run.py` has learnt of the costs.
+    passed: int  # all the bytes ever run
+    prefilter_from: int  # what `passed` must be before that way is tried again
+    bits_from: int
+    prefilter_pays: int
+    bits_loss: int  # the cycles that the bit-parallel way has lately cost beyond the table's
+    table_cost: int  # of a span, when one was last walked or simulated
+
     is_complete: int
     flushes: int
-    prefiltered_bytes: int
-    walked_bytes: int
-    simulated_bytes: int
+    bytes_by_way: Words = inline(WAY_COUNT)
     most_held: int
     measured: int  # the bytes after each of which `most_held` was measured
 
@@ -103,17 +117,18 @@ def current_state(machine: Machine) -> Words:
 
 
 @kernel
-def _park_start(machine: Machine) -> None:
+def park_at(machine: Machine, node: int, mode: int) -> None:
+    """Make the parked state one thread with no marks, as at the start of a record."""
     state = Words(machine.parked.data)
     state[SIZE], state[KEY], state[LANES], state[AGE] = RECORD + 2, RECORD, 1, 0
-    state[RECORD], state[RECORD + 1] = EDGE, machine.header.start | ECHO << MODE_SHIFT
+    state[RECORD], state[RECORD + 1] = EDGE, node | mode << MODE_SHIFT
 
 
 @entry
 def reset_machine(machine: Machine, unused: int) -> int:
     writer = machine.writer
     if not machine.start_row:
-        _park_start(machine)
+        park_at(machine, machine.header.start, ECHO)
         machine.start_row = intern(machine.states, Words(machine.parked.data))
     machine.row, machine.is_open, machine.is_closed = machine.start_row, 0, 0
     machine.must_close = machine.header.is_grammar
@@ -158,7 +173,7 @@ def imitate_machine(machine: Machine, description: Words) -> int:
     """Take the described threads, as one lane that has left no marks."""
     machine.parked.size = 0
     if reserve(machine.parked, WORD * (RECORD + description[0])):
-        _park_start(machine)
+        park_at(machine, machine.header.start, ECHO)
         state, size, at = Words(machine.parked.data), RECORD + 1, 2
         state[RECORD], mode = description[1], description[description[0] + 1] & 1
         while at <= description[0]:
@@ -198,6 +213,17 @@ def _allocate(machine: Machine, nodes: int) -> bool:
     if not reserve(machine.parked, WORD * (RECORD + 2)) or not reserve(machine.paths.nodes, 2 * NODE_BYTES):
         return False
     return reserve(machine.block.marks, WORD * STEM_BATCH) and clear_states(machine.states, capacity)
+
+
+@kernel
+def _open_shortcuts(machine: Machine, table: Words) -> bool:
+    size = section_size(table, BYTE_MAP)
+    if size:
+        machine.byte_map = ByteMap(section(table, BYTE_MAP))
+        return size == ByteMap.item_size
+    size, marks = section_size(table, BIT_PROGRAM), 2 * (section_size(table, ACTIONS) // ACTION_BYTES)
+    nodes = machine.states.work.node_count
+    return not size or open_bit_program(machine.bits, Words(section(table, BIT_PROGRAM)), size, nodes, marks)
 
 
 @entry
@@ -240,9 +266,11 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
         machine.states.idle_thread = header.rest | header.rest_mode << MODE_SHIFT
     read_records(machine, True)
     machine.states.class_count = section_size(table, CLASSES) // CLASS_BYTES
-    machine.counts_lines, machine.backoff = header.is_grammar, 1
+    machine.counts_lines = header.is_grammar
     limit = min(BLOCK_OUTPUT // header.expansion, machine.max_buffer // 4)
     machine.block_limit = max(min(BLOCK, limit), SMALLEST_BLOCK)
+    if not _open_shortcuts(machine, table):
+        return FAILED
     if not _allocate(machine, work.node_count):
         return OUT_OF_MEMORY
     reset_machine(machine, 0)

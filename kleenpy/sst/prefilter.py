@@ -28,8 +28,9 @@ from kleenpy.sst.layout import BEFORE_BYTES, CRLF, MASK_HIGH, MASK_OFFSET, MASK_
 from kleenpy.sst.states import ACCELERATION, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
 from kleenpy.sst.walk import Block
 
-# What a stop costs, in steps of the walk; mostly its mispredicted branches.
-STOP_COST = 6
+# In cycles: a step, which waits for its loads; a stop, which is mostly mispredicted branches; one nibble
+# mask on a vector of text.
+STEP_COST, STOP_COST, MASK_COST = 8, 50, 3
 MOST_EXITS = 3
 MOST_TRIED_CLASSES = 256
 
@@ -40,7 +41,7 @@ class Prefilter(Struct):
     mask_count: int
     reach: int
     masks_high: int
-    cost: int  # of the last block, in steps
+    cost: int  # of the last block, in cycles
 
 
 @inlined
@@ -168,9 +169,10 @@ def walk_prefiltered(
                 break
         if acceleration == UNTRIED and following == row:
             table[row + ACCELERATION] = _find_exits(states, alphabet, row) if row > 0 else WALKS
-        row, at, cost = following, at + width, cost + 1
+        row, at, cost = following, at + width, cost + STEP_COST
         block.rows[at - 1] = row
         block.events[count] = at - 1
         count += row < 0
-    block.row, block.event_count, prefilter.cost = row, count, cost
+    block.row, block.event_count = row, count
+    prefilter.cost = cost + MASK_COST * (prefilter.mask_count + 1 & -2) * size // VECTOR
     return at

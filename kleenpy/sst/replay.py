@@ -13,7 +13,8 @@ from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer, append, append_byte, copy_wide, reserve
 from kleenpy.native.language import Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
-from kleenpy.native.primitives import move
+from kleenpy.native.primitives import VECTOR, bit_count, first_bits, load, lookup_ascii, move, store
+from kleenpy.native.search import SET_BYTES, in_set
 from kleenpy.native.utf8 import decode, encoded_width
 from kleenpy.regex.opcodes import (
     CLEAR_TAGS,
@@ -94,6 +95,29 @@ def write_member(output: Buffer, numbering: Ints, size: int, bits: Bytes, count:
             to[at], point = 0x80 | point & 0x3F, point >> 6
         to[0] = (point if width == 1 else 0xF00 >> width | point) & 0xFF
         output.size += width
+
+
+class ByteMap(Struct):
+    hits: int  # the substitutions that each changed byte counts as
+    changed: Bytes = inline(SET_BYTES)
+    differences: Bytes = inline(128)  # for each ASCII byte, its exclusive or with what it becomes
+
+
+@outlined
+def map_bytes(byte_map: ByteMap, stage: Stage, text: Bytes, size: int) -> None:
+    """Write the text as an NFST would that has this map."""
+    output, count = stage.output, 0
+    if reserve(output, size):
+        to = output.data + output.size
+        for at in range(0, size, VECTOR):
+            block = load(text + at)
+            changed = in_set(byte_map.changed, block)
+            if changed:
+                block ^= lookup_ascii(byte_map.differences, block)
+                count += bit_count(changed & first_bits(size - at))
+            store(to + at, block)
+        output.size += size
+        stage.substitutions += count * byte_map.hits
 
 
 UNSET = -1

@@ -1,37 +1,58 @@
-"""Runs a machine on its input. This is the one place that chooses how.
+"""Runs a machine on its input, a block at a time. `_choose_way` is the one place that chooses how.
 
-A block is walked by skipping while that pays, and in interleaved streams otherwise. The table starts
-small, is built whole if it can be, and grows to a budget. Past that it is emptied; if that keeps
-happening, the NFST is simulated for a while with no table at all.
+    mapped        the NFST only puts one byte for another          `byte_map.py`
+    prefiltered   few places can start a match, and only they      `prefilter.py`
+                  are walked
+    bit-parallel  the NFST is small, and no match is under way     `bitstreams/`
+    walked        eight streams go through the SST's table         `walk.py`
+    simulated     the table thrashes, so there is none             `determinize.py`
 
-Measures the input that is held, after every character of a block's beginning.
-
-The walk itself knows that only at a block's end. So the first few thousand bytes that a machine meets
-are walked once more, slowly, with the path tree while it is empty. That takes some microseconds.
+All leave the same output, and a state from which any other can go on. Each counts what a block cost it,
+in cycles. A way that has lost to the next best sits out for a stretch of text in proportion to its loss,
+so trying it again costs little whatever the input. The table starts small, is built whole if it can be,
+and grows to a budget. Past that it is emptied; if that keeps happening, the NFST is simulated for a while.
 """
 
 from __future__ import annotations
 
 from kleenpy.native.language import Bytes, Words, entry, kernel, outlined
+from kleenpy.native.search import find_byte
 from kleenpy.native.utf8 import whole_characters
 from kleenpy.scan.stage import BUFFER_LIMIT, FINISH, MORE, OUT_OF_MEMORY, REJECTED, RUNNING
-from kleenpy.sst.alphabet import CR, classify
-from kleenpy.sst.determinize import AGE, KEY, RECORD, copy_without_record, step
+from kleenpy.sst.alphabet import CR, LF, classify
+from kleenpy.sst.bitstreams.run import SPAN, run_bit_parallel
+from kleenpy.sst.determinize import AGE, KEY, MODE_SHIFT, RECORD, SIZE, copy_without_record, step
 from kleenpy.sst.layout import END, SKIP
-from kleenpy.sst.machine import Machine, current_state
+from kleenpy.sst.machine import (
+    BIT_PARALLEL,
+    MAPPED,
+    PREFILTERED,
+    SIMULATED,
+    WALKED,
+    Machine,
+    current_state,
+    park_at,
+)
 from kleenpy.sst.paths import NODE_BYTES, Paths, apply_record, clear_paths, first_undecided, take_stem
-from kleenpy.sst.prefilter import walk_prefiltered
-from kleenpy.sst.replay import write_up_to
+from kleenpy.sst.prefilter import STEP_COST, walk_prefiltered
+from kleenpy.sst.replay import map_bytes, write_up_to
 from kleenpy.sst.settle import settle, write_stem
 from kleenpy.sst.states import States, build_transition, clear_states, intern, state_of
 from kleenpy.sst.walk import BLOCK, SHORT_BLOCK, Block, walk
 
 OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
-BYTES_PER_STEP = 5  # skipping pays while it covers this many bytes for each step that it takes
-MOST_BACKOFF = 256
 BYTES_PER_TRANSITION = 8  # a table that is used less than this is not worth building
 SIMULATED_BYTES = 1 << 22
 FREE_NODES = 1 << 16  # of the path tree, before they count against --max-buffer
+MEASURED_BYTES = 4096
+
+# In cycles: for a span of text; for an event or a new transition; for setting a bit-parallel block up.
+WALK_COST, SIMULATION_COST = 900, 200_000
+EVENT_COST, TRANSITION_COST, SETUP_COST = 8, 600, 400
+LEAST_BIT_BLOCK = 256
+FORGIVEN_LOSS = 20_000
+LEAST_PAUSE, PAUSE_PER_CYCLE = 1 << 16, 32  # bytes
+PATIENCE = 3  # the loops of a bit-parallel block may cost so many times the table, before they are given up
 
 
 @kernel
@@ -65,128 +86,12 @@ def _simulate(machine: Machine, size: int, origin: int) -> int:
             break
         at += 1
     write_stem(machine.paths, machine.writer, machine, machine.block)
-    machine.simulated_bytes += at
     machine.to_simulate = max(machine.to_simulate - size, 0)
     return at
 
 
-@kernel
-def _prefilters(machine: Machine, size: int) -> bool:
-    """Too little text for streams is walked a byte at a time anyway."""
-    pays = machine.prefilter.reach > 0 and machine.dense_blocks == 0
-    return (pays or size < SHORT_BLOCK - 3) and machine.to_simulate == 0
-
-
-@kernel
-def _measure_held(machine: Machine, text: Bytes, size: int) -> None:
-    invalid_bytes, measured = machine.alphabet.invalid_bytes, min(size, MEASURED_BYTES - machine.measured)
-    classify(machine.alphabet, text, size, machine.block.classes)
-    held = most_held_in(machine.states, machine.paths, machine.block, measured)
-    machine.most_held, machine.alphabet.invalid_bytes = max(machine.most_held, held), invalid_bytes
-    machine.measured += measured
-
-
-@kernel
-def _walk_block(machine: Machine, text: Bytes, size: int, origin: int) -> int:
-    """Run whole characters, or END if `text` is null. Returns how much was read."""
-    states, block = machine.states, machine.block
-    block.row = machine.row
-    if machine.measured < MEASURED_BYTES and text and machine.row and not machine.paths.alive:
-        _measure_held(machine, text, size)
-    if text and _prefilters(machine, size):
-        done = walk_prefiltered(machine.prefilter, states, machine.alphabet, block, text, size)
-        machine.prefiltered_bytes += done
-        if done >= SHORT_BLOCK:
-            machine.dense_blocks = 0 if machine.prefilter.cost * BYTES_PER_STEP <= done else machine.backoff
-            machine.backoff = min(max(4 * machine.dense_blocks, 1), MOST_BACKOFF)
-    else:
-        if text:
-            classify(machine.alphabet, text, size, block.classes)
-            machine.dense_blocks = max(machine.dense_blocks - 1, 0)
-        else:
-            block.classes[0] = END
-        if machine.row:
-            done = walk(states, block, size)
-            machine.walked_bytes += done
-        else:
-            done = _simulate(machine, size, origin)
-        while done and block.classes[done - 1] == SKIP:
-            done -= 1
-    if machine.row:
-        if block.event_count:
-            settle(states, machine.paths, machine.writer, machine, block, origin)
-        machine.row = block.row
-    machine.walked += done
-    return done
-
-
-@kernel
-def _run_block(machine: Machine, size: int) -> None:
-    """Run that many bytes, or END if there are none."""
-    states, work, text = machine.states, machine.states.work, machine.input.data + machine.scanned
-    if machine.to_simulate and machine.row:
-        copy_without_record(current_state(machine), machine.parked)
-        machine.row = 0
-    if not machine.row and not machine.to_simulate:
-        machine.row = intern(states, Words(machine.parked.data))
-    if states.is_full:
-        _free_capacity(machine)
-        return
-    if size:
-        done = _walk_block(machine, text, size, machine.scanned + 1)
-        machine.scanned += done
-        machine.is_open = text[done - 1] != machine.terminator if done else machine.is_open
-    else:
-        done = machine.is_closed = _walk_block(machine, Bytes(0), 1, machine.scanned)
-    decided = first_undecided(machine.paths, machine.base, machine.scanned - current_state(machine)[AGE])
-    write_up_to(machine.writer, machine, decided)
-    machine.invalid_bytes += machine.alphabet.invalid_bytes
-    machine.alphabet.invalid_bytes = 0
-
-    held = machine.scanned - machine.keep
-    machine.most_held = max(machine.most_held, held)
-    held += machine.writer.registers.held + NODE_BYTES * max(machine.paths.alive - FREE_NODES, 0)
-    failed = work.result.failed | work.pool.failed | work.path.failed | machine.parked.failed
-    if failed | machine.paths.nodes.failed | machine.writer.registers.cells.failed:
-        machine.status = OUT_OF_MEMORY
-    elif held > machine.max_buffer:
-        machine.status = BUFFER_LIMIT
-    elif done < max(size, 1) and not states.is_full:
-        machine.status = REJECTED
-
-
-@entry
-def advance_machine(machine: Machine, mode: int) -> int:
-    header, stop = machine.header, machine.output.size + OUTPUT_STEP
-    while machine.status == RUNNING and not machine.is_closed:
-        if machine.output.size >= stop:
-            return 1
-        text, left = machine.input.data + machine.scanned, machine.input.size - machine.scanned
-        size = min(left, machine.block_limit)
-        if mode == MORE and left < machine.block_limit:
-            break
-        if size < BLOCK and not _prefilters(machine, size):
-            size = min(size, SHORT_BLOCK)
-        if size < left or mode != FINISH:
-            size = size if header.is_bytes else whole_characters(text, size)
-            if (
-                machine.alphabet.has_crlf
-                and size
-                and text[size - 1] == CR
-                and (size == left or text[size] == 0x0A)
-            ):
-                size -= 1
-        if size == 0 and (mode != FINISH or not (machine.is_open or machine.must_close)):
-            break
-        _run_block(machine, size)
-    return 0
-
-
-MEASURED_BYTES = 4096
-
-
 @outlined
-def most_held_in(states: States, paths: Paths, block: Block, size: int) -> int:
+def _most_held_in(states: States, paths: Paths, block: Block, size: int) -> int:
     """From `block.row`, over `block.classes`. The tree must hold no marks, and is left so."""
     row, lanes, most = block.row, paths.lanes, 0
     for at in range(size):
@@ -205,3 +110,252 @@ def most_held_in(states: States, paths: Paths, block: Block, size: int) -> int:
             most = max(most, at + 1 - first_undecided(paths, 0, at + 1 - state[AGE]))
     clear_paths(paths, lanes)
     return most
+
+
+@kernel
+def _measure_held(machine: Machine, text: Bytes, size: int) -> None:
+    """For `--stats`. A walk knows what is held only at a block's end, so the first text is walked twice."""
+    invalid_bytes, measured = machine.alphabet.invalid_bytes, min(size, MEASURED_BYTES - machine.measured)
+    classify(machine.alphabet, text, size, machine.block.classes)
+    held = _most_held_in(machine.states, machine.paths, machine.block, measured)
+    machine.most_held, machine.alphabet.invalid_bytes = max(machine.most_held, held), invalid_bytes
+    machine.measured += measured
+
+
+@kernel
+def _table_cost(machine: Machine) -> int:
+    return max(machine.table_cost, WALK_COST)
+
+
+@kernel
+def _may_run_bits(machine: Machine) -> bool:
+    return (
+        machine.bits.move_count > 0
+        and machine.forced_way <= BIT_PARALLEL
+        and machine.terminator == machine.header.terminator
+        and (machine.passed >= machine.bits_from or machine.flushes > 0)
+    )
+
+
+@kernel
+def _choose_way(machine: Machine, size: int) -> int:
+    forced, bits = machine.forced_way, machine.bits
+    if machine.byte_map and forced <= MAPPED:
+        return MAPPED
+    if _may_run_bits(machine):
+        # With no barrier in sight a path is never known to rest, so the SST would never hand back.
+        if forced == BIT_PARALLEL or (bits.lacks_barrier and not machine.is_complete):
+            return BIT_PARALLEL
+        is_first = machine.passed < LEAST_PAUSE and not machine.is_complete
+        prefers_bits = is_first or not machine.prefilter.reach or machine.passed < machine.prefilter_from
+        if size >= LEAST_BIT_BLOCK and (prefers_bits or machine.flushes > 0):
+            return BIT_PARALLEL
+    return _choose_table_way(machine, size)
+
+
+@kernel
+def _choose_table_way(machine: Machine, size: int) -> int:
+    if machine.to_simulate:
+        return SIMULATED
+    if machine.forced_way == WALKED:
+        return WALKED
+    may_pay = machine.prefilter.reach > 0 and machine.passed >= machine.prefilter_from
+    # Too little text for streams is walked a byte at a time anyway.
+    return PREFILTERED if may_pay or size < SHORT_BLOCK - 3 or machine.forced_way == PREFILTERED else WALKED
+
+
+@kernel
+def _pause_for(machine: Machine, loss: int) -> int:
+    return machine.passed + (
+        0 if machine.forced_way == BIT_PARALLEL else LEAST_PAUSE + PAUSE_PER_CYCLE * loss
+    )
+
+
+@kernel
+def _charge_bits(machine: Machine, size: int, cost: int) -> None:
+    """The bit-parallel way has got so many bytes on for that cost."""
+    machine.bits_loss = max(machine.bits_loss + cost + SETUP_COST - size * _table_cost(machine) // SPAN, 0)
+    if machine.bits_loss > FORGIVEN_LOSS:
+        machine.bits_from, machine.bits_loss = _pause_for(machine, machine.bits_loss), 0
+
+
+@kernel
+def _charge_prefilter(machine: Machine, size: int, cost: int) -> None:
+    rival = _table_cost(machine)
+    if _may_run_bits(machine):
+        rival = min(rival, machine.bits.span_cost)
+    loss = cost - size * rival // SPAN
+    machine.prefilter_pays = loss <= 0
+    if loss > 0:
+        machine.prefilter_from = _pause_for(machine, loss)
+
+
+@kernel
+def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int) -> int:
+    """Run whole characters, or END if `text` is null. Returns how much was read."""
+    states, block = machine.states, machine.block
+    block.row = machine.row
+    if machine.measured < MEASURED_BYTES and text and machine.row and not machine.paths.alive:
+        _measure_held(machine, text, size)
+    transitions = states.transition_count
+    if text and way == PREFILTERED:
+        done = walk_prefiltered(machine.prefilter, states, machine.alphabet, block, text, size)
+        if done >= SHORT_BLOCK // 2:
+            building = TRANSITION_COST * (states.transition_count - transitions)
+            _charge_prefilter(machine, done, machine.prefilter.cost + building)
+    else:
+        if text:
+            classify(machine.alphabet, text, size, block.classes)
+        else:
+            block.classes[0] = END
+        if machine.row:
+            done = walk(states, block, size)
+            if done >= SHORT_BLOCK // 2:
+                building = TRANSITION_COST * (states.transition_count - transitions)
+                machine.table_cost = WALK_COST + (EVENT_COST * block.event_count + building) * SPAN // done
+        else:
+            done, machine.table_cost = _simulate(machine, size, origin), SIMULATION_COST
+        while done and block.classes[done - 1] == SKIP:
+            done -= 1
+    if machine.row:
+        if block.event_count:
+            settle(states, machine.paths, machine.writer, machine, block, origin)
+        machine.row = block.row
+    machine.walked += done
+    return done
+
+
+@kernel
+def _go_on(machine: Machine, way: int, size: int) -> None:
+    """That many bytes have been run. Write what is decided, and see to the limits."""
+    work = machine.states.work
+    machine.scanned += size
+    machine.passed += size
+    machine.bytes_by_way[way] += size
+    if size:
+        machine.is_open = machine.input.data[machine.scanned - 1] != machine.terminator
+    decided = first_undecided(machine.paths, machine.base, machine.scanned - current_state(machine)[AGE])
+    write_up_to(machine.writer, machine, decided)
+    machine.invalid_bytes += machine.alphabet.invalid_bytes
+    machine.alphabet.invalid_bytes = 0
+
+    held = machine.scanned - machine.keep
+    machine.most_held = max(machine.most_held, held)
+    held += machine.writer.registers.held + NODE_BYTES * max(machine.paths.alive - FREE_NODES, 0)
+    failed = work.result.failed | work.pool.failed | work.path.failed | machine.parked.failed
+    if failed | machine.paths.nodes.failed | machine.writer.registers.cells.failed:
+        machine.status = OUT_OF_MEMORY
+    elif held > machine.max_buffer:
+        machine.status = BUFFER_LIMIT
+
+
+@kernel
+def _run_table(machine: Machine, way: int, size: int) -> None:
+    """Run that many bytes, or END if there are none."""
+    states = machine.states
+    if machine.to_simulate and machine.row:
+        copy_without_record(current_state(machine), machine.parked)
+        machine.row = 0
+    if not machine.row and not machine.to_simulate:
+        machine.row = intern(states, Words(machine.parked.data))
+    if states.is_full:
+        _free_capacity(machine)
+        return
+    if size:
+        done = _walk_block(machine, way, machine.input.data + machine.scanned, size, machine.scanned + 1)
+    else:
+        done = machine.is_closed = _walk_block(machine, way, Bytes(0), 1, machine.scanned)
+    _go_on(machine, way, min(done, size))
+    if machine.status == RUNNING and done < max(size, 1) and not states.is_full:
+        machine.status = REJECTED
+
+
+@kernel
+def _run_mapped(machine: Machine, size: int) -> None:
+    map_bytes(machine.byte_map, machine, machine.input.data + machine.scanned, size)
+    machine.writer.written += size
+    _go_on(machine, MAPPED, size)
+
+
+@kernel
+def _is_at_rest(machine: Machine) -> bool:
+    """Whether the machine is as it would be at the start of a record, for all that the program can tell."""
+    state, header, bits = current_state(machine), machine.header, machine.bits
+    if state[SIZE] != state[KEY] + 2 or machine.paths.alive or machine.writer.mode != header.rest_mode:
+        return False
+    if state[state[KEY] + 1] != header.rest | header.rest_mode << MODE_SHIFT:
+        return False
+    if bits.plan.barrier < 0 or not machine.is_open:
+        return True
+    return machine.scanned > 0 and bits.barriers[machine.input.data[machine.scanned - 1]] != 0
+
+
+@kernel
+def _run_bits(machine: Machine, size: int) -> bool:
+    bits = machine.bits
+    is_only_way = machine.flushes > 0 or machine.forced_way == BIT_PARALLEL
+    bits.budget = PATIENCE * (SIMULATION_COST if is_only_way else _table_cost(machine))
+    done = run_bit_parallel(bits, machine.writer, machine, machine.block, size, machine.terminator)
+    _charge_bits(machine, done, bits.cost)
+    if done:
+        park_at(machine, bits.node, machine.writer.mode)
+        machine.row = 0
+        _go_on(machine, BIT_PARALLEL, done)
+    return done > 0 or machine.status != RUNNING
+
+
+@kernel
+def _detour(machine: Machine, text: Bytes, size: int) -> int:
+    """How much the SST must run before the bit-parallel way may have a chance again."""
+    if machine.terminator >= 0:
+        size = min(find_byte(text, 0, size, machine.terminator) + 1, size)
+    else:
+        at = min(LEAST_BIT_BLOCK, size)
+        while at < size and not machine.bits.barriers[text[at - 1]]:
+            at += 1
+        size = at
+    _charge_bits(machine, size, STEP_COST * size)
+    return size
+
+
+@kernel
+def _whole_part(machine: Machine, size: int, mode: int) -> int:
+    """The size without a character or a CRLF that goes on after it, or may."""
+    text, left = machine.input.data + machine.scanned, machine.input.size - machine.scanned
+    if size == left and mode == FINISH:
+        return size
+    size = size if machine.header.is_bytes else whole_characters(text, size)
+    ends_in_cr = machine.alphabet.has_crlf and size and text[size - 1] == CR
+    return size - 1 if ends_in_cr and (size == left or text[size] == LF) else size
+
+
+@entry
+def advance_machine(machine: Machine, mode: int) -> int:
+    stop, bits = machine.output.size + OUTPUT_STEP, machine.bits
+    while machine.status == RUNNING and not machine.is_closed:
+        if machine.output.size >= stop:
+            return 1
+        text, left = machine.input.data + machine.scanned, machine.input.size - machine.scanned
+        if mode == MORE and left < machine.block_limit:
+            break
+        size = _whole_part(machine, min(left, machine.block_limit), mode)
+        if size == 0 and (mode != FINISH or not (machine.is_open or machine.must_close)):
+            break
+        way = _choose_way(machine, size) if size else _choose_table_way(machine, size)
+        if way == MAPPED:
+            _run_mapped(machine, size)
+            continue
+        if way == BIT_PARALLEL:
+            if _is_at_rest(machine):
+                if _run_bits(machine, size):
+                    continue
+                # What is left is no longer than a match, and any of it may yet be part of one.
+                is_tail = bits.lacks_barrier and size <= bits.plan.longest + 1 and left < machine.block_limit
+                if is_tail and mode != FINISH and not machine.is_complete:
+                    break
+            size = _detour(machine, text, size)
+            way = _choose_table_way(machine, size)
+        if size > SHORT_BLOCK and (not machine.prefilter_pays if way == PREFILTERED else size + 3 < BLOCK):
+            size = _whole_part(machine, SHORT_BLOCK, mode)
+        _run_table(machine, way, size)
+    return 0

@@ -7,7 +7,7 @@ from kleenpy.native.language import word_at
 from kleenpy.native.table import unpack
 from kleenpy.scan.stage import BUFFER_LIMIT, REJECTED
 from kleenpy.scan.stage_type import DamagedTable, StageType, check_opened, connect
-from kleenpy.sst.machine import Machine
+from kleenpy.sst.machine import BIT_PARALLEL, CHEAPEST, MAPPED, PREFILTERED, SIMULATED, WALKED, Machine
 from kleenpy.sst.row import Row
 from kleenpy.sst.walk import Block
 
@@ -22,6 +22,14 @@ if TYPE_CHECKING:
 
 TABLE_BUDGET = 1 << 20  # 17 bytes each: see `States.capacity`
 EAGER_BUDGET = 1 << 12  # transitions, at well under a microsecond each
+FORCED_WAY = CHEAPEST
+_WAYS = {
+    MAPPED: "byte map",
+    BIT_PARALLEL: "bit-parallel",
+    PREFILTERED: "prefilter",
+    WALKED: "table walk",
+    SIMULATED: "NFST simulation",
+}
 
 
 class MachineType(StageType):
@@ -30,6 +38,7 @@ class MachineType(StageType):
         connect(machine, image.load("sst"), "machine")
         machine.block = runner.shared(Block, lambda block: block.marks)
         machine.table_budget, machine.eager_budget = TABLE_BUDGET, EAGER_BUDGET
+        machine.forced_way = FORCED_WAY
         check_opened(image.load("sst").open_machine(machine, runner.address_of(self.table), len(self.table)))
         return machine
 
@@ -48,13 +57,10 @@ class MachineType(StageType):
 
 
 def machine_stats(machines: Sequence[Machine]) -> list[tuple[str, str]]:
-    skipped, walked, simulated, flushes = (
-        sum(getattr(machine, name) for machine in machines)
-        for name in ("prefiltered_bytes", "walked_bytes", "simulated_bytes", "flushes")
-    )
+    flushes = sum(machine.flushes for machine in machines)
     table = "eager" if all(machine.is_complete for machine in machines) else "lazy"
-    ways = ("vector skipping", skipped), ("table walk", walked), ("NFST simulation", simulated)
-    shares = [f"{name} {count / (skipped + walked + simulated):.0%}" for name, count in ways if count]
+    counts = {way: sum(word_at(machine.bytes_by_way + way) for machine in machines) for way in _WAYS}
+    shares = [f"{_WAYS[way]} {count / sum(counts.values()):.0%}" for way, count in counts.items() if count]
     return [
         ("NFST states", str(machines[0].states.work.node_count)),
         ("SST states", str(max(machine.states.state_count for machine in machines))),

@@ -179,8 +179,8 @@ def test_a_rejection_does_not_wait_for_more_input():
     [
         ("s/[a-z]+/N/g", (1 << 20, 1 << 12), "table walk"),
         ("s/[a-z]+/N/g", (1 << 20, 1 << 12), "eager SST"),
-        ("s/[^ ]*@/x/g", (1 << 20, 1 << 12), "vector skipping 100%"),
-        ("s/of the log/x/g", (1 << 20, 1 << 12), "vector skipping"),
+        ("s/[^ ]*@/x/g", (1 << 20, 1 << 12), "prefilter 100%"),
+        ("s/of the log/x/g", (1 << 20, 1 << 12), "prefilter"),
         ("s/[0-9]+/N/g", (1 << 20, 0), "lazy SST"),
         ("s/[ a-z0-9][ a-z0-9]{12}[5-9]!/N/g", (1, 0), "NFST simulation"),
     ],

@@ -3,30 +3,15 @@
 import contextlib
 import random
 
-import oracle
 import pytest
 import strategies
-from engines import always_speculating, check_every_path, cpu, table_budget
+from engines import always_speculating, check_every_path, cpu, table_budget, way
 from guard_pages import guard_pages
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-
-from kleenpy.base.settings import Settings, Spec
-from kleenpy.pipeline import compiler
+from oracle_cases import MODES, is_for_text, long_case, oracle_of
 
 few_inputs = st.lists(strategies.inputs(), min_size=3, max_size=3)
-MODES = [{}, {}, {}, {"whole": True}, {"null_data": True}, {"bytes": True}]
-
-
-def oracle_of(spec, **options):
-    (program,) = compiler.parse([Spec("-e", spec)], Settings(**options))
-    if hasattr(program, "rules"):
-        return lambda data: oracle.run_grammar(program, data)
-    return lambda data: oracle.run_script(program, compiler.script_options(Settings(**options)), data)
-
-
-def is_for_text(spec, options):
-    return not options.get("bytes") or spec.isascii() and "DCFF" not in spec
 
 
 def check(spec, inputs, **options):
@@ -64,6 +49,8 @@ LONG_PATHS = {
     "host": (contextlib.nullcontext, {}, 0),
     "avx2": (lambda: cpu("avx2"), {}, 0),
     "portable, loaded by LLVM": (lambda: cpu("portable", "llvm"), {}, 0),
+    "walked": (lambda: way("WALKED", guard_pages()), {}, 0),
+    "prefiltered": (lambda: way("PREFILTERED", guard_pages()), {}, 0),
     "small table": (lambda: table_budget(1 << 9), {}, 0),
     "guessed": (always_speculating, {"threads": 1, "chunk_size": 9001}, 0),
     "threads": (contextlib.nullcontext, {"threads": 4, "chunk_size": 5003}, 0),
@@ -72,14 +59,6 @@ LONG_PATHS = {
 }
 # Lines of this make most regexes rare, so that skipping is chosen too.
 FILLER = [b"", b"", b"-" * 70, b"_=+" * 90, "ж".encode() * 40]
-
-
-def long_case(lines, seed, expected):
-    """Enough lines for the vector paths. The oracle need see each only once."""
-    dice = random.Random(seed)
-    pairs = [(line + b"\n", expected(line + b"\n")) for line in lines]
-    chosen = dice.choices(pairs, k=80_000 * len(pairs) // sum(len(line) for line, _ in pairs))
-    return b"".join(line for line, _ in chosen), b"".join(output for _, output in chosen)
 
 
 @settings(max_examples=40, phases=[Phase.generate])

@@ -11,7 +11,7 @@ from kleenpy.base.settings import Settings, Spec
 from kleenpy.files.streams import ChunkInput, MemoryInput, MemoryOutput
 from kleenpy.pipeline import programs
 from kleenpy.scan import workers
-from kleenpy.sst import stage
+from kleenpy.sst import machine, stage
 
 
 def load(spec, **settings):
@@ -60,7 +60,17 @@ def written_after(pipeline, data):
 
 
 def table_budget(capacity, eager=0):
-    return mock.patch.multiple(stage, TABLE_BUDGET=capacity, EAGER_BUDGET=eager)
+    """A table of that size, and no way round it."""
+    return mock.patch.multiple(stage, TABLE_BUDGET=capacity, EAGER_BUDGET=eager, FORCED_WAY=machine.TABLE)
+
+
+@contextlib.contextmanager
+def way(name, *others):
+    """Take that way of `sst/run.py` wherever it can be taken, and force the others too."""
+    with mock.patch.object(stage, "FORCED_WAY", getattr(machine, name)), contextlib.ExitStack() as stack:
+        for other in others:
+            stack.enter_context(other)
+        yield
 
 
 def cpu(level, loader="flat"):
@@ -81,6 +91,7 @@ PATHS = {
     "speculated in tiny chunks": (always_speculating, {"threads": 1, "chunk_size": 7}, 0),
     "threads": (contextlib.nullcontext, {"threads": 3, "chunk_size": 11}, 0),
     "guard pages": (guard_pages, {}, 5),
+    "bit-parallel": (lambda: way("BIT_PARALLEL"), {}, 0),
 }
 
 

@@ -109,6 +109,20 @@ class Instructions:
     def high_nibbles(self, vector: Value) -> Value:
         return self.builder.lshr(vector, _constants(BYTE, [4] * VECTOR))
 
+    def reverse(self, vector: Value) -> Value:
+        return self._pick(vector, reversed(range(VECTOR)))
+
+    def shift_words(self, high: Value, low: Value, count: Value) -> Value:
+        builder, words = self.builder, ir.VectorType(WORD, VECTOR * BYTE.width // WORD.width)
+        up = builder.and_(count, WORD(WORD.width - 1))
+        # Two shifts down, since one by the whole width would mean nothing.
+        counts = (up, WORD(1), builder.sub(WORD(WORD.width - 1), up))
+        up, one, down = (self._repeat(WORD, each, words.count) for each in counts)
+        coming_in = builder.lshr(builder.lshr(builder.bitcast(low, words), one), down)
+        return builder.bitcast(
+            builder.or_(builder.shl(builder.bitcast(high, words), up), coming_in), BYTE_VECTOR
+        )
+
     def has_shuffle(self) -> Value:
         return BIT("avx2" in self.features)
 

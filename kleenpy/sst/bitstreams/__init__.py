@@ -1,0 +1,1 @@
+"""Runs an NFST bit-parallel. `compile.py` says how."""

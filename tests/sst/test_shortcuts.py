@@ -1,0 +1,175 @@
+"""The ways round the SST's table, bit-parallel and by a byte map, give what the plain backtracker does."""
+
+import contextlib
+import random
+
+import pytest
+import strategies
+from engines import always_speculating, check_every_path, cpu, load, output_of, way
+from guard_pages import guard_pages
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from oracle_cases import MODES, is_for_text, long_case, oracle_of
+
+SHORT_PATHS = {
+    "whole": (lambda: way("BIT_PARALLEL", guard_pages(at_start=True)), {}, 0),
+    "in pieces": (lambda: way("BIT_PARALLEL", guard_pages()), {}, 9),
+    "speculated": (lambda: way("BIT_PARALLEL", always_speculating()), {"threads": 1, "chunk_size": 23}, 0),
+}
+LONG_PATHS = {
+    "chosen": (contextlib.nullcontext, {"threads": 2, "chunk_size": 20_011}, 0),
+    "forced": (lambda: way("BIT_PARALLEL", guard_pages()), {}, 0),
+    "portable": (lambda: way("BIT_PARALLEL", cpu("portable", "llvm")), {}, 0),
+}
+
+_PIECES = [*"aaaabbbc1A  =\n\r\0", "\r\n", "aaaa", "abab", "é", "€", "\udcff"]
+texts = st.lists(st.sampled_from(_PIECES), max_size=24).map(
+    lambda pieces: "".join(pieces).encode("utf-8", "surrogateescape") + b"\n"
+)
+_ATOMS = [
+    *"aab c1=.",
+    "[ab]",
+    "[^a]",
+    "[^ =]",
+    "[a-c1]",
+    r"\w",
+    r"\s",
+    "(a|b)",
+    "(ab|c)",
+    "(=[ab]+)",
+    "(a|bc?)",
+]
+_COUNTS = ["", "", "", "+", "+", "*", "?", "{2}", "{1,3}", "{2,}"]
+
+
+@st.composite
+def everyday(draw, is_posix=False):
+    """A row of repeated classes and groups, as most patterns are. `strategies` nests more."""
+    items = []
+    for _ in range(draw(st.integers(1, 4))):
+        count = draw(st.sampled_from(_COUNTS))
+        count += draw(st.sampled_from(["", "", "?"])) if count and not is_posix else ""
+        item = draw(st.sampled_from(["{}", "{}", "({})"])).format(draw(st.sampled_from(_ATOMS)) + count)
+        items.append(draw(st.sampled_from(["", "", "", "", "", r"\b", r"\B"])) + item)
+    regex = draw(st.sampled_from(["{}", "{}", "{}", "^{}", "{}$", "{}|b"])).format("".join(items))
+    parts = ["x", "<", "&", *(f"\\{number + 1}" for number in range(regex.count("(")))]
+    replacement = "".join(draw(st.lists(st.sampled_from(parts), max_size=3)))
+    return f"s/{regex}/{replacement}/{draw(st.sampled_from(['g', 'g', 'g', '', '2', '2g']))}"
+
+
+def check(spec, inputs, **options):
+    expected = oracle_of(spec, **options)
+    check_every_path(spec, [(data, expected(data)) for data in inputs], SHORT_PATHS, **options)
+
+
+def path_of(spec, data, **options):
+    pipeline = load(spec, threads=1, **options)
+    output = output_of(pipeline, data)
+    return output, dict(pipeline.stats())["path"]
+
+
+@settings(max_examples=150)
+@given(
+    everyday() | strategies.substitutions(), st.lists(texts, min_size=3, max_size=3), st.sampled_from(MODES)
+)
+def test_substitutions(spec, inputs, options):
+    check(spec, inputs, **options if is_for_text(spec, options) else {})
+
+
+@settings(max_examples=60)
+@given(everyday(is_posix=True), st.lists(texts, min_size=3, max_size=3))
+def test_posix_regexes(spec, inputs):
+    check(spec, inputs, dialect="extended")
+
+
+@settings(max_examples=30)
+@given(strategies.bare_terms(), st.lists(texts, min_size=3, max_size=3))
+def test_bare_terms(spec, inputs):
+    check(spec, inputs)
+
+
+@settings(max_examples=15, phases=[Phase.generate])
+@given(everyday(), st.lists(texts, min_size=6, max_size=6), st.randoms())
+def test_long_inputs(spec, lines, dice):
+    lines = [line.replace(b"\n", b"") for line in lines]
+    lines = [bytes(byte for byte in line if byte < 128) for line in lines[1:] * 20] + lines[:1]
+    expected = oracle_of(spec)
+    outputs = {line + b"\n": expected(line + b"\n") for line in set(lines)}
+    check_every_path(spec, [long_case(lines, dice.random(), outputs.get)], LONG_PATHS)
+
+
+@pytest.mark.parametrize(
+    ("spec", "line", "expected"),
+    [
+        (r"s/([a-z_]+)=([^ ,]+)/\2=\1/g", "a_b=1,c=é d= e", "1=a_b,é=c d= e"),
+        (r"s/^([^ ]+) ([^ ]+) (.*)$/\2 \1 \3/", "a b c d\r", "b a c d\r"),
+        (r"s/\b[0-9]{1,3}(\.[0-9]{1,3}){3}\b/x/g", "1.22.3.4 1.2.3.4444 1.2.3.4.5", "x 1.2.3.4444 x.5"),
+        (r"s/[a-z]+(\.[a-z]+)+\.([A-Z][a-z]+)/\2/g", "a.b.c.d.Ef a.Gh", "Ef a.Gh"),
+        (r's/"([^"\\]|\\.)*"/S/g'.replace("(", "(?:"), r'"a\"b" "" "c', 'S S "c'),
+        ("s/[0-9a-f]{70}/H/g", "a" * 150 + " " + "b" * 69, "HH" + "a" * 10 + " " + "b" * 69),
+        ("s/x[a-c]{0,60}c/_/g", "x" + "c" * 70, "_" + "c" * 9),
+        ("s/ *$/;/", "a b" + " " * 200 + "\r", "a b;\r"),
+        ("s/[a-z]+/W/3", "a b c d", "a b W d"),
+        ('~/[0-9]+/ "N"', "a1 22", "aN N"),
+    ],
+)
+def test_everyday_patterns_run_bit_parallel(spec, line, expected):
+    with way("BIT_PARALLEL"):
+        output, path = path_of(spec, f"{line}\n".encode() * 2000)
+    assert output == f"{expected}\n".encode() * 2000
+    assert "bit-parallel 100%" in path
+
+
+@pytest.mark.parametrize("flags", ["g", ""])
+@pytest.mark.parametrize("options", [{}, {"whole": True}])
+def test_a_counted_repeat_on_one_long_line_needs_no_table(flags, options):
+    dice = random.Random(0)
+    parts = ["".join(dice.choices("ab", k=dice.randrange(30_000))) for _ in range(8)]
+    spec, data = f"s/a[ab]{{24}}c/x/{flags}", "".join(f"{part}a{'b' * 24}c" for part in parts).encode()
+    count = len(parts) if flags else 1
+    expected = "".join(part + ("x" if at < count else f"a{'b' * 24}c") for at, part in enumerate(parts))
+    check_every_path(spec, [(data, expected.encode())], LONG_PATHS, **options)
+    assert "simulation" not in path_of(spec, data, **options)[1]
+    assert "flushes" not in path_of(spec, data, **options)[1]
+
+
+def test_a_loop_that_would_take_too_long_is_left_to_the_table():
+    output, path = path_of("s/(?:ab)+c/x/g", (b"ab" * 4000 + b"c\n") * 40)
+    assert output == b"x\n" * 40
+    assert "bit-parallel" not in path
+
+
+def test_wide_characters_are_left_to_the_table_where_they_matter():
+    output, path = path_of(r"s/\w+/W/g", ("ab cd " * 20 + "\n").encode() * 500 + "aéb cd\n".encode())
+    assert output == (b"W W " * 20 + b"\n") * 500 + b"W W\n"
+    assert "bit-parallel" in path
+
+
+@pytest.mark.parametrize(
+    ("spec", "is_mapped"),
+    [
+        ("s/a/b/g", True),
+        ("s/[ac1]/ /g", True),
+        (r"s/ /\n/g", False),
+        ('main := ("b" ~/a/ | ~/b/ "a" | /[^ab]/)*', True),
+        ('main := ("b" ~/a/ | /./)* "!"', True),
+        ('main := ("b" ~/a/ | /[^ac]/)*', False),
+        ('"b" ~/a/ | "c" ~/ab/', True),
+        ('"c" ~/ab/ | "b" ~/a/', False),
+        ("s/a/b/", False),
+        ("s/a/bb/g", False),
+        ("s/[aé]/b/g", False),
+        (r"s/\ba/b/g", False),
+    ],
+)
+def test_byte_maps(spec, is_mapped):
+    data, expected = "ab c1 é€ba\r\n\0".encode() * 30 + b"\xffa", oracle_of(spec)
+    paths = {
+        "guarded": (guard_pages, {}, 77),
+        "threads": (always_speculating, {"threads": 2, "chunk_size": 50}, 0),
+    }
+    check_every_path(
+        spec, [(data, expected(data))], paths | {"portable": (lambda: cpu("portable", "llvm"), {}, 0)}
+    )
+
+    assert ("byte map" in path_of(spec, data)[1]) == is_mapped
