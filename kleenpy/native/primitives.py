@@ -113,6 +113,16 @@ def shift_words(high: Vector, low: Vector, count: int) -> Vector:
 
 
 @primitive
+def has_sha256() -> bool:
+    """Whether this CPU may run `sha256_block`. No level promises that, so it asks the CPU, which is slow."""
+
+
+@primitive
+def sha256_block(state: Ints, block: Bytes, constants: Ints) -> None:
+    """Take 64 bytes into the eight ints of a SHA-256 state."""
+
+
+@primitive
 def has_shuffle() -> bool:
     """Whether the lookups below are vector instructions, and not a load for each byte."""
 

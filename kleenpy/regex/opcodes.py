@@ -28,8 +28,9 @@ RESTS = 8  # a path here waits for a match, and remembers no more than the last 
     RECALL,
     WRITE_INDEX,  # of the character since MEMBER_TAG, by the numbering at this offset and size in TEXTS
     WRITE_MEMBER,  # the character whose index is the bits since MEMBER_TAG, likewise
+    WRITE_TAGS,  # all but tag 0, as words, and clear them
     STEP_OPCODE_COUNT,
-) = range(12)
+) = range(13)
 MEMBER_TAG = 1
 SAME_CASE, UPPER, LOWER = range(3)
 EDGE, NEWLINE, WORD_CHARACTER, OTHER = range(4)  # what an assertion can see

@@ -20,6 +20,7 @@ from kleenpy.native.primitives import (
     write,
 )
 from kleenpy.native.search import after_last, count_byte
+from kleenpy.scan.notices import clear_notices
 from kleenpy.scan.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QUIT, RUNNING, Stage
 
 IN_MEMORY = -1  # in place of a descriptor
@@ -66,6 +67,7 @@ def advance_stage(stage: Stage, mode: int) -> None:
     if text.failed or not reserve(text, 0):
         stage.status = OUT_OF_MEMORY
         return
+    stage.counted = before
     stage.is_busy = invoke(stage.advance, stage, mode)
     if stage.output.failed:
         stage.status = OUT_OF_MEMORY
@@ -167,6 +169,7 @@ def reset_stage(stage: Stage) -> None:
     stage.input.size = stage.base = stage.scanned = stage.keep = stage.is_busy = stage.status = 0
     stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = stage.records = 0
     stage.exit_status = 0
+    clear_notices(stage)
     invoke(stage.reset, stage, 0)
 
 
@@ -231,4 +234,6 @@ def describe_chain(chain: Chain) -> int:
 def dispose_stage(stage: Stage) -> None:
     if stage.dispose:
         invoke(stage.dispose, stage, 0)
+    for index in range(stage.notice_count):
+        release((stage.notices + index).text)
     release(stage.input)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 
 from kleenpy.base import limits
 from kleenpy.native import image
-from kleenpy.scan.outcome import Outcome, source_name
+from kleenpy.scan.outcome import Noticed, Outcome, add_notices, source_name
 from kleenpy.scan.runner import Runner
 from kleenpy.scan.stage import OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.scan.stream import Scan
@@ -110,6 +111,7 @@ class NativeEngine:
         outcome.bytes_out += scan.bytes_sunk
         if self.terminator and len(self.stage_types) == 1:
             self.stage_types[0].note_ending(scan.runner.stages[0], scan.is_in_record, outcome)
+        outcome.notices = scan.notices
         self.conclude(scan.runner, scan.name, outcome)
         return outcome
 
@@ -124,10 +126,20 @@ class NativeEngine:
                     break
                 if stage.status != RUNNING:
                     raise stage_type.error(stage, source_name(name, max(index - self.hidden, 0)))
+            self.take_notices(runner, name, outcome.notices)
             outcome.substitutions = sum(stage.substitutions for stage in runner.stages[self.hidden :])
             outcome.saw_invalid_utf8 = runner.stages[self.hidden].invalid_bytes > 0
         finally:
             self.put_back(runner)
+
+    def take_notices(self, runner: Runner, name: str, notices: dict[str, Noticed]) -> None:
+        """Move what the stages have counted while they read this input."""
+        for index, (stage_type, stage) in enumerate(zip(self.stage_types, runner.stages, strict=True)):
+            for number, label in enumerate(stage_type.notice_names):
+                if count := (notice := stage.notices + number).count:
+                    notice.count, text = 0, ctypes.string_at(notice.text.data.address, notice.text.size)
+                    source = source_name(name, max(index - self.hidden, 0))
+                    add_notices(notices, {label: Noticed(count, source, notice.line, text)})
 
     def stats(self) -> list[tuple[str, str]]:
         rows = []

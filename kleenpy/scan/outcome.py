@@ -3,6 +3,18 @@
 from __future__ import annotations
 
 
+class Noticed:
+    """How often something was passed over, and the place and the text of the first time."""
+
+    def __init__(self, count: int, source: str, line: int, text: bytes) -> None:
+        self.count, self.source, self.line, self.text = count, source, line, text
+
+
+def add_notices(notices: dict[str, Noticed], later: dict[str, Noticed]) -> None:
+    for name, each in later.items():
+        notices.setdefault(name, Noticed(0, each.source, each.line, each.text)).count += each.count
+
+
 class Outcome:
     """`status` is that of a script's own `q` or `Q`, and `quit` whether one ended the run."""
 
@@ -15,6 +27,7 @@ class Outcome:
         self.unread = 0  # of `bytes_in`, what a script that quit did not use
         self.owes_terminator: bool | None = None  # the last line written lacks its end; None if not known
         self.saw_invalid_utf8 = False
+        self.notices: dict[str, Noticed] = {}
 
 
 def source_name(name: str, stage: int) -> str:

@@ -26,6 +26,7 @@ from kleenpy.native.language import Bytes, Struct, Words, entry, inline, kernel
 from kleenpy.native.primitives import invoke, move
 from kleenpy.native.search import after_last, find_byte
 from kleenpy.scan.chain import DONE, HISTORY, IN_MEMORY, STOPPED, Chain, describe_chain, pump, start_chain
+from kleenpy.scan.notices import add_earlier_notices, clear_notices
 from kleenpy.scan.stage import OUT_OF_MEMORY, PAUSE, Stage, Totals
 from kleenpy.scan.summarize import Effect, SummaryRules, place_after, summarize
 
@@ -139,6 +140,7 @@ def begin_chunk(chain: Chain) -> int:
     for index in range(chain.count):
         stage = Stage(chain.stages[index])
         stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = 0
+        clear_notices(stage)
         if stage.neutralize:
             invoke(stage.neutralize, stage, 0)
     chain.records_at_cut = Stage(chain.stages[0]).records
@@ -188,6 +190,7 @@ def take_over(chain: Chain, previous: Chain) -> None:
     """Add the counts of the chain that ran up to this one's cut."""
     for index in range(chain.count):
         stage, before = Stage(chain.stages[index]), Stage(previous.stages[index])
+        add_earlier_notices(stage, before)
         stage.substitutions += before.substitutions
         stage.invalid_bytes += before.invalid_bytes
         stage.column += 0 if stage.lines else before.column

@@ -41,6 +41,14 @@ FINISH = 2  # the stream ends here
 RUNNING, QUIT, REJECTED, BUFFER_LIMIT, OUT_OF_MEMORY, FAILED = range(6)
 
 
+class Notice(Struct):
+    """What a stage counts and goes on from, such as text that a filter rejects: see notices.py."""
+
+    count: int
+    line: int  # of the first, counted as the stage's `lines` are, from 1
+    text: Buffer = inline()  # of the first
+
+
 class Stage(Struct):
     advance: int
     reset: int
@@ -70,6 +78,9 @@ class Stage(Struct):
     invalid_bytes: int
     lines: int  # newlines before `scanned`
     column: int  # characters between the last of them and `scanned`
+    counted: int  # during an `advance`, the index in `input` up to which `lines` has counted
+    notices: Notice  # a stage that has any also `counts_lines`
+    notice_count: int
 
 
 class Totals(Struct):

@@ -37,6 +37,7 @@ class StageType:
     why_in_sequence = "has effects other than its output"
     has_totals = False  # its stage has a `merge`: see `stage.py`
     terminator: int | None = None  # set if a speculation needs the number of records before it
+    notice_names: Sequence[str] = ()  # of its stage's `notices`
     period = 1  # a speculation does best to start after a multiple of this many records
     # It never calls Python, and a second run would do the same and no harm. If unset, as `can_speculate`.
     is_repeatable: bool | None = None

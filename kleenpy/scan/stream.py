@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from kleenpy.files.streams import Input
     from kleenpy.scan.engine import NativeEngine
+    from kleenpy.scan.outcome import Noticed
     from kleenpy.scan.summaries import Summary
 
 _LEAST_SUNK = 1 << 16  # asking for a sink enlarges a pipe, which less text would not repay
@@ -33,6 +34,7 @@ class Scan:
         self.last_byte = -1
         self.place = 0
         self.has_stopped = False
+        self.notices: dict[str, Noticed] = {}  # from the inputs before this one
 
     def read(self, source: Input, begins_input: bool = True) -> None:
         """Run an input, or what is left of one, through."""
@@ -78,6 +80,7 @@ class Scan:
             if engine.summary:
                 self.place = engine.summary.place_after(terminator, self.place)
         if not self.has_stopped:
+            engine.take_notices(self.runner, self.name, self.notices)
             self.name = name
             first.begin_input(self.runner.stages[0], name, False)
             for stage in self.runner.stages[: engine.hidden + 1]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from kleenpy.base import cache
 from kleenpy.base.settings import Settings
 from kleenpy.native import table
+from kleenpy.native.language import WORD
 from kleenpy.regex import opcodes
 from kleenpy.regex.assertions import holds
 from kleenpy.regex.charset import CharSet
@@ -26,7 +27,7 @@ _LAST_CASED = 0x1FFFF
 def nfst_table(nfst: Nfst) -> bytes:
     guards: dict[CharSet, int] = {}
     situations: dict[int, int] = {}
-    actions = _Actions()
+    actions = _Actions(nfst.tags)
     nodes = array("i")
     for kind, after, argument, flags in nfst.nodes:
         if kind == READ:
@@ -114,7 +115,8 @@ def _most_written(step: Step) -> int:
 
 
 class _Actions:
-    def __init__(self) -> None:
+    def __init__(self, tags: int) -> None:
+        self.tag_bytes = tags * WORD
         self.numbers: dict[Sequence[Step], int] = {}
         self.records: list[bytes] = []
         self.steps = array("i")
@@ -137,7 +139,7 @@ class _Actions:
                 steps[-1] = kind, steps[-1][1] + value  # type: ignore[operator]
             elif kind != COUNT:
                 steps.append((kind, value))
-        size = sum(map(_most_written, steps))
+        size = sum(map(_most_written, steps)) + self.tag_bytes * ((opcodes.WRITE_TAGS, 0) in steps)
         self.expansion = max(self.expansion, size)
         self.changes_case |= any(kind in (opcodes.SET_CASE, opcodes.SET_NEXT_CASE) for kind, _ in steps)
         tag, text = 0, b""

@@ -12,8 +12,8 @@ then moves on by the sizes that were. Its only branches are for long spans and f
 from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer, append, append_byte, copy_wide, reserve
-from kleenpy.native.language import Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
-from kleenpy.native.primitives import VECTOR, bit_count, first_bits, load, lookup_ascii, move, store
+from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
+from kleenpy.native.primitives import VECTOR, bit_count, fill, first_bits, load, lookup_ascii, move, store
 from kleenpy.native.search import SET_BYTES, in_set
 from kleenpy.native.utf8 import decode, encoded_width
 from kleenpy.regex.opcodes import (
@@ -31,6 +31,7 @@ from kleenpy.regex.opcodes import (
     WRITE_INDEX,
     WRITE_MEMBER,
     WRITE_SPAN,
+    WRITE_TAGS,
 )
 from kleenpy.scan.stage import Stage
 from kleenpy.sst.layout import (
@@ -196,6 +197,9 @@ def _run_steps(writer: Writer, stage: Stage, action: Ints, position: int) -> Non
             clear_tags(writer)
         elif kind == SET_TAG:
             writer.tags[argument] = position
+        elif kind == WRITE_TAGS:
+            append(output, writer.tags + 1, (writer.tag_count - 1) * WORD)
+            fill(writer.tags, UNSET, writer.tag_count * WORD)
         elif kind == SET_CASE:
             writer.case = argument
         elif kind == SET_NEXT_CASE:

@@ -5,6 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from kleenpy.native.build import sha
 from kleenpy.native.build.numba_types import ADDRESS, BYTE, BYTE_VECTOR, WORD
 from kleenpy.native.primitives import MOST_ARGUMENTS, VECTOR
 
@@ -122,6 +123,13 @@ class Instructions:
         return builder.bitcast(
             builder.or_(builder.shl(builder.bitcast(high, words), up), coming_in), BYTE_VECTOR
         )
+
+    def has_sha256(self) -> Value:
+        return sha.is_present(self.builder) if "avx2" in self.features else BIT(0)
+
+    def sha256_block(self, state: Value, block: Value, constants: Value) -> None:
+        if "avx2" in self.features:
+            sha.compress(self.builder, state, block, constants)
 
     def has_shuffle(self) -> Value:
         return BIT("avx2" in self.features)

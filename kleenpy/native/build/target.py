@@ -26,6 +26,7 @@ def target_of(cpu_level: str) -> tuple[Any, set[str]]:
         llvm.initialize_all_asmprinters()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     name, features = _TARGETS[cpu_level]
     flags = ",".join(f"+{feature}" for feature in features)
     target = llvm.Target.from_triple(triple)
