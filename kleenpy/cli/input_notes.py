@@ -1,36 +1,38 @@
-"""A grammar's `// kleen: note` settings, tried on the head of each input.
-
-Each regex runs as a small cached grammar of its own, so a repeated run imports no parser, and the
-program's own scan is not touched.
-"""
+"""What a grammar's `note` and `separate` settings have to say of the head of each input."""
 
 from __future__ import annotations
 
-from kleenpy.base.settings import Settings, Spec
-from kleenpy.files.streams import Input, MemoryInput, MemoryOutput
+from kleenpy.base.settings import Settings
+from kleenpy.files.streams import Input
 from kleenpy.pipeline import programs
+from kleenpy.pipeline.heads import HEAD_SIZE, matcher_of, matches
 
-HEAD_SIZE = 64 << 10
+_JOINED = (
+    "{} has a layout of its own, such as a sep= line or CR line ends, but a pipeline reads its inputs as"
+    " one stream and may misread them: give -s, or pipe the first program into a second kleen"
+)
 
 
 class InputNotes:
     """Writes each of a pipeline's notes at most once."""
 
     def __init__(self, pipeline: programs.Pipeline, settings: Settings) -> None:
-        settings = Settings(bytes=pipeline.reads_bytes, crlf=settings.crlf, engine=settings.engine, threads=1)
-        lines = pipeline.input_notes.split("\n")
+        lines = pipeline.input_notes.split("\n") if pipeline.input_notes else []
         self._unwritten = [
-            (
-                programs.load([Spec("<note>", f'main := ~{regex} "1" ~/.*/ | ~/.*/', "kleenex")], settings),
-                text,
-            )
+            (matcher_of(regex, pipeline, settings), text)
             for regex, text in zip(lines[::2], lines[1::2], strict=True)
         ]
+        if pipeline.separate_head and not settings.separate:
+            self._unwritten.append((matcher_of(pipeline.separate_head, pipeline, settings), _JOINED))
+        self._names: list[str] = []  # of the inputs so far
+        self._warning = ""  # that is due once there are two inputs
         self._stream: _Watched | None = None
 
     def watch(self, source: Input) -> Input:
         """The input to read in place of this one. A file stays as it is, so threads can share it."""
         self.finish()
+        self._names.append(source.name)
+        self._warn_if_joined()
         if not self._unwritten:
             return source
         if extent := source.extent():
@@ -49,12 +51,22 @@ class InputNotes:
     def check(self, head: bytes) -> None:
         for note in self._unwritten[:] if head else ():
             matcher, text = note
-            matcher.run([MemoryInput(head)], found := MemoryOutput())
-            if found.getvalue():
+            if matches(matcher, head):
                 from kleenpy.cli import messages
 
                 self._unwritten.remove(note)
-                messages.warn(text, "note")
+                if text is _JOINED:
+                    self._warning = text.format(self._names[-1])
+                    self._warn_if_joined()
+                else:
+                    messages.warn(text, "note")
+
+    def _warn_if_joined(self) -> None:
+        if self._warning and len(self._names) > 1:
+            from kleenpy.cli import messages
+
+            messages.warn(self._warning)
+            self._warning = ""
 
 
 class _Watched(Input):

@@ -27,6 +27,7 @@ class Job:
     def __init__(self, pipeline: Pipeline, settings: Settings, unmarked: Form) -> None:
         self.pipeline = pipeline
         self.settings = settings
+        settings.separate |= pipeline.reads_separately
         self.unmarked = unmarked
         self.decompresses = settings.decompress and not pipeline.reads_bytes
         self.output_form = PLAIN
@@ -42,7 +43,7 @@ class Job:
         self._reads_utf8 = False
         self._has_warned_of_encoding = False
         self._notes: InputNotes | None = None
-        if pipeline.input_notes:
+        if pipeline.input_notes or pipeline.separate_head:
             from kleenpy.cli import input_notes
 
             self._notes = input_notes.InputNotes(pipeline, settings)

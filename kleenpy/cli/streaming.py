@@ -33,7 +33,11 @@ def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) ->
         process.end_when_unread(STDOUT)
     files = open_each(destination)
     try:
-        if settings.separate:
+        if job.pipeline.reads_separately:
+            destination_file = FileOutput()  # `_Parts` would keep workers from writing for themselves
+            for file in files:
+                job.run([file], destination_file)
+        elif settings.separate:
             output = _Parts(FileOutput(), _line_end(job))
             for file in files:
                 job.run([file], output)

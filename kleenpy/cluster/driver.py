@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
+from kleenpy.base.errors import FileError
 from kleenpy.cluster import sources, tasks
 from kleenpy.cluster.program import Program
 from kleenpy.cluster.sources import File, Range
@@ -71,10 +72,7 @@ class Driver:
         """Cut the files into ranges. Returns them, with what workers found out about them."""
         pipeline = self.program.pipeline
         reading = None if pipeline.reads_bytes else unmarked, self.job.settings.decompress
-        calls = (
-            (tasks.examine, files[at : at + _EXAMINED_AT_ONCE], *reading)
-            for at in range(0, len(files), _EXAMINED_AT_ONCE)
-        )
+        calls = ((tasks.examine, batch, *reading) for batch in _batches(files))
         found: list[File] = [file for batch in self._results(calls) for file in batch]
         form = next((file.form for file in found if pipeline.keeps_form and not file.is_empty), PLAIN)
         if self.program.engine.obstacle:
@@ -85,7 +83,18 @@ class Driver:
         self.ranges = self.ranges or [sources.whole(found[0])]
         self.job = replace(self.job, first=self.ranges[0], form=form)
         self.report.total = sum(part.stop - part.start for part in self.ranges)
+        if pipeline.separate_head and len(found) > 1:
+            self._check_joinable(found)
         return found
+
+    def _check_joinable(self, files: Sequence[File]) -> None:
+        calls = ((tasks.find_separate, self.job, batch) for batch in _batches(files))
+        if name := next(filter(None, list(self._results(calls))), ""):
+            raise FileError(
+                "has a layout of its own, such as a sep= line or CR line ends, so it cannot share a stream",
+                source=name,
+                hint="give it a run of its own",
+            )
 
     def run(self) -> None:
         with self.job.folder.drafting():
@@ -208,3 +217,7 @@ class Driver:
             if not made:
                 return
             yield made.popleft()
+
+
+def _batches(files: Sequence[File]) -> Iterator[Sequence[File]]:
+    return (files[at : at + _EXAMINED_AT_ONCE] for at in range(0, len(files), _EXAMINED_AT_ONCE))

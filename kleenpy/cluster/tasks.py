@@ -20,6 +20,7 @@ from kleenpy.cluster.sources import File, Range, text_of
 from kleenpy.files.forms import PLAIN, Form
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import TextOutput
+from kleenpy.pipeline import heads
 from kleenpy.scan.segment import Position, Segment
 
 _KEPT_JOBS = 4  # that a worker remembers
@@ -104,6 +105,17 @@ def _load(job: Job) -> _Loaded:
 
 def examine(files: Sequence[File], unmarked: Form | None, decompresses: bool) -> list[File]:
     return [sources.examine(file, unmarked, decompresses) for file in files]
+
+
+def find_separate(job: Job, files: Sequence[File]) -> str:
+    """The name of the first of these files that the grammar's `separate` setting matches, if any."""
+    program = _load(job).program
+    matcher = heads.matcher_of(program.pipeline.separate_head, program.pipeline, job.settings)
+    for file in files:
+        with text_of(sources.whole(file), program.line_end) as text:
+            if not file.is_empty and heads.matches(matcher, read_up_to(text, heads.HEAD_SIZE)):
+                return file.name
+    return ""
 
 
 def summarize(job: Job, part: Range) -> Effects | None:

@@ -70,6 +70,8 @@ def _apply_grammar_settings(programs: Sequence[Script | Grammar | detect.Spec], 
     if isinstance(first := programs[0], Grammar):
         lines = (line.replace("\n", " ") for note in first.settings.notes for line in note)
         traits.input_notes = "\n".join(lines)
+        traits.separate_head = first.settings.separate_head
+        traits.reads_separately = bool(traits.separate_head) and len(programs) == 1
     traits.ends_in_records = isinstance(last := programs[-1], Grammar) and last.settings.reads_records
 
 
@@ -122,5 +124,6 @@ def program_stages(
     from kleenpy.languages.kleenex.lower import grammar_stages
 
     for at in program.settings.unknown:
-        traits.warn(str(program.source.error(at, "this is no setting: a grammar has `records` and `note`")))
+        message = "this is no setting: a grammar has `records`, `note` and `separate`"
+        traits.warn(str(program.source.error(at, message)))
     return grammar_stages(program, settings, traits)

@@ -311,3 +311,11 @@ def test_without_the_extra_it_says_how_to_install_it(kleen, monkeypatch):
 
 def test_the_bar_reaches_the_end(same):
     assert "100% [" in same(["-e", "p"], LOG, size=9000, options=["--progress"]).err
+
+
+def test_a_csv_file_with_a_layout_of_its_own_is_not_joined_to_others(kleen, same):
+    same(["-g", "csv-to-tsv"], b"sep=;\na;1\n", size=100)
+    same(["-g", "csv-to-tsv"], b"a,1\r\n", b"", b"b,2", size=100)
+    Path("odd").write_bytes(gzip.compress(b"sep=;\nb;2\n"))
+    result = kleen("cluster", "-g", "csv-to-tsv", "--output", "refused", "in0", "odd")
+    assert result.status == 2 and "odd: has a layout of its own" in result.err

@@ -27,6 +27,7 @@ class GrammarSettings(NamedTuple):
     reads_records: bool = False
     notes: tuple[tuple[str, str], ...] = ()  # each one's `/regex/` as it was written, and its text
     unknown: tuple[int, ...] = ()  # where those are that say nothing known
+    separate_head: str = ""  # the `/regex/` for the start of an input that cannot share a stream
 
 
 class Grammar(NamedTuple):

@@ -1,4 +1,4 @@
-"""The comments of a grammar that are also settings: `// kleen: records` and `// kleen: note`."""
+"""The comments of a grammar that are also settings: `// kleen:` and `records`, `note` or `separate`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ def read_settings(
     source: Source, gaps: Sequence[tuple[int, int]], regex_token: str, byte_mode: bool
 ) -> GrammarSettings:
     """`gaps` are the stretches between tokens. `regex_token` is the lexer's pattern for `/regex/`."""
-    reads_records, notes, unknown = False, [], []
+    reads_records, notes, unknown, separate_head = False, [], [], ""
     for at, text in _settings(source, gaps):
         if text == "records":
             reads_records = True
@@ -30,9 +30,14 @@ def read_settings(
             written = TermText(source, *note.span(2), True).term()
             assert isinstance(written, tree.Write)
             notes.append((note[1], written.text.decode("utf-8", "surrogateescape")))
+        elif opening := re.match(r"separate\s*(?=/)", text):
+            separate_head = text[opening.end() :]
+            if not re.fullmatch(regex_token, separate_head):
+                raise source.error(at, "expected `separate /REGEX/`, and nothing after it")
+            _check_regex(source, at + opening.end() + 1, at + len(text) - 1, byte_mode)
         else:
             unknown.append(at)
-    return GrammarSettings(reads_records, tuple(notes), tuple(unknown))
+    return GrammarSettings(reads_records, tuple(notes), tuple(unknown), separate_head)
 
 
 def _check_regex(source: Source, at: int, end: int, byte_mode: bool) -> None:

@@ -1,4 +1,4 @@
-"""The comments `// kleen: records` and `// kleen: note`."""
+"""The comments `// kleen: records`, `note` and `separate`."""
 
 import os
 import subprocess
@@ -84,3 +84,23 @@ def test_faults_in_settings_have_their_place(kleen):
     assert "-e:1:11: expected `note /REGEX/" in kleen("-e", "// kleen: note /a/\nmain := /.*/").err
     result = kleen("-e", "// kleen: record\nmain := /.*/")
     assert result.status == 0 and "warning: -e:1:11: this is no setting" in result.err
+    assert "-e:1:11: expected `separate /REGEX/" in kleen("-e", "// kleen: separate /a/ b\nmain := /.*/").err
+
+
+LAYOUTS = [b"sep=;\na;1,5\n", b"b,2\rc,3\r", b"d,4;5\r\n", b'"e\nf",6\rg,7', b"sep=|\r\nh|8"]
+
+
+@pytest.mark.parametrize("way", WAYS[::2])
+def test_each_csv_file_is_read_by_its_own_layout(kleen, way):
+    wanted = b"a\t1,5\nb\t2\nc\t3\nd\t4;5\ne\\nf\t6\ng\t7\nh\t8\n"
+    assert kleen(*way, "-g", "csv-to-tsv", *saved(*LAYOUTS)) == (0, wanted, "")
+    assert kleen(*way, "-g", "csv-to-tsv", *saved(b'a,"b\n', b'c",d\n')).status == 1
+
+
+def test_a_pipeline_warns_of_a_file_that_cannot_share_its_stream(kleen):
+    pipeline, plain = ["-g", "csv-to-tsv", "-e", "1d"], b"x,y\rz\r\n"
+    for odd in LAYOUTS[:2]:
+        assert "warning: in0 has a layout of its own" in kleen(*pipeline, *saved(odd, plain)).err
+        assert "warning: in1 has a layout of its own" in kleen(*pipeline, *saved(plain, odd)).err
+        assert kleen(*pipeline, *saved(odd)).err == kleen("-s", *pipeline, *saved(odd, plain)).err == ""
+    assert kleen(*pipeline, *saved(plain, plain)) == (0, b"x\ty\\rz\n", "")
