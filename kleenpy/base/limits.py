@@ -10,6 +10,7 @@ ANALYSIS_STEPS = 1_000_000
 REWRITE_STEPS, REWRITE_STEPS_PER_SYMBOL = 1_000_000_000, 100
 # The work of building look-around into an NFST, beyond a few steps for each of its states.
 LOOK_AROUND_STEPS = 100_000
+MAP_KEYS, MAP_BYTES = 1_000_000, 64 << 20  # of a --map table
 MAX_BUFFER = 1 << 30
 DECOMPRESSION_WINDOW = 128 << 20  # zstd's own default, and twice what `xz -9` takes
 THREADS, CHUNK_BYTES = 256, 1 << 30  # a larger -j or --chunk-size counts as this

@@ -3,6 +3,7 @@
 from kleenpy.base import limits
 
 LANGUAGES = ("script", "awk", "kleenex", "bek", "srs")
+MAP = "map"  # the language of a --map table, which --lang cannot name
 ENGINES = ("native", "reference")
 METRICS = ("lcs", "hamming", "levenshtein")
 MODES = ("correction", "matching")
@@ -29,6 +30,7 @@ class Settings:
     fixed = False
     bytes = False
     crlf = False
+    words = False  # a key of a --map table must stand alone
     counts = False  # a bare term counts its matches as substitutions
     metric = METRICS[0]
     approx_mode = MODES[0]

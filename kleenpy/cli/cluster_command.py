@@ -36,6 +36,7 @@ _SHARED_OPTIONS = ("encoding", "no_decompress", "max_buffer", "max_steps", "prog
 class _Command(ProgramCommand):
     table = (
         *options.PROGRAM,
+        *options.MAP,
         *(option for option in options.FILTER if option.key in _SHARED_OPTIONS),
         options.Option("threads", "-j", "N", "a local cluster's workers (default: the usable cores)"),
         options.Option("stats", "--stats", "", "report the parts, their cost and a worker's memory"),

@@ -18,7 +18,7 @@ _OPENING = r"""kleen rewrites text with regexes and grammars, in linear time.
   kleen -R --diff 's/colour/color/g' src        (then -i in place of --diff)
   tail -f access.log | kleen -g access-log-to-json
 
-Usage: kleen [OPTION]... (-e SPEC | -f FILE | -g NAME)... [INPUT]...
+Usage: kleen [OPTION]... (-e SPEC | -f FILE | -g NAME | --map FILE)... [INPUT]...
        kleen [OPTION]... SPEC [INPUT]...
        kleen COMMAND ...
 """
@@ -43,7 +43,7 @@ class _FilterCommand(ProgramCommand):
 def help_text() -> str:
     """One line for each option, which is half of what click's own layout takes."""
     sections = [_OPENING]
-    for group in (options.PROGRAM, options.FILES, options.RUNNING):
+    for group in (options.PROGRAM + options.MAP, options.FILES, options.RUNNING):
         rows = (_JOINED.get(each.key, (_synopsis(each), each.help)) for each in group)
         sections.append("".join(f"  {row[0]:{_COLUMN}}  {row[1]}\n" for row in rows if row))
     sections[-1] += f"  {'-h, --help, --version':{_COLUMN}}  show this, or the version\n"

@@ -41,6 +41,10 @@ PROGRAM = (
     Option("input_alphabet", "--input-alphabet", "NAME", "BEK reads: bytes, unicode or utf16", ALPHABETS),
     Option("output_alphabet", "--output-alphabet", "NAME", "BEK writes: the same choice", ALPHABETS),
 )
+MAP = (
+    Option("map", "--map", "FILE", "a program: replace a table's keys by its values"),
+    Option("words", "-w", "", "--map replaces whole words only"),
+)
 IN_PLACE = Option("in_place", "-i --in-place", "SUFFIX", "edit files; with SUFFIX, keep backups")
 FILES = (
     IN_PLACE,
@@ -63,7 +67,7 @@ RUNNING = (
     Option("progress", "--progress", "", "always show a progress bar"),
     Option("no_progress", "--no-progress", "", "never show one"),
 )
-FILTER = PROGRAM + FILES + RUNNING
+FILTER = PROGRAM + MAP + FILES + RUNNING
 _BY_SPELLING = {spelling: option for option in FILTER for spelling in option.spellings}
 
 

@@ -1,6 +1,7 @@
 """From the options that name programs to specs and settings, for every command that takes a program."""
 
 from kleenpy.base import limits
+from kleenpy.base.errors import UsageError
 from kleenpy.base.settings import Settings, Spec
 from kleenpy.cli.options import Arguments, as_text
 
@@ -8,7 +9,7 @@ _NAMED_CHOICES = ("metric", "approx_mode", "input_alphabet", "output_alphabet")
 
 
 def specs_of(arguments: Arguments) -> list[Spec]:
-    """The programs of -e, -f and -g, in the order given."""
+    """The programs of -e, -f, -g and --map, in the order given."""
     lang = arguments.last("lang")
     is_numbered = len(arguments.values("expression")) > 1
     specs, number = [], 0
@@ -24,6 +25,12 @@ def specs_of(arguments: Arguments) -> list[Spec]:
             from kleenpy.pipeline import bundled
 
             specs.append(bundled.load(value))
+        elif key == "map":
+            from kleenpy.pipeline.mapping import read_map
+
+            specs.append(read_map(value))
+    if arguments.has("words") and not arguments.has("map"):
+        raise UsageError("-w needs --map", hint="in a regex, write \\b on both sides of the word")
     return specs
 
 
@@ -36,6 +43,7 @@ def settings_of(arguments: Arguments) -> Settings:
         fixed="fixed" in keys,
         bytes="bytes" in keys,
         crlf="crlf" in keys,
+        words="words" in keys,
         counts="fail_none" in keys or "stats" in keys and bool(keys & {"in_place", "diff"}),
         decompress=not keys & {"no_decompress", "bytes"},
         separate=bool(keys & {"separate", "in_place", "diff"}),

@@ -3,7 +3,7 @@
 `choose_matcher` is the one place that chooses how a regex runs.
 """
 
-from collections.abc import Collection, Sequence
+from __future__ import annotations
 
 from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source
@@ -23,6 +23,13 @@ from kleenpy.regex.substitute import needs_backtracker
 from kleenpy.regex.tree import Case, Pattern, Substitute
 from kleenpy.sst.compile import nfst_table
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Collection, Sequence
+
+    from kleenpy.match.large import WordList
+    from kleenpy.match.rules.compile import Rule
+
 _CASES = {"U": UPPER, "L": LOWER, "E": SAME_CASE}
 _COMMONEST_FIRST = b" e0t1a2oirns:.-3l4c5d6789/upmh"
 _LARGEST = 1 << 60  # no text has this many matches
@@ -35,16 +42,36 @@ def compile_regex(
     longest: bool = True,
     spans: bool = True,
     groups: Collection[int] = (),
+    is_one_of_many: bool = False,
 ) -> bytes:
-    """`longest` is POSIX's rule, and otherwise the first alternative wins. Without `spans`, it only tests."""
-    return _table(*choose_matcher(pattern, source, reading, longest, spans, groups), groups)
+    """`longest` is POSIX's rule, and otherwise the first alternative wins. Without `spans`, it only tests.
+
+    A regex that `is_one_of_many` is seldom used, so it should above all be quick to compile.
+    """
+    return _table(*choose_matcher(pattern, source, reading, longest, spans, groups, is_one_of_many), groups)
 
 
-def compile_substitution(command: Substitute, source: Source, reading: Reading, longest: bool) -> bytes:
+def compile_substitution(
+    command: Substitute, source: Source, reading: Reading, longest: bool, is_one_of_many: bool = False
+) -> bytes:
     assert command.pattern
     groups = groups_of(command)
-    matcher = choose_matcher(command.pattern, source, reading, longest, True, groups)
+    matcher = choose_matcher(command.pattern, source, reading, longest, True, groups, is_one_of_many)
     return _table(*matcher, groups, replacement_table(command, reading))
+
+
+def compile_commands(
+    commands: Sequence[tuple[Substitute, Rule]], source: Source, reading: Reading, longest: bool
+) -> bytes:
+    """A table whose `rewrite` runs these `s` commands in turn. The rules are from `large.screened_rules`."""
+    from kleenpy.match.rules.compile import rules_table
+
+    replacements = [replacement_table(command, reading) for command, _ in commands]
+    groups = {group for command, _ in commands for group in groups_of(command)}
+    rules = [rule for _, rule in commands]
+    return _table(
+        "rules", rules_table(rules, source, reading.is_bytes, longest, groups, replacements), groups
+    )
 
 
 def compile_transliteration(mapping: Sequence[tuple[int, int]], reading: Reading, makes_crlf: bool) -> bytes:
@@ -74,18 +101,32 @@ def groups_of(command: Substitute) -> set[int]:
 
 
 def choose_matcher(
-    pattern: Pattern, source: Source, reading: Reading, longest: bool, spans: bool, groups: Collection[int]
+    pattern: Pattern,
+    source: Source,
+    reading: Reading,
+    longest: bool,
+    spans: bool,
+    groups: Collection[int],
+    is_one_of_many: bool,
 ) -> tuple[str, bytes]:
     """The matcher's name and its table."""
     if needs_backtracker(pattern, groups):
         return _backtracker(pattern, source, reading, longest, groups)
-    # Only the automaton can read a CRLF as a newline.
-    if not (shapes.folds_crlf(reading) and shapes.sees_line_ends(pattern.term)) and not any(groups):
+    if not shapes.needs_folded_crlf(pattern.term, reading) and not any(groups):
         items = list(shapes.row_of(pattern.term))
         if table := _literal_table(items, reading):
             return "literal", table
         if table := _class_table(items, reading):
             return "class", table
+    plan = shapes.large_plan(pattern, reading, longest)
+    if plan and not isinstance(plan, list) and not any(groups):
+        from kleenpy.match.dictionary.compile import dictionary_table
+
+        return "dictionary", dictionary_table(
+            dict.fromkeys(plan.groups, b""), reading.is_bytes, plan.whole_words
+        )
+    if (plan or is_one_of_many) and (table := _rules_table(plan, pattern, source, reading, longest, groups)):
+        return "rules", table
     only_tests = not spans and shapes.is_plain(pattern.term)
     try:
         nfst = (
@@ -109,6 +150,29 @@ def _backtracker(
     paths = Paths([pattern], reading.is_bytes, source, longest, groups)
     search = compile_regex(loosened(pattern, reading), source, reading, longest, spans=False)
     return "backtracker", backtracker_table(paths, longest, search, shapes.folds_crlf(reading))
+
+
+def _rules_table(
+    plan: WordList | list[Rule] | None,
+    pattern: Pattern,
+    source: Source,
+    reading: Reading,
+    longest: bool,
+    groups: Collection[int],
+) -> bytes | None:
+    from kleenpy.match import large
+    from kleenpy.match.rules.compile import rules_table
+
+    rules = (
+        plan
+        if isinstance(plan, list)
+        else large.branch_rules(pattern, reading)
+        if plan
+        else large.screened_rules([pattern], reading)
+    )
+    if not all(rules):
+        return None
+    return rules_table([rule for rule in rules if rule], source, reading.is_bytes, longest, groups)
 
 
 def _literal_table(items: Sequence[tree.Term], reading: Reading) -> bytes | None:

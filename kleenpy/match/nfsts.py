@@ -1,6 +1,6 @@
 """The two NFSTs of `automaton.py`: one that finds spans, and one that only tests."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
 from kleenpy.base.source import Source
 from kleenpy.regex import charset, opcodes, tree
@@ -8,6 +8,10 @@ from kleenpy.regex.nfst import COUNT, END_POINT, Graph, Nfst, Node, Reading, Ste
 from kleenpy.regex.opcodes import ACCEPTS_ALL, ACT, ECHOES, READ, SPLIT
 from kleenpy.regex.substitute import substitute_nfst
 from kleenpy.regex.tree import Case, Pattern, Substitute
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
 def spans_nfst(

@@ -22,6 +22,8 @@ MATCHER_TYPES = {
     "automaton": "match",
     "transliteration": "match",
     "backtracker": "match.backtrack",
+    "dictionary": "match.dictionary",
+    "rules": "match.rules",
 }
 _VERBS = "test", "search", "prefilter", "rewrite", "close"
 

@@ -25,13 +25,15 @@ def record(kind: type[Struct], **values: int) -> bytes:
     return words(values[name] for name in kind.fields)
 
 
-def pack(sections: Sequence[bytes]) -> bytes:
-    index, parts, offset = [len(sections)], [], WORD * (1 + 2 * len(sections))
+def pack(sections: Sequence[bytes | memoryview]) -> bytes:
+    """It copies each section once, since one may be tens of megabytes."""
+    index, offset = [len(sections)], WORD * (1 + 2 * len(sections))
+    parts: list[bytes | memoryview] = []
     for part in sections:
         index += offset, len(part)
-        parts.append(part + bytes(-len(part) % WORD))
-        offset += len(parts[-1])
-    return words(index) + b"".join(parts)
+        parts += part, bytes(-len(part) % WORD)
+        offset += len(part) + len(parts[-1])
+    return b"".join([words(index), *parts])
 
 
 def unpack(table: bytes) -> list[bytes]:

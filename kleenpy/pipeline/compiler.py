@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kleenpy.base.settings import Settings, Spec
+from kleenpy.base.settings import MAP, Settings, Spec
 from kleenpy.base.source import Source
 from kleenpy.languages.kleenex.grammar import Grammar
 from kleenpy.languages.sed.compile import reading_of, script_stage
@@ -25,7 +25,10 @@ def script_options(settings: Settings) -> ScriptOptions:
 
 
 def parse(specs: Sequence[Spec], settings: Settings) -> list[Script | Grammar | detect.Spec]:
-    sources = [detect.Spec(Source(spec.name, spec.text), spec.lang) for spec in specs]
+    sources = [
+        detect.Spec(Source(spec.name, spec.text), spec.lang, spec if spec.lang == MAP else None)
+        for spec in specs
+    ]
     return detect.parse_specs(sources, script_options(settings))
 
 
@@ -83,7 +86,7 @@ def crlf_stage(traits: Traits) -> CompiledStage:
 
 def _keeps_form(program: Script | Grammar | detect.Spec) -> bool:
     if isinstance(program, detect.Spec):
-        return program.language == "srs"
+        return program.language in ("srs", MAP)
     return isinstance(program, Script) or program.bare
 
 
@@ -104,6 +107,10 @@ def program_stages(
     program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
 ) -> Sequence[CompiledStage]:
     if isinstance(program, detect.Spec):
+        if program.table:
+            from kleenpy.pipeline.mapping import map_stage
+
+            return [map_stage(program.table, settings, traits, is_first)]
         if program.language == "awk":
             from kleenpy.languages.awk.compile import AwkStage
 

@@ -3,6 +3,8 @@
 lark is imported only once a spec has turned out not to be a line script.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +15,10 @@ from kleenpy.languages.sed.parser import parse_script
 from kleenpy.languages.sed.tree import Script, ScriptOptions
 from kleenpy.regex import tree
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kleenpy.pipeline.mapping import MapSpec
+
 _ENDINGS = {".kex": "kleenex", ".sed": "script", ".awk": "awk", ".bek": "bek", ".srs": "srs"}
 _SPACES = " \t\n\r\f\v"
 
@@ -22,6 +28,7 @@ class Spec(NamedTuple):
 
     source: Source
     language: str | None = None
+    table: MapSpec | None = None
 
 
 def language_of_file(path: str) -> str | None:
@@ -45,7 +52,7 @@ def parse_specs(specs: Sequence[Spec], options: ScriptOptions) -> list[Script | 
         stages += _scripts_and_terms(run, options)
         run = []
         stages.append(
-            _kleenex(spec.source, options) if language == "kleenex" else Spec(spec.source, language)
+            _kleenex(spec.source, options) if language == "kleenex" else spec._replace(language=language)
         )
     return stages + _scripts_and_terms(run, options)
 

@@ -38,6 +38,7 @@ _TYPES = {
     "machine": "sst.stage.MachineType",
     "row": "sst.stage.RowType",
     "script": "vm.sed.stage.ScriptType",
+    "mapper": "match.dictionary.stage.MapperType",
     "steps": "sft.stage.StepsType",
     "rewriting": "languages.rules.stage.FilterType",
     "monitor": "languages.rules.monitor.stage.MonitorType",

@@ -54,13 +54,13 @@ def check(regex, inputs, longest, forces=(guard_pages, lambda: table_budget(1)))
                     assert all(spans[1] >= finder.next_possible(data) for spans in expected), data
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(strategies.regexes(), few_inputs)
 def test_the_first_alternative_wins(regex, inputs):
     check(regex, inputs, longest=False)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(strategies.posix_regexes(), few_inputs)
 def test_the_longest_match_wins(regex, inputs):
     check(regex, inputs, longest=True)

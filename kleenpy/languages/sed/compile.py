@@ -1,16 +1,24 @@
 """Chooses how a line script runs: as machines that stream, or in the command loop."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
 from kleenpy.base.errors import SpecError
 from kleenpy.base.settings import Settings
 from kleenpy.languages.sed.last_regex import resolve_empty_regexes
 from kleenpy.languages.sed.tree import Command, Script
+from kleenpy.match import shapes
 from kleenpy.native.table import pack
 from kleenpy.regex.nfst import Nfst, Reading
 from kleenpy.regex.substitute import can_stream, substitute_nfst
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.sst.compile import MachineStage, nfst_table
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from kleenpy.match.large import WordList
+    from kleenpy.match.rules.compile import Rule
 
 _LONGEST_ROW = 64  # each command of a row has buffers and tables of its own, for each thread
 _LONG_SCRIPT = 16
@@ -39,14 +47,51 @@ def script_stage(script: Script, settings: Settings) -> CompiledStage:
 def _stage(script: Script, settings: Settings) -> CompiledStage:
     # sed's users expect a line to be held, and the loop starts a long script sooner.
     is_long = len(script.commands) > (_LONG_SCRIPT if script.longest else _LONGEST_ROW)
-    nfsts = None if is_long else streaming_nfsts(script, settings)
+    reading = reading_of(script, settings)
+    patterns = [each.substitute.pattern for each in script.commands if each.substitute and not is_long]
+    plans = [pattern and shapes.large_plan(pattern, reading, script.longest) for pattern in patterns]
+    if (
+        len(script.commands) == 1
+        and plans
+        and plans[0]
+        and (stage := _words_stage(script, settings, plans[0]))
+    ):
+        return stage
+    nfsts = None if is_long or any(plans) else streaming_nfsts(script, settings)
     if nfsts is None:
         from kleenpy.languages.sed.lower import LoopStage
 
-        return LoopStage(script, reading_of(script, settings), settings)
-    return (
-        MachineStage(nfsts[0]) if len(nfsts) == 1 else RowStage(script, reading_of(script, settings), nfsts)
-    )
+        return LoopStage(script, reading, settings)
+    return MachineStage(nfsts[0]) if len(nfsts) == 1 else RowStage(script, reading, nfsts)
+
+
+def _words_stage(script: Script, settings: Settings, plan: WordList | list[Rule]) -> CompiledStage | None:
+    """A lone `s` that replaces every word of a list streams as `--map` does."""
+    (command,), reading = script.commands, reading_of(script, settings)
+    substitute = command.substitute
+    if isinstance(plan, list) or script.quiet or settings.quiet or settings.traces:
+        return None
+    if not (
+        substitute and _streams(command, reading, True) and substitute.every and substitute.occurrence == 1
+    ):
+        return None
+    line_ends = {ord("\r"), reading.terminator}
+    if not all(isinstance(part, (bytes, int)) for part in substitute.replacement) or line_ends & set(
+        b"".join(plan.groups)
+    ):
+        return None
+    from kleenpy.match.dictionary.compile import WordsStage
+
+    values = {
+        word: b"".join(
+            [
+                part if isinstance(part, bytes) else groups.get(part, b"") if part else word
+                for part in substitute.replacement
+            ]
+        )  # type: ignore[arg-type]
+        for word, groups in plan.groups.items()
+    }
+    return WordsStage(values, reading.is_bytes, plan.whole_words)
 
 
 def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
@@ -69,9 +114,7 @@ def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
 
 def _streams(command: Command, reading: Reading, is_last: bool) -> bool:
     substitute = command.substitute
-    if not substitute or not substitute.pattern or command.first is not None or command.negated:
-        return False
-    if substitute.print or substitute.print_first or substitute.evaluate or substitute.path is not None:
+    if not substitute or not command.is_plain_substitution():
         return False
     # A line that it makes would be two records to the next command, and must take its own line's ending.
     makes_lines = any(

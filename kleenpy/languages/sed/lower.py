@@ -17,6 +17,7 @@ from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.vm.sed import layout
 from kleenpy.vm.sed.files import ScriptFiles
 
+MANY_COMMANDS = 64  # past this, building an automaton for each regex takes longer than most runs
 _LARGEST = 1 << 60  # line numbers beyond this are never reached, and sums of them still fit a word
 
 
@@ -49,6 +50,12 @@ def _decodes_files(script: Script) -> bool:
 
 class _Writer:
     def __init__(self, script: Script, reading: Reading, settings: Settings) -> None:
+        self.is_long = len(script.commands) > MANY_COMMANDS
+        self.joined: dict[int, bytes] = {}
+        if self.is_long:
+            from kleenpy.languages.sed.runs import join_substitutions
+
+            script, self.joined = join_substitutions(script, reading)
         self.script, self.reading, self.settings = script, reading, settings
         self.patterns = patterns_of(script) if any(map(has_empty_regex, script.commands)) else {}
         self.pattern_numbers = {place: number for number, place in enumerate(self.patterns)}
@@ -150,12 +157,11 @@ class _Writer:
             self.variants.extend(variants)
             return -1 - (len(self.variants) - len(variants)), 0
         script, reading = self.script, self.reading
-        if substitute:
-            table = compile_substitution(
-                substitute._replace(pattern=pattern), script.source, reading, script.longest
-            )
-        else:
-            table = compile_regex(pattern, script.source, reading, script.longest, spans=False)
+        options = script.source, reading, script.longest
+        if not substitute:
+            table = compile_regex(pattern, *options, spans=False, is_one_of_many=self.is_long)
+        elif not (table := self.joined.get(pattern.at, b"")):
+            table = compile_substitution(substitute._replace(pattern=pattern), *options, self.is_long)
         return self._add(table), self.pattern_numbers.get(pattern.at, 0)
 
     def _add(self, table: bytes) -> int:

@@ -66,6 +66,15 @@ class Command(NamedTuple):
     substitute: Substitute | None = None  # `s`
     mapping: tuple[tuple[int, int], ...] = ()  # `y`: pairs of characters, with no source twice
 
+    def is_plain_substitution(self) -> bool:
+        """Whether it is an `s` with its own regex, no address, and no effect but on the pattern space."""
+        substitute = self.substitute
+        if not substitute or not substitute.pattern or self.first is not None or self.negated:
+            return False
+        return not (
+            substitute.print or substitute.print_first or substitute.evaluate or substitute.path is not None
+        )
+
 
 class Script(NamedTuple):
     commands: tuple[Command, ...]

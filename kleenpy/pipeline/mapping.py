@@ -1,0 +1,68 @@
+"""A `--map` table as a spec. Its text may be large, so the spec's own text is only a digest of it."""
+
+from __future__ import annotations
+
+from kleenpy.base import cache, limits
+from kleenpy.base.errors import LimitError
+from kleenpy.base.settings import MAP, Spec
+from kleenpy.files.descriptors import FileInput
+from kleenpy.files.streams import read_up_to
+from kleenpy.files.text import decode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from kleenpy.base.settings import Settings
+    from kleenpy.scan.compiled import CompiledStage, Traits
+
+_NAME = "<table>"
+
+
+class MapSpec(Spec):
+    """`Settings.words` says whether a key must stand alone."""
+
+    __slots__ = ("table", "is_csv")
+
+    def __init__(self, name: str, table: bytes, is_csv: bool) -> None:
+        if len(table) > limits.MAP_BYTES:
+            message = f"the table is larger than the limit of {limits.MAP_BYTES >> 20} MiB"
+            raise LimitError(f"{message} ({limits.MAP_BYTES:,} bytes)", source=name)
+        super().__init__(name, f"{is_csv} {cache.digest(table).hex()}", MAP)
+        self.table, self.is_csv = table, is_csv
+
+
+def read_map(path: str) -> MapSpec:
+    """The table in a file, however that was saved. `-` is standard input."""
+    with FileInput.open(path) as file:
+        table = read_up_to(decode(file), limits.MAP_BYTES + 1)
+    return MapSpec(file.name, table, path.lower().endswith(".csv"))
+
+
+def mapping_spec(table: Mapping[str, str] | Mapping[bytes, bytes]) -> MapSpec:
+    """A `str` stands for its UTF-8. In a message, a line's number is an item's."""
+    lines = bytearray()
+    for key, value in table.items():
+        lines += b"%b\t%b\n" % (_field(key), _field(value))
+    return MapSpec(_NAME, bytes(lines), False)
+
+
+def map_stage(spec: MapSpec, settings: Settings, traits: Traits, is_first: bool) -> CompiledStage:
+    from kleenpy.match.dictionary.compile import MapStage
+
+    traits.substitutes = True
+    traits.names_non_ascii |= not settings.bytes and not spec.table.isascii()
+    if is_first:
+        traits.reads_bytes = settings.bytes
+        traits.terminator = "" if settings.whole else "\0" if settings.null_data else "\n"
+    return MapStage(spec.name, spec.table, spec.is_csv, settings.bytes, settings.words)
+
+
+def _field(text: object) -> bytes:
+    if isinstance(text, str):
+        from kleenpy.base.source import encode
+
+        text = encode(text)
+    if not isinstance(text, bytes):
+        raise TypeError(f"a table's keys and values are str or bytes, not {type(text).__name__}")
+    return text.replace(b"\\", b"\\\\").replace(b"\t", b"\\t").replace(b"\n", b"\\n").replace(b"\r", b"\\r")
