@@ -18,13 +18,17 @@ _OPENING = r"""kleen rewrites text with regexes and grammars, in linear time.
   kleen -R --diff 's/colour/color/g' src        (then -i in place of --diff)
   tail -f access.log | kleen -g access-log-to-json
 
-Usage: kleen [OPTION]... (-e SPEC | -f FILE | -g NAME | --map FILE)... [INPUT]...
+Usage: kleen [OPTION]... (-e SPEC|-f FILE|-g NAME|--map FILE)... [INPUT]...
        kleen [OPTION]... SPEC [INPUT]...
        kleen COMMAND ...
 """
 _COLUMN = 27
 # So that the help fits two screens, these options share a line: the first has it, and the others have None.
 _JOINED = {
+    "map": ("--map FILE, -w", "replace a table's keys; -w: whole words only"),
+    "words": None,
+    "recursive": ("-R, --glob PATTERN", "files under folders: all, or matching (! skips)"),
+    "glob": None,
     "progress": ("--progress, --no-progress", "always show a progress bar, or never"),
     "no_progress": None,
 }
