@@ -40,8 +40,8 @@ fuzz: $(VENV)/.fuzz
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-# Even an editable install copies the scripts in bin/.
-$(VENV)/.dev: pyproject.toml bin/kleen bin/kleen-python | $(BIN)/pip
+# Even an editable install copies the scripts in bin/, and builds the launcher.
+$(VENV)/.dev: pyproject.toml hatch_build.py $(wildcard bin/* kleenpy/launcher/*.py) | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $@
 

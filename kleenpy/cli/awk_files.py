@@ -7,7 +7,7 @@ import os
 import stat
 
 from kleenpy.base.errors import FileError
-from kleenpy.files import compression
+from kleenpy.files import compression, descriptors
 from kleenpy.files.descriptors import STDIN, STDIN_NAME, STDOUT, STDOUT_NAME, FileInput, FileOutput, failure
 from kleenpy.files.source import text_of
 from kleenpy.files.streams import Input, Output
@@ -55,7 +55,7 @@ class Files(Operands, Output):
             raise FileError("under --sandbox, a program cannot add a file to ARGV", source=name)
         try:
             flags = os.O_RDONLY | os.O_NOCTTY
-            self.file = FileInput(
+            self.file = descriptors.hooks.open(os.fsdecode(path), name) or FileInput(
                 os.dup(STDIN) if is_standard else os.open(path.partition(b"\0")[0], flags), name
             )
             if stat.S_ISDIR(self.file.status.st_mode):

@@ -47,6 +47,7 @@ def run(arguments: Arguments) -> int:
             show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
             editor.edit_all()
         else:
+            _offer_plan(job, arguments, paths)
             show_progress(job, arguments, paths or ["-"], writes_output=True)
             streaming.run(job, paths or ["-"])
     finally:
@@ -98,6 +99,13 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
     if is_edit and (not paths or "-" in paths):
         option = "--diff" if arguments.has("diff") else "-i"
         raise UsageError(f"{option} needs files to edit, and standard input is not one")
+
+
+def _offer_plan(job: Job, arguments: Arguments, paths: list[str]) -> None:
+    if not arguments.has("stats") and not arguments.has("progress"):
+        # These are all the reasons that `_conclude` has to speak or to fail.
+        minds = bool(job.pipeline.literal_operator or job.pipeline.grok_name) or arguments.has("fail_none")
+        job.offer_plan(paths, minds_no_match=minds, shows_progress=not arguments.has("no_progress"))
 
 
 def show_progress(job: Job, arguments: Arguments, paths: list[str], writes_output: bool) -> None:

@@ -12,6 +12,7 @@ import sys
 from kleenpy.base import cache
 from kleenpy.base.errors import KleenError
 from kleenpy.cli import process
+from kleenpy.files import descriptors
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,7 +42,10 @@ def run(args: list[str]) -> int:
     """Do what the arguments ask, report any failure, and return the exit status."""
     saved, cache.warn = cache.warn, _warn
     try:
-        return _dispatch(args)
+        status = _dispatch(process.follow_launcher(args))
+        if not status:
+            descriptors.hooks.check_finished()
+        return status
     except BrokenPipeError:
         return process.CLOSED_PIPE
     except KeyboardInterrupt:

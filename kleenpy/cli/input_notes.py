@@ -6,6 +6,13 @@ from kleenpy.base.settings import Settings
 from kleenpy.files.streams import Input
 from kleenpy.pipeline import programs
 from kleenpy.pipeline.heads import HEAD_SIZE, matcher_of, matches
+from kleenpy.scan.engine import NativeEngine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from kleenpy.scan.stage_type import StageType
 
 _JOINED = (
     "{} has a layout of its own, such as a sep= line or CR line ends, but a pipeline reads its inputs as"
@@ -15,6 +22,8 @@ _JOINED = (
 
 class InputNotes:
     """Writes each of a pipeline's notes at most once."""
+
+    head_size = HEAD_SIZE
 
     def __init__(self, pipeline: programs.Pipeline, settings: Settings) -> None:
         lines = pipeline.input_notes.split("\n") if pipeline.input_notes else []
@@ -27,6 +36,11 @@ class InputNotes:
         self._names: list[str] = []  # of the inputs so far
         self._warning = ""  # that is due once there are two inputs
         self._stream: _Watched | None = None
+
+    def stage_types(self) -> list[Sequence[StageType]]:
+        """Those of each note's matcher, on the native engine."""
+        engines = (matcher.engine for matcher, _ in self._unwritten)
+        return [engine.stage_types for engine in engines if isinstance(engine, NativeEngine)]
 
     def watch(self, source: Input) -> Input:
         """The input to read in place of this one. A file stays as it is, so threads can share it."""

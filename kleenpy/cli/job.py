@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 
 from kleenpy.base.errors import KleenError
+from kleenpy.cli import process
 from kleenpy.cli.progress import Progress
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.source import text_of
@@ -42,11 +43,18 @@ class Job:
         self._started = time.monotonic()
         self._reads_utf8 = False
         self._has_warned_of_encoding = False
-        self._notes: InputNotes | None = None
+        self.notes: InputNotes | None = None
         if pipeline.input_notes or pipeline.separate_head:
             from kleenpy.cli import input_notes
 
-            self._notes = input_notes.InputNotes(pipeline, settings)
+            self.notes = input_notes.InputNotes(pipeline, settings)
+
+    def offer_plan(self, inputs: list[str], **facts: bool) -> None:
+        """Let the launcher run this command from now on, if it can. See `planning.offer`."""
+        if process.planner:
+            from kleenpy.cli import planning
+
+            planning.offer(process.planner, self, inputs, **facts)
 
     def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> None:
         """Run the pipeline once, on the sources as one stream."""
@@ -95,11 +103,11 @@ class Job:
             # Output lags behind input, so only of a single input can it be said that it is at fault.
             output.name = "" if index else source.name
             text = text_of(source, unmarked, self.decompresses, on_form, is_edit)
-            yield self._notes.watch(text) if self._notes else text
+            yield self.notes.watch(text) if self.notes else text
 
     def _finish_notes(self) -> None:
-        if self._notes:
-            self._notes.finish()
+        if self.notes:
+            self.notes.finish()
 
     def _warn_of_encoding(self, fault: str, example: str) -> None:
         if not self._has_warned_of_encoding:

@@ -5,7 +5,7 @@ import errno
 import os
 
 from kleenpy.base.errors import FileError, KleenError
-from kleenpy.cli import terminal
+from kleenpy.cli import process, terminal
 from kleenpy.cli.terminal import escape, width
 from kleenpy.files.descriptors import STDERR, FileOutput
 from kleenpy.native import address_space
@@ -61,6 +61,7 @@ def set_status(line: str) -> None:
 
 
 def _send(text: str) -> None:
+    process.planner = None  # A plan would not say it.
     try:
         FileOutput(STDERR).write(text.encode("utf-8", "backslashreplace"))
     except (OSError, FileError):

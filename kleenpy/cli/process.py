@@ -8,12 +8,15 @@ import os
 import sys
 import time
 
-from kleenpy.base.errors import NEEDS_UNIX
+from kleenpy.base.errors import NEEDS_UNIX, KleenError
+from kleenpy.launcher import variables
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     import signal
     from typing import NoReturn
+
+    from kleenpy.launcher.planning import Planner
 else:
     # The public module would import `enum`.
     import _signal as signal
@@ -23,6 +26,8 @@ CLOSED_PIPE = 128 + 13  # SIGPIPE, which Windows lacks
 # A shorter run is not worth watching, and may have written all that it has to.
 _WATCH_AFTER_SECONDS = 0.5
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+planner: Planner | None = None  # while the launcher wants a plan of this command
 
 
 def take_over() -> None:
@@ -43,10 +48,36 @@ def take_over() -> None:
     for stream, mode in ((sys.stdin, os.O_WRONLY), (sys.stdout, os.O_RDONLY), (sys.stderr, os.O_RDONLY)):
         if stream is None:
             os.open(os.devnull, mode)
-    # bin/kleen took a folder away so that Python would start. Reading any other fails in the same way.
-    if os.environ.pop("_KLEEN_STDIN_IS_FOLDER", None):
+    # The launcher took a folder away so that Python would start. Reading any other fails in the same way.
+    if os.environ.pop(variables.STDIN_IS_FOLDER, None):
         os.dup2(folder := os.open("/", os.O_RDONLY), 0)
         os.close(folder)
+
+
+def follow_launcher(args: list[str]) -> list[str]:
+    """Do what the native launcher asks, if that started this process. Returns the arguments to use."""
+    global planner
+    handover, wish = (os.environ.pop(name, "") for name in (variables.HANDS_OVER, variables.WANTS_PLAN))
+    if not handover and not wish:
+        return args
+    from kleenpy.files import descriptors
+    from kleenpy.launcher import layout
+
+    its_format, word, *names = (handover or wish).split()
+    number = int.from_bytes(bytes.fromhex(word), sys.byteorder)
+    if its_format != layout.FORMAT_NAME:
+        if handover:
+            raise KleenError("kleen was replaced while it ran, so its output is not complete")
+    elif handover:
+        from kleenpy.launcher.handover import Handover
+
+        descriptors.hooks = Handover(number)
+    else:
+        from kleenpy.launcher.planning import Planner
+
+        descriptors.hooks = planner = Planner(args, number, names)
+        return list(planner.args)
+    return args
 
 
 def end_when_unread(descriptor: int) -> None:

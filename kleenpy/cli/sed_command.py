@@ -50,6 +50,8 @@ def _run(args: list[str]) -> int:
     if settings.in_place:
         files.edit(paths, options["in-place"])
     else:
+        if not files.follows_links:
+            job.offer_plan(paths, gives_back=True)
         files.stream(paths or ["-"])
     return BAD_INPUT if files.is_any_missing else job.status & 0xFF
 

@@ -6,6 +6,7 @@ import os
 
 from kleenpy.base.errors import FileError
 from kleenpy.cli import streaming
+from kleenpy.files import descriptors
 from kleenpy.files.descriptors import STDIN, FileInput, failure
 from kleenpy.files.streams import Input, as_bytes
 
@@ -64,6 +65,8 @@ class Files:
 
     def _open(self, path: str, flags: int = 0) -> FileInput | None:
         name = _link_target(path) if self.follows_links else path
+        if file := descriptors.hooks.open(name, name):
+            return file
         try:
             return FileInput(os.open(name, os.O_RDONLY | os.O_NOCTTY | flags), name)
         except OSError as error:

@@ -9,6 +9,7 @@ _BZIP2 = tuple(b"BZh%d" % level for level in range(1, 10))
 _BZIP2_BLOCK, _BZIP2_END = b"1AY&SY", b"\x17\x72\x45\x38\x50\x90"
 _BZIP2_LARGEST_BLOCK = 900_000
 _OPENINGS = (_GZIP, _XZ, _ZSTD, *_ZSTD_SKIPPABLE)
+STARTS = (*_OPENINGS, *_BZIP2)  # no file is compressed that starts with none of these
 LONGEST_HEAD = 15  # that it takes to decide
 
 

@@ -26,6 +26,34 @@ def folder_error(name: str) -> FileError:
     return FileError("is a folder", source=name, hint="-R takes the files under it, with -i or --diff")
 
 
+class FileHooks:
+    """How the launcher's Python side follows what a run opens and writes. These defaults do nothing."""
+
+    filters_output = False
+
+    def open(self, path: str, name: str) -> FileInput | None:
+        """The file is about to be opened for reading. If this gives one, that is it."""
+        return None
+
+    def note(self, path: str) -> None:
+        """The run depends on whether this file exists, or on what this folder lists."""
+
+    def filter_output(self, view: memoryview) -> memoryview:
+        """While `filters_output` holds, what is to go to standard output in place of this."""
+        return view
+
+    def check_finished(self) -> None:
+        """The run is about to end well."""
+
+
+hooks = FileHooks()
+
+
+def is_file(path: str) -> bool:
+    hooks.note(path)
+    return os.path.isfile(path)
+
+
 class FileInput(Input):
     """The bytes of a descriptor, as they are."""
 
@@ -45,6 +73,8 @@ class FileInput(Input):
     def open(cls, path: str, flags: int = 0) -> FileInput:
         """Open a file, or standard input for `-`."""
         name = STDIN_NAME if path == "-" else path
+        if file := hooks.open(path, name):
+            return file
         try:
             descriptor = os.dup(STDIN) if path == "-" else os.open(path, os.O_RDONLY | os.O_NOCTTY | flags)
         except OSError as error:
@@ -122,7 +152,10 @@ class FileOutput(Output):
             self._enlarge()
         while rest:
             try:
-                rest = rest[os.write(self.descriptor, rest) :]
+                if self._is_filtered():
+                    rest = hooks.filter_output(rest)
+                else:
+                    rest = rest[os.write(self.descriptor, rest) :]
             except BlockingIOError:
                 _poll(self.descriptor, writing=True)
             except BrokenPipeError:
@@ -132,7 +165,10 @@ class FileOutput(Output):
 
     def sink(self) -> int:
         self._enlarge()
-        return self.descriptor
+        return -1 if self._is_filtered() else self.descriptor
+
+    def _is_filtered(self) -> bool:
+        return hooks.filters_output and self.descriptor == STDOUT
 
     def _enlarge(self) -> None:
         if not self._is_enlarged:

@@ -37,7 +37,7 @@ _MARKED = (
     Form("utf-16-be", codecs.BOM_UTF16_BE),
     Form("utf-8", codecs.BOM_UTF8),
 )
-_MARKS = tuple(form.mark for form in _MARKED)
+MARKS = tuple(form.mark for form in _MARKED)
 # These codecs would read and write marks of their own.
 _WITHOUT_MARK = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}
 _NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
@@ -61,7 +61,7 @@ def named(encoding: str | None) -> Form:
 
 def detect(head: bytes, unmarked: Form) -> Form:
     """The form of the text that starts with these bytes."""
-    if head.startswith(_MARKS):
+    if head.startswith(MARKS):
         return next(form for form in _MARKED if head.startswith(form.mark))
     if unmarked is PLAIN and head.count(0, 0, 4) == 2 and b"\0\0" in (head[0:4:2], head[1:4:2]):
         return SEEMS_WIDE
@@ -70,7 +70,7 @@ def detect(head: bytes, unmarked: Form) -> Form:
 
 def is_undecided(head: bytes) -> bool:
     """Whether more bytes could still make these a mark, or a different one."""
-    return any(len(head) < len(mark) and mark.startswith(head) for mark in _MARKS)
+    return any(len(head) < len(mark) and mark.startswith(head) for mark in MARKS)
 
 
 def is_binary(head: bytes, unmarked: Form) -> bool:

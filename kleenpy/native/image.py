@@ -133,7 +133,7 @@ def names() -> list[str]:
 
 def warm() -> None:
     for name in names():
-        load(name)
+        image_data(name, *variant())
 
 
 def image_data(name: str, cpu_level: str, loader: str) -> bytes:

@@ -152,9 +152,10 @@ def send(output: Buffer, sink: int) -> int:
 
 @entry
 def pump_and_send(chain: Chain, mode: int, sink: int) -> int:
-    """As `pump`, and the output goes to the descriptor `sink`, unless that is -1."""
+    """As `pump`, and the output goes to the descriptor `sink`, unless that is -1 or a read fell short."""
     result = pump(chain, mode)
-    chain.sent += send(chain.output, sink)
+    if result != SHORT_READ:
+        chain.sent += send(chain.output, sink)
     return result
 
 

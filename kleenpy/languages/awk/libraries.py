@@ -3,6 +3,7 @@
 import os
 
 from kleenpy.base.settings import Spec
+from kleenpy.files.descriptors import is_file
 from kleenpy.files.specs import read_spec
 
 
@@ -10,7 +11,7 @@ def read_program(name: str) -> Spec:
     """As in GNU awk, a name with no slash is looked for in AWKPATH's folders, and then again with `.awk`."""
     folders = [""] if "/" in name else (os.environ.get("AWKPATH") or "").split(":")
     paths = (os.path.join(folder, name + ending) for ending in ("", ".awk") for folder in folders)
-    spec = read_spec(name if name == "-" else next(filter(os.path.isfile, paths), name), "awk")
+    spec = read_spec(name if name == "-" else next(filter(is_file, paths), name), "awk")
     spec.text = with_newlines(spec.text)
     return spec
 

@@ -1,19 +1,23 @@
 """Links an x86-64 or AArch64 ELF object into a flat image that needs no loader.
 
-The image is the object's sections end to end, then one jump for each imported function. Every
-reference inside it is relative, so it runs at the start of any page once each jump's slot is filled in.
+The image is the object's sections end to end, then a jump for each imported function, then the jumps' slots.
+Every reference inside it is relative, so it runs at the start of any page once the slots are filled in.
 """
 
 import struct
+from collections.abc import Callable
 
 ELF_64_LITTLE, X86_64, AARCH64 = b"\x7fELF\x02\x01", 62, 183
 SYMBOL_TABLE, RELOCATIONS, ZERO_FILLED = 2, 4, 8
 WRITABLE, ALLOCATED = 1, 2
 GLOBAL = 1
-# Each goes to the address in the slot that follows it.
-JUMPS = {
-    X86_64: b"\xff\x25\x02\0\0\0\xcc\xcc",  # jmp *2(%rip)
-    AARCH64: struct.pack("<II", 0x58000050, 0xD61F0200),  # ldr x16, .+8; br x16
+WORD = 8  # the size of a slot, and of a jump
+# Each goes to the address in the slot that lies so far after it.
+JUMPS: dict[int, Callable[[int], bytes]] = {
+    X86_64: lambda distance: struct.pack("<2si2s", b"\xff\x25", distance - 6, b"\xcc\xcc"),  # jmp *slot(%rip)
+    AARCH64: lambda distance: struct.pack(
+        "<II", 0x58000010 | distance << 3, 0xD61F0200
+    ),  # ldr x16, slot; br x16
 }
 
 # Relocation types. The two architectures' numbers do not overlap.
@@ -30,8 +34,8 @@ class CannotLink(Exception):
     """The object is of a kind that this linker does not know."""
 
 
-def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
-    """The image, the offsets of its entries, and those of the slots of its imports."""
+def link(elf: bytes, gap: int = 0) -> tuple[bytes, dict[str, int], dict[str, int]]:
+    """The image, and the offsets of its entries and of its imports' slots. Those follow `gap` NULs."""
     jump = JUMPS.get(struct.unpack_from("<H", elf, 18)[0]) if elf.startswith(ELF_64_LITTLE) else None
     if not jump:
         raise CannotLink("not an x86-64 or AArch64 ELF object")
@@ -53,16 +57,22 @@ def link(elf: bytes) -> tuple[bytes, dict[str, int], dict[str, int]]:
     table = next(index for index, header in enumerate(headers) if header[1] == SYMBOL_TABLE)
     names = contents[headers[table][6]]
     entries, slots, places, slot_of = {}, {}, list[int](), {}
-    for name_at, info, _, section, value, _ in struct.iter_unpack("<IBBHQQ", contents[table]):
+    symbols = list(struct.iter_unpack("<IBBHQQ", contents[table]))
+    distance = gap + WORD * sum(
+        names[name_at] != 0 and not section for name_at, _, _, section, _, _ in symbols
+    )
+    for name_at, info, _, section, value, _ in symbols:
         name = names[name_at : names.index(0, name_at)].decode()
         if name and not section:
-            slots[name] = slot_of[len(places)] = len(image) + len(jump)
+            slots[name] = slot_of[len(places)] = len(image) + distance
             places.append(len(image))
-            image += jump + bytes(8)
+            image += jump(distance)
         else:
             places.append(starts.get(section, 0) + value)
             if info >> 4 == GLOBAL:
                 entries[name] = places[-1]
+
+    image += bytes(distance)
 
     for header, content in zip(headers, contents, strict=True):
         if header[1] == RELOCATIONS and header[7] in starts:

@@ -1,0 +1,25 @@
+"""What a plan tells `run.py` about its command. It is apart so that making a plan imports no kernels."""
+
+from __future__ import annotations
+
+from kleenpy.native.language import Bytes, Struct, Words
+from kleenpy.scan.chain import Chain
+
+
+class Run(Struct):
+    chain: Chain
+    hidden: int  # stages before the first that the user wrote
+    terminator: Bytes  # one byte, if the input is made of records
+    acts_before_input: int
+    gives_back: int  # what a program that quits has not used of standard input
+
+    # What is left to Python.
+    unusual_starts: Words  # a table of the marks and magic numbers that an input may start with
+    watchers: Words  # chains that write something if the first `head_size` bytes of an input need a note
+    watcher_count: int
+    head_size: int
+    minds_wide_text: int
+    minds_invalid_text: int
+    minds_no_match: int
+    takes_one_input: int
+    shows_progress: int
