@@ -1,0 +1,210 @@
+"""Which commands get plans, what those depend on, and what becomes of a plan that cannot be trusted."""
+
+import os
+import random
+import subprocess
+from pathlib import Path
+
+import pytest
+from launched import NO_PYTHON, REFUSED
+
+from kleenpy.base import cache
+from kleenpy.launcher import layout
+from kleenpy.launcher.recording import CannotPlan, RecordedRunner, Recorder
+from kleenpy.native.buffer import Buffer
+from kleenpy.native.language import WORD, Bytes
+from kleenpy.native.table import pack, unpack, words
+from kleenpy.scan.memory import address_of
+
+TEXT = b"one 1\ntwo 22\r\nthr\xc3\xa9e 333"
+
+
+@pytest.mark.parametrize(
+    "args, expected",
+    [
+        (["s/[0-9]+/<&>/"], b"one <1>\ntwo <22>\r\nthr\xc3\xa9e <333>"),
+        (["-e", "s/o/0/;s/2/\\n/", "-e", "2q7"], b"0ne 1\ntw0 \r\n2\r\n"),
+        (["-n", "1a x"], b"x\n"),
+        (["sed", "-n", r"/\(.\)\1/F;$="], b"-\n-\n3\n"),
+        (["-e", "main := (~/[^0-9]/ | /./)*"], b"122333"),
+        (["--lang", "srs", "-e", "3 3 -> 4 ."], b"one 1\ntwo 22\r\nthr\xc3\xa9e 43"),
+        (["-g", "hex-encode"], TEXT.hex().encode()),
+    ],
+)
+def test_each_type_of_stage_runs_without_python(launcher, args, expected):
+    assert launcher.both_ways(*args, input=TEXT)[1:] == (expected, b"")
+    assert not launcher.started_python
+
+
+def test_commands_that_differ_in_their_inputs_share_a_plan(launcher):
+    for name, text in ("a", b"a"), ("b", b"b\n"), ("empty", b""), ("long", b"ab\n" * 400_000):
+        Path(name).write_bytes(text)
+    launcher.run("sed", "-n", "F;p", "a")
+    for inputs in [], ["b"], ["a", "empty", "-", "b", "a"], ["/dev/null", "/proc/version"], ["long", "a"]:
+        expected = subprocess.run(["sed", "-n", "F;p", *inputs], input=b"c", capture_output=True).stdout
+        assert launcher.run("sed", "-n", "F;p", *inputs, input=b"c", env=NO_PYTHON) == (0, expected, b"")
+
+
+def test_a_word_is_an_input_only_where_python_took_it_for_one(launcher):
+    Path("p").write_text("a\n")
+    Path("k=v").write_text("b\n")
+    assert launcher.both_ways("-e", "s/a/c/", "p", "k=v", "-e", "p").out == b"c\nc\nb\nb\n"
+    assert not launcher.started_python
+    assert launcher.run("-e", "s/a/c/", "p", "k=v", "-e", "d") == (0, b"", b"")
+    assert (
+        launcher.run("-e", "s/a/c/", "p", "k=v", "-e", "p", "p", env=NO_PYTHON).out == b"c\nc\nb\nb\nc\nc\n"
+    )
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        ["w copy"],
+        ["sed", "r other"],
+        ["sed", "-u", "q"],
+        ["-i", "s/a/b/", "file"],
+        ["--stats", "p"],
+        ["--encoding", "latin-1", "p"],
+        ["-f", "-", "file"],
+        ["--bytes", "--encoding", "utf-8", "p"],  # It has a warning.
+    ],
+)
+def test_what_python_must_do_gets_no_plan(launcher, args):
+    Path("file").write_text("a\n")
+    assert launcher.run(*args, input=b"p\n").status == 0
+    assert not launcher.plans()
+
+
+def test_a_plan_follows_the_contents_of_its_script(launcher):
+    script = Path("script.sed")
+    script.write_text("s/a/b/")
+    launcher.run("-f", script)
+    then = script.stat()
+    script.write_text("s/a/c/")
+    os.utime(script, ns=(then.st_atime_ns, then.st_mtime_ns))
+    assert launcher.run("-f", script, input=b"a").out == b"c"
+    script.unlink()
+    assert launcher.run("-f", script, env=NO_PYTHON).status == REFUSED
+    script.write_text("s/a/c/")
+    assert launcher.run("-f", script, input=b"a", env=NO_PYTHON).out == b"c"
+
+
+def test_each_locale_has_its_plan_and_no_value_is_stored(launcher):
+    secret = {"PYTHONSECRET": "hunter2hunter2", "KLEEN_KEY": "hunter2hunter2"}
+    for refusal in {}, NO_PYTHON:
+        for locale, expected in ("C", b"xx"), ("C.UTF-8", b"x"):
+            variables = {"LC_ALL": locale} | secret | refusal
+            assert launcher.run("sed", "s/./x/g", input="é".encode(), env=variables).out == expected
+    assert not any(b"hunter2" in plan.read_bytes() for plan in launcher.plans())
+    for name in "POSIXLY_CORRECT", "COLS", "LC_CTYPE", "KLEEN_CPU":
+        assert launcher.run("sed", "s/./x/g", env=secret | NO_PYTHON | {name: "9"}).status == REFUSED
+
+
+def test_a_checkouts_plan_depends_on_each_module(launcher):
+    launcher.run("p")
+    (plan,) = launcher.plans()
+    sections = unpack(plan.read_bytes()[cache.DIGEST_BYTES :])
+    assert all(os.fsencode(path) + b"\0" in sections[layout.STRINGS] for path, _, _ in cache.sources())
+    rewrite(plan, sections, layout.DEPENDENCIES, layout.Dependency, "time", 1, item=-1)
+    assert launcher.run("p", env=NO_PYTHON).status == REFUSED
+
+
+def rewrite(plan, sections, section, struct, field, value, item=0):
+    """Change one field, under a checksum that is right."""
+    data = bytearray(sections[section])
+    at = item * struct.item_size % len(data) + struct.fields[field].offset
+    data[at : at + WORD] = words([value])
+    table = pack([*sections[:section], bytes(data), *sections[section + 1 :]])
+    plan.write_bytes(cache.checksum(plan.name, table) + table)
+
+
+def test_a_plan_or_image_damaged_at_random_is_a_miss(launcher):
+    launcher.run("/a/s/b/c/")
+    (plan,) = launcher.plans()
+    images = [
+        path for path in launcher.cache.glob("kleen.kernels.*") if path.name.encode() in plan.read_bytes()
+    ]
+    assert images
+    chance = random.Random(19)
+    for _ in range(300):
+        path = chance.choice([plan, plan, *images])
+        good = path.read_bytes()
+        at = chance.choice([chance.randrange(len(good)), chance.randrange(200)])
+        flipped = bytes([good[at] ^ 1 << chance.randrange(8)])
+        path.write_bytes(
+            chance.choice(
+                [good[:at], good[:at] + flipped + good[at + 1 :], good[:at] + b"x" + good[at:], good + b"\0"]
+            )
+        )
+        result = launcher.run("/a/s/b/c/", input=b"ab", env=NO_PYTHON)
+        path.write_bytes(good)
+        assert result == (REFUSED, b"", b"")
+    assert launcher.run("/a/s/b/c/", input=b"ab", env=NO_PYTHON) == (0, b"ac", b"")
+    plan.write_bytes(plan.read_bytes()[:-1])
+    assert launcher.run("/a/s/b/c/", input=b"ab") == (0, b"ac", b"")
+    assert launcher.run("/a/s/b/c/", input=b"ab", env=NO_PYTHON) == (0, b"ac", b"")
+
+
+def test_a_plan_that_leaves_its_bounds_is_a_miss(launcher):
+    launcher.run("s/a/b/")
+    (plan,) = launcher.plans()
+    sections = unpack(plan.read_bytes()[cache.DIGEST_BYTES :])
+    for section, struct, fields in (
+        (layout.HEADER, layout.Header, ["memory_size"]),
+        (layout.IMAGES, layout.ImageFile, ["place", "offset", "size"]),
+        (layout.IMPORTS, layout.Import, ["image", "slot", "name"]),
+        (layout.STEPS, layout.Step, ["operation", "target", "region"]),
+    ):
+        for field in fields:
+            for value in -8, 1 << 40, (1 << 63) - 1, -1 << 63:
+                rewrite(plan, sections, section, struct, field, value)
+                assert launcher.run("s/a/b/", env=NO_PYTHON).status == REFUSED, (field, value)
+    rewrite(plan, sections, layout.STEPS, layout.Step, "offset", 1 << 40, item=-1)
+    assert launcher.run("s/a/b/", env=NO_PYTHON).status == REFUSED
+
+
+def test_a_plan_is_trusted_only_under_its_name_and_where_no_one_else_can_write(launcher):
+    launcher.run("s/a/b/")
+    (first,) = launcher.plans()
+    launcher.run("s/a/c/")
+    (second,) = set(launcher.plans()) - {first}
+    second.write_bytes(first.read_bytes())
+    assert launcher.run("s/a/c/", env=NO_PYTHON).status == REFUSED
+    for path in first, launcher.cache:
+        mode = path.stat().st_mode
+        for bit in 0o020, 0o002:
+            path.chmod(mode | bit)
+            status = launcher.run("s/a/b/", env=NO_PYTHON).status
+            path.chmod(mode)
+            assert status == REFUSED
+    assert launcher.run("s/a/b/", env=NO_PYTHON).status == 0
+    if os.geteuid() == 0:
+        os.chown(first, 1, 1)
+        assert launcher.run("s/a/b/", env=NO_PYTHON).status == REFUSED
+        os.chown(first, 0, 0)
+    first.symlink_to(first.rename("moved").absolute())
+    assert launcher.run("s/a/b/", env=NO_PYTHON).status == REFUSED
+
+
+def test_many_first_runs_at_once_agree(launcher):
+    runs = [launcher.start("s/a/many/") for _ in range(6)]
+    assert {run.communicate(b"a") for run in runs} == {(b"many", b"")}
+    assert launcher.run("s/a/many/", input=b"a", env=NO_PYTHON) == (0, b"many", b"")
+
+
+@pytest.mark.parametrize("variable, below", [("XDG_CACHE_HOME", "kleen"), ("HOME", ".cache/kleen")])
+def test_the_launcher_and_python_find_the_same_cache(launcher, tmp_path, variable, below):
+    (tmp_path / below).parent.mkdir(exist_ok=True)
+    (tmp_path / below).symlink_to(launcher.cache)
+    variables = {"KLEEN_CACHE_DIR": "", "XDG_CACHE_HOME": "relative", variable: str(tmp_path)}
+    launcher.run("p", env=variables)
+    assert launcher.run("p", input=b"a\n", env=variables | NO_PYTHON).out == b"a\na\n"
+
+
+def test_an_address_that_a_plan_could_not_make_again_is_refused():
+    class Stray:
+        def open(self, runner):
+            runner.new(Buffer).data = Bytes(address_of(TEXT))
+
+    with pytest.raises(CannotPlan), Recorder() as recorder:
+        RecordedRunner(recorder, [Stray()], 1)
