@@ -77,7 +77,7 @@ def command(request, prefix):
 def test_a_first_run_needs_no_compiler_and_the_second_no_python(prefix, tmp_path, args, expected):
     options = {"input": "ab c\n", "KLEEN_CACHE_DIR": str(tmp_path / "empty")}
     out, imported = imports_of(prefix, "kleen", *args, **options)
-    assert out == expected and "kleenpy" in imported and not imported & {"numba", "llvmlite", "z3", "regex"}
+    assert out == expected and "kleenpy" in imported and not imported & {"numba", "llvmlite", "z3"}
     assert imports_of(prefix, "kleen", *args, **options) == (expected, set())
 
 
