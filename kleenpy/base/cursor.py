@@ -28,6 +28,8 @@ class Facts(NamedTuple):
     foreign: tuple[Foreign, ...] = ()  # the first of each kind
 
     def merge(self, other: "Facts") -> "Facts":
+        if other == _NO_FACTS:
+            return self
         kinds = [each.kind for each in self.foreign]
         return Facts(
             self.mentions_cr or other.mentions_cr,
@@ -37,6 +39,9 @@ class Facts(NamedTuple):
             self.grok_name or other.grok_name,
             self.foreign + tuple(each for each in other.foreign if each.kind not in kinds),
         )
+
+
+_NO_FACTS = Facts()
 
 
 class NamesBytes(Exception):
@@ -52,7 +57,7 @@ class Cursor:
         self.at = at
         self.end = end
         self.byte_mode = byte_mode
-        self.facts = Facts()
+        self.facts = _NO_FACTS
 
     def peek(self, ahead: int = 0) -> str:
         """The next character, or "" at the end."""

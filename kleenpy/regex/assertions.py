@@ -4,6 +4,7 @@ from kleenpy.regex import charset, tree, unicode
 from kleenpy.regex.opcodes import EDGE, NEWLINE, WORD_CHARACTER
 
 ABOUT_WORDS = {tree.WORD_EDGE, tree.NOT_WORD_EDGE, tree.WORD_START, tree.WORD_END}
+_situations: dict[int, int] = {}
 
 
 def holds(kind: int, behind: int, ahead: int) -> bool:
@@ -19,6 +20,13 @@ def holds(kind: int, behind: int, ahead: int) -> bool:
         tree.WORD_START: word_ahead and not word_behind,
         tree.WORD_END: word_behind and not word_ahead,
     }[kind]
+
+
+def situations(kind: int) -> int:
+    """Bit 4 * behind + ahead says whether it holds there."""
+    if kind not in _situations:
+        _situations[kind] = sum(holds(kind, *divmod(bit, 4)) << bit for bit in range(16))
+    return _situations[kind]
 
 
 def as_look_around(kind: int, byte_mode: bool, newline: int) -> tree.Term:

@@ -5,7 +5,7 @@ is canonical, which makes equal sets equal tuples. U+DC80 to U+DCFF stand for th
 valid UTF-8, as in Python's `surrogateescape`. Where characters are bytes, a set holds 0 to 255.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 
 CharSet = tuple[int, ...]
@@ -62,7 +62,14 @@ def complement(chars: CharSet) -> CharSet:
 
 
 def union(*sets: CharSet) -> CharSet:
-    return from_ranges(pair for chars in sets for pair in ranges(chars))
+    """The others are spliced into the largest, so that `[\\w.-]` does not cost a sort of all of `\\w`."""
+    largest = max(sets, key=len, default=EMPTY)
+    flips = list(largest)
+    for chars in sets:
+        for i in range(0, 0 if chars is largest else len(chars), 2):
+            low, high = bisect_left(flips, chars[i]), bisect_right(flips, chars[i + 1])
+            flips[low:high] = chars[i + low % 2 : i + 2 - high % 2]
+    return tuple(flips)
 
 
 def intersection(left: CharSet, right: CharSet) -> CharSet:

@@ -11,6 +11,7 @@ from kleenpy.regex.tree import Chars, Group, Pattern, Repeat, Term, Write
 
 REPEATS = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 WORD_ASSERTIONS = {"b": tree.WORD_EDGE, "B": tree.NOT_WORD_EDGE, "<": tree.WORD_START, ">": tree.WORD_END}
+_PLAIN_LITERALS: dict[tuple[str, bool, bool], Term] = {}
 
 
 class OpenGroup:
@@ -39,7 +40,7 @@ class RegexReader(Cursor):
         self.open = [OpenGroup(at, 0, flags)]
         self.last_depth = 0  # how deeply the latest item nests
         self.repeated = False  # the latest item ends in a repetition operator
-        self.literals: dict[tuple[str, bool], Term] = {}
+        self.literals: dict[tuple[str, bool, bool], Term] = {}
 
     def step(self) -> None:
         raise NotImplementedError
@@ -55,7 +56,8 @@ class RegexReader(Cursor):
     def add(self, term: Term, depth: int = 0) -> None:
         group = self.open[-1]
         group.items.append(term)
-        group.deepest = max(group.deepest, depth)
+        if depth > group.deepest:
+            group.deepest = depth
         self.last_depth, self.repeated = depth, False
 
     def open_group(self, at: int, capturing: bool) -> None:
@@ -112,10 +114,15 @@ class RegexReader(Cursor):
         return list(encode(character)) if self.byte_mode else [ord(character)]
 
     def literal(self, character: str) -> Term:
-        key = character, "i" in self.flags
+        key = character, "i" in self.flags, self.byte_mode
+        # A character that `note` ignores need not be read again, which a script of thousands of regexes feels.
+        if key in _PLAIN_LITERALS:
+            return _PLAIN_LITERALS[key]
         if key not in self.literals:
             sets = [self.folded(charset.single(point)) for point in self.points(character)]
             self.literals[key] = tree.sequence([Chars(chars) for chars in sets])
+            if " " <= character <= "~":
+                _PLAIN_LITERALS[key] = self.literals[key]
         return self.literals[key]
 
     def span(self, at: int, first: int, last: int) -> CharSet:

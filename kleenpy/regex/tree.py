@@ -141,9 +141,11 @@ def subterms(term: Term) -> Iterator[Term]:
     while pending:
         term = pending.pop()
         yield term
-        if isinstance(term, Seq | Alt):
+        if type(term) is Chars:
+            continue
+        if isinstance(term, (Seq, Alt)):
             pending += reversed(term.items)
-        elif isinstance(term, Repeat | Group | Look | Atomic | Mute | Redirect | Approximate):
+        elif isinstance(term, (Repeat, Group, Look, Atomic, Mute, Redirect, Approximate)):
             pending.append(term.body)
 
 

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from kleenpy.base.source import Source
@@ -9,7 +10,7 @@ from kleenpy.match.backtrack import layout
 from kleenpy.match.characters import cases_table
 from kleenpy.native.table import pack, record, words
 from kleenpy.regex import charset, tree
-from kleenpy.regex.assertions import ABOUT_WORDS, holds
+from kleenpy.regex.assertions import ABOUT_WORDS, situations
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.lookaround.loops import unroll_empty_loops
 from kleenpy.regex.nfst import ATOMIC_SHIFT, ENTER, LEAVE, WHOLE_BODY, Graph, Node, Reading, TooManyStates
@@ -46,6 +47,7 @@ class Paths(Graph):
         self.saved = {*numbers, *(every_group if groups is None else groups)}
         has_words = any(isinstance(term, tree.Assert) and term.kind in ABOUT_WORDS for term in terms)
         self.sets: dict[CharSet, int] = {word_characters(is_bytes) if has_words else charset.EMPTY: 0}
+        self._last_set, self._last_number = next(iter(self.sets.items()))
         self.slots = self.spans = 2 * max(self.saved, default=0) + 2
         self.starts: list[int] = []
         self._has_posix_loops = is_posix and bool(numbers)
@@ -80,10 +82,17 @@ class Paths(Graph):
         return self.add(ACT, after, (opcode, argument))
 
     def _term(self, term: Term, after: int, muted: bool) -> int:
+        if isinstance(term, tree.Chars):
+            # A count copies one set many times, and hashing a set such as `\w` is slow.
+            if term.chars is not self._last_set:
+                self._last_set, self._last_number = (
+                    term.chars,
+                    self.sets.setdefault(term.chars, len(self.sets)),
+                )
+            return self.add(
+                READ, after, (layout.READ_BACK if self._is_backward else layout.READ, self._last_number)
+            )
         match term:
-            case tree.Chars(chars):
-                opcode = layout.READ_BACK if self._is_backward else layout.READ
-                return self.add(READ, after, (opcode, self.sets.setdefault(chars, len(self.sets))))
             case tree.Seq(items) if self._is_backward:
                 term = tree.Seq(items[::-1])
             case tree.Alt() if self._is_backward:
@@ -93,9 +102,7 @@ class Paths(Graph):
             case tree.Group(body, number) if number in self.saved and not self._is_backward:
                 return self._group(body, number, after)
             case tree.Assert(kind):
-                return self._do(
-                    layout.ASSERT, after, sum(holds(kind, *divmod(bit, 4)) << bit for bit in range(16))
-                )
+                return self._do(layout.ASSERT, after, situations(kind))
             case tree.Look():
                 return self._look(term, after)
             case tree.Keep():
@@ -178,7 +185,7 @@ def backtracker_table(paths: Paths, longest: bool, search: bytes = b"", has_crlf
             is_longest=longest,
             is_eager=REMEMBERS_AT_ONCE,
         ),
-        layout.NODES: words(word for instruction in paths.instructions for word in instruction),
+        layout.NODES: array("q", chain.from_iterable(paths.instructions)).tobytes(),
         layout.FLIPS: flips.tobytes(),
         layout.SETS: bytes(sets),
         layout.CASES: cases_table() if needs_cases else b"",
