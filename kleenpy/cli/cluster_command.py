@@ -84,6 +84,8 @@ def command(
     program = _load(specs, settings)
     for warning in program.pipeline.warnings:
         messages.warn(warning)
+    for note in filter(None, program.pipeline.spelling_notes.split("\n")):
+        messages.warn(note, "note")
     if program.pipeline.reads_bytes and arguments.has("encoding"):
         messages.warn("--encoding has no effect, since this program reads bytes")
     files, folder, report = sources.find(inputs), Folder(output, overwrite), Report()
@@ -94,6 +96,8 @@ def command(
         files = driver.plan(files, unmarked, size)
         if wide := [file.name for file in files if file.seems_wide and not settings.null_data]:
             _warn_of_encoding(f"{wide[0]} looks like UTF-16 with no byte-order mark", "utf-16-le")
+        for note in driver.input_notes:
+            messages.warn(note, "note")
         if driver.obstacle:
             messages.warn(f"{driver.obstacle}; it runs as one task", "note")
         with _progress(arguments, report):

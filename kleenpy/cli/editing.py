@@ -111,10 +111,9 @@ class Editor:
         return spares_backup(self.backups, os.path.realpath(name) if os.path.islink(name) else name, name)
 
     def _check_compression(self, packing: str | None) -> None:
-        pipeline = self.job.pipeline
         if not packing or not self.job.settings.decompress:
             return
-        if pipeline.reads_bytes and pipeline.is_line_script:
+        if self.job.pipeline.names_bytes:
             raise FileError(
                 f"cannot edit: it is compressed with {packing}, and the program works on bytes",
                 hint="name a character as \\x{A0}, not \\xA0; --no-decompress takes a file as it is",
@@ -126,7 +125,7 @@ class Editor:
             )
 
     def _check_encoding(self, original: Original) -> None:
-        if self.job.pipeline.reads_bytes and not self.job.settings.bytes:
+        if self.job.pipeline.names_bytes and not self.job.settings.bytes:
             form = forms.detect(original.head, self.job.unmarked)
             if form.is_wide:
                 raise FileError(

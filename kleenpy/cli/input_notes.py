@@ -5,7 +5,7 @@ from __future__ import annotations
 from kleenpy.base.settings import Settings
 from kleenpy.files.streams import Input
 from kleenpy.pipeline import programs
-from kleenpy.pipeline.heads import HEAD_SIZE, matcher_of, matches
+from kleenpy.pipeline.heads import HEAD_SIZE, matcher_of, matches, notes_of
 from kleenpy.scan.engine import NativeEngine
 
 TYPE_CHECKING = False
@@ -26,10 +26,8 @@ class InputNotes:
     head_size = HEAD_SIZE
 
     def __init__(self, pipeline: programs.Pipeline, settings: Settings) -> None:
-        lines = pipeline.input_notes.split("\n") if pipeline.input_notes else []
         self._unwritten = [
-            (matcher_of(regex, pipeline, settings), text)
-            for regex, text in zip(lines[::2], lines[1::2], strict=True)
+            (matcher_of(regex, pipeline, settings), text) for regex, text in notes_of(pipeline)
         ]
         if pipeline.separate_head and not settings.separate:
             self._unwritten.append((matcher_of(pipeline.separate_head, pipeline, settings), _JOINED))

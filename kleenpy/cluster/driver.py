@@ -7,7 +7,7 @@ accepted drafts are one machine's output, whatever was speculated (see `scan/spe
 A program with totals has one committed state, so one last task merges what the others gathered.
 """
 
-from collections import deque
+from collections import ChainMap, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -19,6 +19,7 @@ from kleenpy.cluster.program import Program
 from kleenpy.cluster.sources import File, Range
 from kleenpy.cluster.tasks import Attempt, Cut, Job
 from kleenpy.files.forms import PLAIN, Form
+from kleenpy.pipeline import heads
 from kleenpy.scan.segment import Position
 
 _AHEAD = 4  # tasks handed out for each of the workers' threads
@@ -65,6 +66,7 @@ class Driver:
         self.job, self.program, self.workers, self.report = job, program, workers, report
         self.ranges: list[Range] = []
         self.obstacle = ""  # why the run is one task
+        self.input_notes: list[str] = []  # those of the grammar's that are due
         self._accepted: list[_Accepted] = []
         self._next = 0  # the first range that is not accepted
 
@@ -83,18 +85,22 @@ class Driver:
         self.ranges = self.ranges or [sources.whole(found[0])]
         self.job = replace(self.job, first=self.ranges[0], form=form)
         self.report.total = sum(part.stop - part.start for part in self.ranges)
-        if pipeline.separate_head and len(found) > 1:
-            self._check_joinable(found)
+        self._check_heads(found)
         return found
 
-    def _check_joinable(self, files: Sequence[File]) -> None:
-        calls = ((tasks.find_separate, self.job, batch) for batch in _batches(files))
-        if name := next(filter(None, list(self._results(calls))), ""):
+    def _check_heads(self, files: Sequence[File]) -> None:
+        pipeline = self.program.pipeline
+        notes, separate = heads.notes_of(pipeline), pipeline.separate_head if len(files) > 1 else ""
+        regexes = [regex for regex, _ in notes] + [separate] * bool(separate)
+        calls = ((tasks.match_heads, self.job, regexes, batch) for batch in _batches(files) if regexes)
+        names = ChainMap(*self._results(calls))
+        if separate in names:
             raise FileError(
                 "has a layout of its own, such as a sep= line or CR line ends, so it cannot share a stream",
-                source=name,
+                source=names[separate],
                 hint="give it a run of its own",
             )
+        self.input_notes = [text for regex, text in notes if regex in names]
 
     def run(self) -> None:
         with self.job.folder.drafting():

@@ -107,15 +107,18 @@ def examine(files: Sequence[File], unmarked: Form | None, decompresses: bool) ->
     return [sources.examine(file, unmarked, decompresses) for file in files]
 
 
-def find_separate(job: Job, files: Sequence[File]) -> str:
-    """The name of the first of these files that the grammar's `separate` setting matches, if any."""
-    program = _load(job).program
-    matcher = heads.matcher_of(program.pipeline.separate_head, program.pipeline, job.settings)
+def match_heads(job: Job, regexes: Sequence[str], files: Sequence[File]) -> dict[str, str]:
+    """For each regex of a grammar's settings that matches a file's head, the first such file's name."""
+    program, found = _load(job).program, dict[str, str]()
+    matchers = {regex: heads.matcher_of(regex, program.pipeline, job.settings) for regex in regexes}
     for file in files:
-        with text_of(sources.whole(file), program.line_end) as text:
-            if not file.is_empty and heads.matches(matcher, read_up_to(text, heads.HEAD_SIZE)):
-                return file.name
-    return ""
+        # The run meets the fault again, if it gets that far.
+        with suppress(FileError), text_of(sources.whole(file), program.line_end) as text:
+            head = read_up_to(text, heads.HEAD_SIZE)
+            for regex, matcher in matchers.items():
+                if head and regex not in found and heads.matches(matcher, head):
+                    found[regex] = file.name
+    return found
 
 
 def summarize(job: Job, part: Range) -> Effects | None:

@@ -52,6 +52,9 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) ->
     traits.is_line_script = isinstance(programs[-1], Script)
     if isinstance(first, Script | Grammar):
         traits.reads_bytes = first.byte_mode or settings.dialect != "kleen"
+    traits.names_bytes = traits.reads_bytes and not (
+        isinstance(first, detect.Spec) and first.language == "bek"
+    )
     if isinstance(first, Script):
         terminator = reading_of(first, settings).terminator
         traits.terminator = "" if terminator is None else chr(terminator)

@@ -13,6 +13,12 @@ from kleenpy.pipeline import programs
 HEAD_SIZE = 64 << 10
 
 
+def notes_of(pipeline: programs.Pipeline) -> list[tuple[str, str]]:
+    """Each `note` setting's regex and text."""
+    lines = pipeline.input_notes.split("\n") if pipeline.input_notes else []
+    return list(zip(lines[::2], lines[1::2], strict=True))
+
+
 def matcher_of(regex: str, pipeline: programs.Pipeline, settings: Settings) -> programs.Pipeline:
     """It reads text as the pipeline does, and writes something only if that starts with a match."""
     settings = Settings(bytes=pipeline.reads_bytes, crlf=settings.crlf, engine=settings.engine, threads=1)

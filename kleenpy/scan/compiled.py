@@ -35,6 +35,7 @@ class CompiledStage:
 
 class Traits:
     reads_bytes = False  # no marks or encodings are handled for it
+    names_bytes = False  # that is because its spec names one, so it was written with text in mind
     keeps_form = False  # it writes a file's own mark and encoding back
     is_line_script = False  # its last stage is one
     ends_in_records = False  # its last program is a grammar marked `records`, so its output is lines

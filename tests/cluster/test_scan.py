@@ -319,3 +319,8 @@ def test_a_csv_file_with_a_layout_of_its_own_is_not_joined_to_others(kleen, same
     Path("odd").write_bytes(gzip.compress(b"sep=;\nb;2\n"))
     result = kleen("cluster", "-g", "csv-to-tsv", "--output", "refused", "in0", "odd")
     assert result.status == 2 and "odd: has a layout of its own" in result.err
+
+
+def test_notes_are_those_of_plain_kleen(same):
+    assert "which holds a semicolon" in same(["-g", "csv-to-tsv"], b"a,1\n", b"b;2\n", size=100).err
+    assert "write `\\x1b`" in same(["-e", r"s/a/\e/"], b"a\n", size=100).err

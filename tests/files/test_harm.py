@@ -141,10 +141,17 @@ def test_a_spec_that_names_bytes_does_not_edit_wide_text(kleen, codec, spec):
     assert Path("f").read_bytes() == data.replace(b"\xa0", b"")
 
 
+def test_a_codec_edits_the_bytes_of_wide_text(kleen):
+    Path("f").write_bytes("\ufeffé\n".encode("utf-16-le"))
+    assert kleen("-i", "-g", "utf16le-to-utf8", "f") == (0, b"", "")
+    assert Path("f").read_bytes() == "\ufeffé\n".encode()
+
+
 @pytest.mark.parametrize("name, data", PACKED)
 def test_a_compressed_file_is_spared_unless_it_can_be_edited_as_text(kleen, name, data):
     Path("f").write_bytes(data)
-    for args in ("--diff", "1s/^/x/"), ("-i", r"s/\xA0|^/x/"):
+    naming_bytes = [r"s/\xA0|^/x/"], [r'~/[\x00-\xFF]/ "x"'], ["-e", r"s/\xA0|^/x/", "-g", "rot13"]
+    for args in ("--diff", "1s/^/x/"), *(("-i", *spec) for spec in naming_bytes):
         status, out, err = kleen(*args, "f")
         assert (status, out) == (2, b"") and err.startswith("kleen: f: ") and name in err
     for option in "-i", "--diff":
