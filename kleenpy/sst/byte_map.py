@@ -3,13 +3,17 @@
 Then it has one state, and SIMD lookups can do its whole work: see `map_bytes` in `replay.py`.
 """
 
-from collections.abc import Iterator
+from __future__ import annotations
 
 from kleenpy.native.search import byte_set
 from kleenpy.native.table import words
 from kleenpy.regex import charset
 from kleenpy.regex.nfst import COUNT, END_POINT, Nfst, Step, successors
 from kleenpy.regex.opcodes import ACT, CLOSE, ECHOES, OPEN, READ, SPLIT, WRITE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
 
 MOST_NODES = 1000
 _CR = ord("\r")

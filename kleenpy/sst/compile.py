@@ -24,7 +24,8 @@ from kleenpy.sst.prefilter_choice import choose_prefilter
 _LAST_CASED = 0x1FFFF
 
 
-def nfst_table(nfst: Nfst) -> bytes:
+def nfst_table(nfst: Nfst, is_stage: bool = False) -> bytes:
+    """Only a stage is run by `run.py`, and so has a use for the ways round the SST."""
     guards: dict[CharSet, int] = {}
     situations: dict[int, int] = {}
     actions = _Actions(nfst.tags)
@@ -50,6 +51,7 @@ def nfst_table(nfst: Nfst) -> bytes:
     reading, masks = nfst.reading, choose_prefilter(nfst.outline or nfst)
     alphabet = alphabet_of(list(guards), situations, reading)
     wide, member_bytes = alphabet.starts.index(128), len(guards) // 8 + 1
+    program = bit_program(nfst, actions.number) if is_stage else b""
     cases = actions.add_cases() if actions.changes_case and not reading.is_bytes else b""
     sections = {
         layout.HEADER: table.record(
@@ -85,8 +87,8 @@ def nfst_table(nfst: Nfst) -> bytes:
         layout.COVERS: covers.tobytes(),
         layout.PLACES: (nfst.source + places).encode("utf-8", "surrogateescape"),
         layout.ORIGINS: nfst.origins,
-        layout.BIT_PROGRAM: bit_program(nfst, actions.number),
-        layout.BYTE_MAP: byte_map(nfst),
+        layout.BIT_PROGRAM: program,
+        layout.BYTE_MAP: byte_map(nfst) if is_stage else b"",
     }
     return table.pack([sections[index] for index in range(layout.SECTION_COUNT)])
 
@@ -193,7 +195,7 @@ class MachineStage(CompiledStage):
         self.nfst = nfst
 
     def table(self) -> tuple[str, bytes]:
-        return "machine", nfst_table(self.nfst)
+        return "machine", nfst_table(self.nfst, is_stage=True)
 
     def interpreter(self, settings: Settings) -> Interpreter:
         from kleenpy.sst.reference import Simulation

@@ -73,9 +73,11 @@ CASE_INTS = 5  # a code point, then the offset and size of its upper and lower f
 SKIP, END, CRLF, TERMINATOR = range(4)
 WIDTH, SEEN_AHEAD, SEEN_BEHIND, CLASS_BYTES = range(4)
 
-# A probe is a table for a byte's low nibble, one for its high nibble, its offset from the place probed,
-# and the same again as one table for the byte's low seven bits.
+# A nibble mask is a table for a byte's low nibble, one for its high nibble, its offset from the place tested,
+# and the same again as one table for the byte's low seven bits. If the first has bits in MASK_KEPT, each
+# wants only the byte at MASK_BYTE, but for the other bits.
 MOST_NIBBLE_MASKS = 8
 MASK_HIGH, MASK_OFFSET, MASK_WHOLE, NIBBLE_MASK_BYTES = 16, 32, 64, 192
+MASK_BYTE, MASK_KEPT = MASK_OFFSET + 1, MASK_OFFSET + 2
 BEFORE_BYTES = 256
 MOST_REACH = 32

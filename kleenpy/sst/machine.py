@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer, append, append_word, release, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Shorts, Words, entry, inline, kernel
-from kleenpy.native.primitives import calloc, free, has_shuffle, move
+from kleenpy.native.primitives import VECTOR, calloc, free, has_shuffle, move
 from kleenpy.native.table import section, section_size
 from kleenpy.regex.opcodes import EDGE
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, RUNNING, Stage
@@ -51,7 +51,7 @@ from kleenpy.sst.layout import (
     Header,
 )
 from kleenpy.sst.paths import NODE_BYTES, Paths, clear_paths, describe_paths
-from kleenpy.sst.prefilter import Prefilter
+from kleenpy.sst.prefilter import Prefilter, is_literal
 from kleenpy.sst.registers import Rope, clear_registers, describe_registers
 from kleenpy.sst.replay import UNSET, ByteMap, Writer, clear_tags
 from kleenpy.sst.settle import STEM_BATCH
@@ -192,10 +192,8 @@ def would_read(machine: Machine, symbol: int) -> int:
 def _allocate(machine: Machine, nodes: int) -> bool:
     header, work, writer = machine.header, machine.states.work, machine.writer
     ropes = header.registers + header.depth
-    lanes, stack = nodes + 1, 2 * nodes + 8
-    words = (
-        nodes + stack + 2 * lanes + header.tags + (lanes * Thread.item_size + ropes * Rope.item_size) // WORD
-    )
+    lanes, stack, tags = nodes + 1, 2 * nodes + 8, header.tags + VECTOR // WORD
+    words = nodes + stack + 2 * lanes + tags + (lanes * Thread.item_size + ropes * Rope.item_size) // WORD
     machine.memory = Words(calloc(words, WORD))
     machine.alphabet.remembered = Shorts(calloc(REMEMBERED, Shorts.item_size))
     if not machine.memory or not machine.alphabet.remembered:
@@ -205,7 +203,7 @@ def _allocate(machine: Machine, nodes: int) -> bool:
     machine.paths.leaves = work.stack + stack
     machine.paths.spare_leaves = machine.paths.leaves + lanes
     writer.tags = machine.paths.spare_leaves + lanes
-    work.threads = Thread(writer.tags + header.tags)
+    work.threads = Thread(writer.tags + tags)
     writer.registers.ropes = Rope(work.threads + lanes)
     capacity = min(FIRST_CAPACITY, machine.table_budget)
     while capacity < 4 * (machine.states.class_count + ROW_HEAD):
@@ -221,9 +219,11 @@ def _open_shortcuts(machine: Machine, table: Words) -> bool:
     if size:
         machine.byte_map = ByteMap(section(table, BYTE_MAP))
         return size == ByteMap.item_size
-    size, marks = section_size(table, BIT_PROGRAM), 2 * (section_size(table, ACTIONS) // ACTION_BYTES)
+    size, actions = section_size(table, BIT_PROGRAM), section_size(table, ACTIONS) // ACTION_BYTES
     nodes = machine.states.work.node_count
-    return not size or open_bit_program(machine.bits, Words(section(table, BIT_PROGRAM)), size, nodes, marks)
+    return not size or open_bit_program(
+        machine.bits, Words(section(table, BIT_PROGRAM)), size, nodes, actions
+    )
 
 
 @entry
@@ -253,13 +253,16 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
     work.member_bytes, work.age_limit = header.member_bytes, AGE_LIMIT
     writer.actions, writer.texts = section(table, ACTIONS), section(table, TEXTS)
     writer.steps, writer.tag_count = Ints(section(table, STEPS)), header.tags
+    writer.has_steps = header.tags > 1 or section_size(table, STEPS) > 0
     writer.cases, writer.case_count = (
         Ints(section(table, CASES)),
         section_size(table, CASES) // (4 * CASE_INTS),
     )
     writer.registers.count, writer.registers.most_depth = header.registers, header.depth
     machine.states.idle_thread = -1
-    if has_shuffle() and section_size(table, PREFILTER):
+    if section_size(table, PREFILTER) and (
+        has_shuffle() or is_literal(section(table, PREFILTER) + BEFORE_BYTES)
+    ):
         prefilter.masks, prefilter.reach = section(table, PREFILTER) + BEFORE_BYTES, header.reach
         prefilter.mask_count = (section_size(table, PREFILTER) - BEFORE_BYTES) // NIBBLE_MASK_BYTES
         prefilter.masks_high = header.masks_high

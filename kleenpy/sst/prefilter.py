@@ -1,8 +1,9 @@
-"""Walks only where something may happen, and finds those places with vectors.
+"""Walks only where something may happen, and finds those places with SIMD.
 
-A state that waits for a match skips to where the probes pass. Each looks at the byte some way on, in a
-table with a bit for each of eight kinds of match, and a place passes if one bit survives them all.
-Any other state that only one or two bytes can change, as inside `[^"]*`, skips to the next of those.
+A state that waits for a match skips to where the nibble masks pass, as in Hyperscan's Teddy. Each looks at
+the byte some way on, in a table with a bit for each of eight buckets of matches, and a place passes if one
+bit survives them all. Masks that each want one byte are plain comparisons. Any other state that only a
+few bytes can change, as inside `[^"]*`, or only a few can keep, as inside ` +`, skips to the end of its run.
 """
 
 from __future__ import annotations
@@ -24,19 +25,29 @@ from kleenpy.native.primitives import (
 )
 from kleenpy.native.utf8 import boundary_before
 from kleenpy.sst.alphabet import CR, LF, Alphabet, classify_wide
-from kleenpy.sst.layout import BEFORE_BYTES, CRLF, MASK_HIGH, MASK_OFFSET, MASK_WHOLE, NIBBLE_MASK_BYTES
+from kleenpy.sst.layout import (
+    BEFORE_BYTES,
+    CRLF,
+    MASK_BYTE,
+    MASK_HIGH,
+    MASK_KEPT,
+    MASK_OFFSET,
+    MASK_WHOLE,
+    NIBBLE_MASK_BYTES,
+)
 from kleenpy.sst.states import ACCELERATION, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
 from kleenpy.sst.walk import Block
 
 # In cycles: a step, which waits for its loads; a stop, which is mostly mispredicted branches; one nibble
-# mask on a vector of text.
-STEP_COST, STOP_COST, MASK_COST = 8, 50, 3
+# mask, or one comparison, on a vector of text.
+STEP_COST, STOP_COST, MASK_COST, COMPARISON_COST = 8, 70, 4, 2
 MOST_EXITS = 3
+REPEATS = RUNS + 1  # as RUNS, but its bytes are those that keep the state
 MOST_TRIED_CLASSES = 256
 
 
 class Prefilter(Struct):
-    before: Bytes = inline(BEFORE_BYTES)  # whether each may come between a match's start and the place probed
+    before: Bytes = inline(BEFORE_BYTES)  # whether each may come between a match's start and the place tested
     masks: Bytes
     mask_count: int
     reach: int
@@ -53,24 +64,44 @@ def _look_up(mask: Bytes, text: Bytes) -> Vector:
 
 
 @inlined
-def _search(prefilter: Prefilter, text: Bytes, at: int, stop: int, count: int) -> int:
-    """`count` is the number of probes, rounded up to an even one."""
+def is_literal(masks: Bytes) -> bool:
+    return masks[MASK_KEPT] != 0
+
+
+@inlined
+def _differences(mask: Bytes, text: Bytes) -> Vector:
+    return load(text + mask[MASK_OFFSET]) ^ splat(mask[MASK_BYTE])
+
+
+@inlined
+def _passing(masks: Bytes, last: Bytes, text: Bytes, count: int, has_bytes: bool) -> int:
+    """`count` is the number of masks, rounded up to an even one by taking the last twice."""
+    if has_bytes:
+        differences = _differences(masks, text) | _differences(last, text)
+        if count > 2:
+            differences |= _differences(masks + NIBBLE_MASK_BYTES, text)
+            differences |= _differences(masks + 2 * NIBBLE_MASK_BYTES, text)
+        return equal(differences & splat(masks[MASK_KEPT]), splat(0))
+    buckets = _look_up(masks, text) & _look_up(last, text)
+    if count > 2:
+        buckets &= _look_up(masks + NIBBLE_MASK_BYTES, text) & _look_up(masks + 2 * NIBBLE_MASK_BYTES, text)
+    if count > 4:
+        buckets &= _look_up(masks + 3 * NIBBLE_MASK_BYTES, text) & _look_up(
+            masks + 4 * NIBBLE_MASK_BYTES, text
+        )
+    if count > 6:
+        buckets &= _look_up(masks + 5 * NIBBLE_MASK_BYTES, text) & _look_up(
+            masks + 6 * NIBBLE_MASK_BYTES, text
+        )
+    return ~equal(buckets, splat(0))
+
+
+@inlined
+def _search(prefilter: Prefilter, text: Bytes, at: int, stop: int, count: int, has_bytes: bool) -> int:
     masks, reach, watches_high = prefilter.masks, prefilter.reach, prefilter.masks_high
     last = masks + (prefilter.mask_count - 1) * NIBBLE_MASK_BYTES
-    second = masks + NIBBLE_MASK_BYTES if count > 2 else last
     while at < stop:
-        kinds = _look_up(masks, text + at) & _look_up(second, text + at)
-        if count > 2:
-            kinds &= _look_up(masks + 2 * NIBBLE_MASK_BYTES, text + at) & _look_up(last, text + at)
-        if count > 4:
-            kinds &= _look_up(masks + 3 * NIBBLE_MASK_BYTES, text + at) & _look_up(
-                masks + 4 * NIBBLE_MASK_BYTES, text + at
-            )
-        if count > 6:
-            kinds &= _look_up(masks + 5 * NIBBLE_MASK_BYTES, text + at) & _look_up(
-                masks + 6 * NIBBLE_MASK_BYTES, text + at
-            )
-        found = ~equal(kinds, splat(0))
+        found = _passing(masks, last, text + at, count, has_bytes)
         if watches_high and high_bits(load(text + at) | load(text + at + reach)):
             near = high_bits(load(text + at))
             first = lowest_bit(near) if near else reach + lowest_bit(high_bits(load(text + at + reach)))
@@ -83,15 +114,19 @@ def _search(prefilter: Prefilter, text: Bytes, at: int, stop: int, count: int) -
 
 @outlined
 def next_passing(prefilter: Prefilter, text: Bytes, at: int, stop: int) -> int:
-    """The first place from `at` where the probes pass, or else `stop`. Reads `reach` bytes further."""
+    """The first place from `at` where the masks pass, or else `stop`. Reads `reach` bytes further."""
     # With a constant count, the tables stay in registers.
+    if is_literal(prefilter.masks):
+        if prefilter.mask_count <= 2:
+            return _search(prefilter, text, at, stop, 2, True)
+        return _search(prefilter, text, at, stop, 4, True)
     if prefilter.mask_count <= 2:
-        return _search(prefilter, text, at, stop, 2)
+        return _search(prefilter, text, at, stop, 2, False)
     if prefilter.mask_count <= 4:
-        return _search(prefilter, text, at, stop, 4)
+        return _search(prefilter, text, at, stop, 4, False)
     if prefilter.mask_count <= 6:
-        return _search(prefilter, text, at, stop, 6)
-    return _search(prefilter, text, at, stop, 8)
+        return _search(prefilter, text, at, stop, 6, False)
+    return _search(prefilter, text, at, stop, 8, False)
 
 
 @inlined
@@ -108,30 +143,40 @@ def _stays(states: States, row: int, symbol: int) -> bool:
     return states.rows[row + symbol] == row or build_transition(states, row, symbol) == row
 
 
+@inlined
+def _with_byte(three: int, count: int, byte: int) -> int:
+    """Three bytes in a word, with the first standing in for those that are missing."""
+    return (three << 8 | byte) & 0xFFFFFF if count else byte * 0x010101
+
+
 @outlined
 def _find_exits(states: States, alphabet: Alphabet, row: int) -> int:
     """How a state that has been seen to loop may skip."""
-    exits, count = 0, 0
+    exits, exit_count, stays, stay_count = 0, 0, 0, 0
     if states.class_count > MOST_TRIED_CLASSES:
         return WALKS
     for byte in range(128):
-        if not _stays(states, row, alphabet.ascii[byte]):
-            exits, count = exits << 8 | byte if count else byte * 0x010101, count + 1
-            if count > MOST_EXITS:
-                return WALKS
+        if _stays(states, row, alphabet.ascii[byte]):
+            stays, stay_count = _with_byte(stays, stay_count, byte), stay_count + 1
+        else:
+            exits, exit_count = _with_byte(exits, exit_count, byte), exit_count + 1
+        if min(stay_count, exit_count) > MOST_EXITS:
+            return WALKS
+    if exit_count > MOST_EXITS:
+        return stays << 8 | REPEATS if stay_count else WALKS
     for index in range(alphabet.ranges):
         if not _stays(states, row, alphabet.classes[index]):
             return WALKS
-    return (exits & 0xFFFFFF) << 8 | RUNS
+    return exits << 8 | RUNS
 
 
 @kernel
-def _next_exit(text: Bytes, at: int, size: int, exits: int) -> int:
+def _next_exit(text: Bytes, at: int, size: int, acceleration: int) -> int:
+    inversion = -1 if acceleration & 0xFF == REPEATS else 0
+    first, second, third = splat(acceleration >> 8), splat(acceleration >> 16), splat(acceleration >> 24)
     while at < size:
         block = load(text + at)
-        found = (
-            equal(block, splat(exits)) | equal(block, splat(exits >> 8)) | equal(block, splat(exits >> 16))
-        )
+        found = (equal(block, first) | equal(block, second) | equal(block, third)) ^ inversion
         if found:
             return min(at + lowest_bit(found), size)
         at += VECTOR
@@ -153,7 +198,7 @@ def walk_prefiltered(
                     found = next_passing(prefilter, text, at, stop)
                     at, cost = back_up(prefilter, text, at, found), cost + STOP_COST
             else:
-                found = _next_exit(text, at, size, acceleration >> 8)
+                found = _next_exit(text, at, size, acceleration)
                 at, cost = boundary_before(text, found, at), cost + STOP_COST
         byte, width = text[at], 1
         if byte >= 0x80:
@@ -174,5 +219,6 @@ def walk_prefiltered(
         block.events[count] = at - 1
         count += row < 0
     block.row, block.event_count = row, count
-    prefilter.cost = cost + MASK_COST * (prefilter.mask_count + 1 & -2) * size // VECTOR
+    mask_cost = COMPARISON_COST if prefilter.reach and is_literal(prefilter.masks) else MASK_COST
+    prefilter.cost = cost + mask_cost * (prefilter.mask_count + 1 & -2) * size // VECTOR
     return at

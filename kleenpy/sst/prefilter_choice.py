@@ -6,25 +6,40 @@ places through, by rough frequencies. From a place that passes, the scan backs u
 come before the node. A bad pick only costs time, and the scan stops skipping when it sees that.
 """
 
-from collections.abc import Iterable, Iterator
+from __future__ import annotations
+
 from functools import lru_cache
 from math import prod
-from typing import NamedTuple
 
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.nfst import END_POINT, Nfst, successors
 from kleenpy.regex.opcodes import ACCEPTS_ALL, READ
-from kleenpy.sst.layout import MASK_HIGH, MASK_OFFSET, MASK_WHOLE, MOST_NIBBLE_MASKS, NIBBLE_MASK_BYTES
+from kleenpy.sst.layout import (
+    MASK_BYTE,
+    MASK_HIGH,
+    MASK_KEPT,
+    MASK_OFFSET,
+    MASK_WHOLE,
+    MOST_NIBBLE_MASKS,
+    NIBBLE_MASK_BYTES,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
 
 MOST_ROWS = 128
 LONGEST_ROW = 12
 BUCKETS = 8
 MOST_PASSING = 0.05
-# A probe is worth its cost if it turns away this share of all places. It is far below the break-even,
+# A mask is worth its cost if it turns away this share of all places. It is far below the break-even,
 # since real bytes cluster: a digit is much likelier after a digit.
 LEAST_GAIN = 2e-5
 GOOD_ENOUGH = 4.5 * LEAST_GAIN
+MOST_COMPARED, COMPARISON_COST = 4, LEAST_GAIN / 3
+CASE_BIT = 0x20
 MOST_INNER_NODES, MOST_SEARCHED_NODES = 3, 2000
 
 # Sets of bytes are bit masks here.
@@ -63,7 +78,8 @@ class _Choice(NamedTuple):
     buckets: list[Row]
     offsets: list[int]
     watches_high: bool
-    before: int  # the bytes that a match may have before the probed place
+    before: int  # the bytes that a match may have before the place tested
+    kept: int = 0  # if each offset has one byte, the bits of it that are compared
 
 
 def choose_prefilter(nfst: Nfst) -> PrefilterPlan:
@@ -76,13 +92,14 @@ def choose_prefilter(nfst: Nfst) -> PrefilterPlan:
         return PrefilterPlan()
     tables = [bytes(best.before >> byte & 1 for byte in range(256))]
     for offset in best.offsets:
-        tables.append(probe := bytearray(NIBBLE_MASK_BYTES))  # type: ignore[arg-type]
-        probe[MASK_OFFSET] = offset
+        tables.append(mask := bytearray(NIBBLE_MASK_BYTES))  # type: ignore[arg-type]
+        mask[MASK_OFFSET], mask[MASK_KEPT] = offset, best.kept
+        mask[MASK_BYTE] = best.buckets[0][offset].bit_length() - 1
         for bucket, row in enumerate(best.buckets):
-            for byte in range(256):
+            for byte in range(0 if best.kept else 256):
                 if row[offset] >> byte & 1:
                     for place in byte & 15, MASK_HIGH + (byte >> 4), MASK_WHOLE + (byte & 127):
-                        probe[place] |= 1 << bucket
+                        mask[place] |= 1 << bucket
     return PrefilterPlan(b"".join(tables), max(best.offsets) + 1, best.watches_high)
 
 
@@ -111,8 +128,32 @@ def _choose(nfst: Nfst, starts: set[int], before: int) -> _Choice:
         passing = fewer
         offsets.append(offset)
     # Backing up, and walking forward again, makes each stop dearer.
-    cost = sum(passing) * (1 + 4 * _share(before & ~_HIGH_BYTES or before)) + len(offsets) * LEAST_GAIN
-    return _Choice(cost, buckets, offsets, watches_high, before)
+    stop_cost = 1 + 4 * _share(before & ~_HIGH_BYTES or before)
+    best = _Choice(
+        sum(passing) * stop_cost + len(offsets) * LEAST_GAIN, buckets, offsets, watches_high, before
+    )
+
+    row = _joined(buckets)
+    lone = [at for at in range(length) if row[at].bit_count() == 1 or _is_one_letter(row[at])]
+    lone = sorted(lone, key=lambda at: _share(row[at]))[:MOST_COMPARED]
+    cost = prod(_share(row[at]) for at in lone) * stop_cost + len(lone) * COMPARISON_COST
+    if not lone or cost > best.cost:
+        return best
+    kept = 0xFF & ~CASE_BIT if any(_is_one_letter(row[at]) for at in lone) else 0xFF
+    return _Choice(cost, [row], lone, watches_high, before, kept)
+
+
+def _is_one_letter(members: int) -> bool:
+    """Two bytes that differ as the cases of an ASCII letter do."""
+    last = members.bit_length() - 1
+    return members.bit_count() == 2 and members == 1 << last | 1 << (last ^ CASE_BIT)
+
+
+def _joined(rows: list[Row]) -> Row:
+    joined = rows[0]
+    for row in rows[1:]:
+        joined = tuple(map(int.__or__, joined, row))
+    return joined
 
 
 def _merged(rows: list[Row]) -> list[Row]:
@@ -120,7 +161,7 @@ def _merged(rows: list[Row]) -> list[Row]:
 
     def joined(index: int) -> tuple[float, Row]:
         left, right = rows[index], rows[index + 1]
-        both = tuple(map(int.__or__, left, right))
+        both = _joined([left, right])
         before = prod(map(_share, left[:MOST_NIBBLE_MASKS])) + prod(map(_share, right[:MOST_NIBBLE_MASKS]))
         return prod(map(_share, both[:MOST_NIBBLE_MASKS])) - before, both
 

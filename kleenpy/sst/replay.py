@@ -1,19 +1,32 @@
-"""From a character to its index in a class, and back, for the bit-codes of `kleen parse`.
-
-A *numbering* is ints: the bits in a digit, the number of digits, and then, for each range of the
-class, its first character and that character's index. Any numbering is safe to use.
-
-Turns decided marks into output: the input between them, and what their actions write.
+"""Turns decided marks into output: the input between them, and what their actions write.
 
 The loop copies a whole vector of input and a whole short text for every mark, wanted or not, and
-then moves on by the sizes that were. Its only branches are for long spans and for steps.
+then moves on by the sizes that were. Its only branches are for long spans and for steps. So the input,
+the texts and the output must all have a vector of padding after them.
+
+A *numbering*, for the bit-codes of `kleen parse`, is ints: the bits in a digit, the number of digits, and
+then, for each range of a class, its first character and that character's index. Any is safe to use.
 """
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, append, append_byte, copy_wide, reserve
+from kleenpy.native.buffer import PADDING, Buffer, append, append_byte, copy_to, copy_wide, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
-from kleenpy.native.primitives import VECTOR, bit_count, fill, first_bits, load, lookup_ascii, move, store
+from kleenpy.native.primitives import (
+    VECTOR,
+    Vector,
+    bit_count,
+    fill,
+    first_bits,
+    high_bits,
+    high_nibbles,
+    load,
+    lookup_ascii,
+    lowest_bit,
+    move,
+    splat,
+    store,
+)
 from kleenpy.native.search import SET_BYTES, in_set
 from kleenpy.native.utf8 import decode, encoded_width
 from kleenpy.regex.opcodes import (
@@ -122,6 +135,7 @@ def map_bytes(byte_map: ByteMap, stage: Stage, text: Bytes, size: int) -> None:
 
 
 UNSET = -1
+LETTERS = 26
 
 
 class Writer(Struct):
@@ -134,6 +148,7 @@ class Writer(Struct):
     written: int  # the position in the stream up to which the input has been dealt with
     tags: Words  # positions in the stream
     tag_count: int
+    has_steps: int  # or tags; if not, actions only write their short texts
     case: int
     next_case: int
     registers: Registers = inline()
@@ -145,7 +160,7 @@ def _write_in_case(writer: Writer, output: Buffer, text: Bytes, size: int, case:
     byte = text[0]
     if byte < 0x80:
         first = 0x61 if case == UPPER else 0x41
-        append_byte(output, byte ^ 0x20 if byte >= first and byte < first + 26 else byte)
+        append_byte(output, byte ^ 0x20 if byte >= first and byte < first + LETTERS else byte)
         return 1
     point, width = decode(text, size)
     low, high = 0, writer.case_count
@@ -164,28 +179,43 @@ def _write_in_case(writer: Writer, output: Buffer, text: Bytes, size: int, case:
 
 
 @inlined
+def _in_ascii_case(block: Vector, case: int) -> Vector:
+    first = ord("a") if case == UPPER else ord("A")
+    # In an ASCII byte, the high bit of each sum says that it is at least so large.
+    is_letter = (block + splat(0x80 - first)) ^ (block + splat(0x80 - first - LETTERS))
+    eights = high_nibbles(is_letter & splat(0x80))
+    sixteens = eights + eights
+    return block ^ (sixteens + sixteens)
+
+
+@inlined
 def _write(writer: Writer, output: Buffer, text: Bytes, size: int) -> None:
     while size and writer.case | writer.next_case:
-        width = _write_in_case(
-            writer, output, text, size, writer.next_case if writer.next_case else writer.case
-        )
+        block = load(text)
+        width = 0 if writer.next_case else min(lowest_bit(high_bits(block)), size)
+        if width and reserve(output, width):
+            store(output.data + output.size, _in_ascii_case(block, writer.case))
+            output.size += width
+        else:
+            case = writer.next_case if writer.next_case else writer.case
+            width = _write_in_case(writer, output, text, size, case)
         text, size, writer.next_case = text + width, size - width, SAME_CASE
-    if reserve(output, size):
-        copy_wide(output.data + output.size, text, size)
-        output.size += size
+    copy_to(output, text, size)
 
 
-@kernel
+@inlined
 def clear_tags(writer: Writer) -> None:
-    for tag in range(writer.tag_count):
-        writer.tags[tag] = UNSET
+    """A vector may be written after the last."""
+    tags = writer.tags
+    for tag in range(0, writer.tag_count, VECTOR // WORD):
+        store(tags + tag, splat(UNSET))
 
 
 @outlined
-def _run_steps(writer: Writer, stage: Stage, action: Ints, position: int) -> None:
+def _run_any_steps(writer: Writer, stage: Stage, steps: Ints, count: int, position: int) -> None:
     output = stage.output
-    for index in range(action[FIRST_STEP], action[FIRST_STEP] + action[STEP_COUNT]):
-        step = writer.steps + index * STEP_INTS
+    for index in range(count):
+        step = steps + index * STEP_INTS
         kind, argument = step[0], step[1]
         if kind == WRITE_SPAN:
             start, end = writer.tags[argument], writer.tags[argument + 1]
@@ -222,44 +252,86 @@ def _run_steps(writer: Writer, stage: Stage, action: Ints, position: int) -> Non
 
 
 @outlined
-def replay(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
-    """The marks are in order, and their positions are indices in the stage's input."""
-    output, text, base, actions, tags = (
-        stage.output,
-        stage.input.data,
-        stage.base,
-        writer.actions,
-        writer.tags,
-    )
-    if count == 0:
-        return
-    end, written, echo = marks[count - 1] >> MARK_BITS, writer.written - base, -writer.mode
+def run_steps(writer: Writer, stage: Stage, action: Ints, position: int, to: Bytes, wanted: int) -> Bytes:
+    """Write at `to`, in the output. Returns the end, with capacity for `wanted` more; or else null."""
+    output, tags, base = stage.output, writer.tags, stage.base
+    step, count = writer.steps + action[FIRST_STEP] * STEP_INTS, action[STEP_COUNT]
+    limit = output.data.address + output.capacity - PADDING - wanted
+    # Most steps only put groups in another order.
+    while count and not writer.case | writer.next_case:
+        text, size = writer.texts + step[1], step[2]
+        if step[0] == WRITE_SPAN:
+            start, end = tags[step[1]], tags[step[1] + 1]
+            text, size = stage.input.data + max(start - base, 0), max(end - start, 0) if start >= base else 0
+        elif step[0] != WRITE:
+            if count == 1 and step[0] == CLEAR_TAGS and to.address <= limit:
+                clear_tags(writer)
+                return to
+            break
+        if to.address + size > limit:
+            break
+        copy_wide(to, text, size)
+        to, step, count = to + size, step + STEP_INTS, count - 1
+    output.size = to.address - output.data.address
+    if count:
+        _run_any_steps(writer, stage, step, count, position)
+    return output.data + output.size if reserve(output, wanted) else Bytes(0)
+
+
+@inlined
+def begin_writing(writer: Writer, output: Buffer, wanted: int) -> Bytes:
+    """Where the output goes on, with capacity for that much; or else null."""
     writer.registers.cut_from = output.size
-    index = 0
-    while index < count and reserve(output, end - written + (count - index) * SHORT_TEXT):
-        to, hits, action = output.data + output.size, 0, Ints(actions)
-        while index < count:
-            mark = marks[index]
-            index += 1
-            position = mark >> MARK_BITS
-            size = (position - written) & echo
-            copy_wide(to, text + written, size)
-            to += size
-            written, echo = position, -(mark & 1)
-            action = Ints(actions + (mark & MARK_MASK & ~1) * (ACTION_BYTES // 2))
-            move(to, action, SHORT_TEXT)
-            to += action[TEXT_SIZE]
-            tags[action[TAG]] = base + position
-            hits += action[HITS]
-            if action[STEP_COUNT]:
-                break
-        output.size = to.address - output.data.address
-        stage.substitutions += hits
-        if action[STEP_COUNT]:
-            _run_steps(writer, stage, action, base + written)
-    writer.written, writer.mode = base + written, -echo
+    return output.data + output.size if reserve(output, wanted) else Bytes(0)
+
+
+@inlined
+def end_writing(writer: Writer, output: Buffer, to: Bytes) -> None:
+    output.size = to.address - output.data.address
     if writer.registers.depth:
         cut_output(writer.registers, output)
+
+
+@inlined
+def _replay(writer: Writer, stage: Stage, marks: Words, count: int, has_steps: bool) -> None:
+    text, base, actions, tags = stage.input.data, stage.base, writer.actions, writer.tags
+    end, written, echo, hits = marks[count - 1] >> MARK_BITS, writer.written - base, -writer.mode, 0
+    to = begin_writing(writer, stage.output, end - written + count * SHORT_TEXT)
+    if not to:
+        return
+    marks, left = marks + count, -count
+    while left:
+        mark, left = marks[left], left + 1
+        position = mark >> MARK_BITS
+        size = (position - written) & echo
+        copy_wide(to, text + written, size)
+        written, echo = position, -(mark & 1)
+        action = Ints(actions + (mark & MARK_MASK & ~1) * (ACTION_BYTES // 2))
+        move(to + size, action, SHORT_TEXT)
+        to, hits = to + size + action[TEXT_SIZE], hits + action[HITS]
+        if has_steps:
+            tags[action[TAG]] = base + position
+            if action[STEP_COUNT]:
+                to = run_steps(writer, stage, action, base + position, to, end - written - left * SHORT_TEXT)
+                if not to:
+                    return
+    writer.written, writer.mode = base + written, -echo
+    stage.substitutions += hits
+    end_writing(writer, stage.output, to)
+
+
+@outlined
+def _replay_texts(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
+    _replay(writer, stage, marks, count, False)
+
+
+@outlined
+def replay(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
+    """The marks are in order, and their positions are indices in the stage's input."""
+    if count and writer.has_steps:
+        _replay(writer, stage, marks, count, True)
+    elif count:
+        _replay_texts(writer, stage, marks, count)
 
 
 @kernel

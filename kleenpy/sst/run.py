@@ -20,7 +20,7 @@ from kleenpy.native.search import find_byte
 from kleenpy.native.utf8 import whole_characters
 from kleenpy.scan.stage import BUFFER_LIMIT, FINISH, MORE, OUT_OF_MEMORY, REJECTED, RUNNING
 from kleenpy.sst.alphabet import CR, LF, classify
-from kleenpy.sst.bitstreams.run import SPAN, run_bit_parallel
+from kleenpy.sst.bitstreams.run import SPAN, after_last_barrier, run_bit_parallel
 from kleenpy.sst.determinize import AGE, KEY, MODE_SHIFT, RECORD, SIZE, copy_without_record, step
 from kleenpy.sst.layout import END, SKIP
 from kleenpy.sst.machine import (
@@ -50,6 +50,7 @@ MEASURED_BYTES = 4096
 WALK_COST, SIMULATION_COST = 900, 200_000
 EVENT_COST, TRANSITION_COST, SETUP_COST = 8, 600, 400
 LEAST_BIT_BLOCK = 256
+LEAST_JUDGED = SHORT_BLOCK // 2  # the cost of less text says little
 FORGIVEN_LOSS = 20_000
 LEAST_PAUSE, PAUSE_PER_CYCLE = 1 << 16, 32  # bytes
 PATIENCE = 3  # the loops of a bit-parallel block may cost so many times the table, before they are given up
@@ -138,19 +139,25 @@ def _may_run_bits(machine: Machine) -> bool:
 
 
 @kernel
-def _choose_way(machine: Machine, size: int) -> int:
-    forced, bits = machine.forced_way, machine.bits
-    if machine.byte_map and forced <= MAPPED:
-        return MAPPED
-    if _may_run_bits(machine):
-        # With no barrier in sight a path is never known to rest, so the SST would never hand back.
-        if forced == BIT_PARALLEL or (bits.lacks_barrier and not machine.is_complete):
-            return BIT_PARALLEL
-        is_first = machine.passed < LEAST_PAUSE and not machine.is_complete
-        prefers_bits = is_first or not machine.prefilter.reach or machine.passed < machine.prefilter_from
-        if size >= LEAST_BIT_BLOCK and (prefers_bits or machine.flushes > 0):
-            return BIT_PARALLEL
-    return _choose_table_way(machine, size)
+def _choose_way(machine: Machine, text: Bytes, size: int) -> tuple[int, int]:
+    """The way, and how much of the text to give it."""
+    if machine.byte_map and machine.forced_way <= MAPPED:
+        return MAPPED, size
+    way, bits = _choose_table_way(machine, size), machine.bits
+    if not _may_run_bits(machine):
+        return way, size
+    if machine.forced_way == BIT_PARALLEL or (bits.lacks_barrier and not machine.is_complete):
+        return BIT_PARALLEL, size
+    if size < LEAST_BIT_BLOCK:
+        return way, size
+    if machine.prefilter.reach == 0 or machine.passed < machine.prefilter_from or machine.flushes:
+        return BIT_PARALLEL, size
+    # The SST is sure to be at rest, and so to hand back, only after a barrier.
+    end = size if machine.prefilter_pays else min(size, SHORT_BLOCK)
+    end = after_last_barrier(bits, text, end, machine.terminator, end - LEAST_BIT_BLOCK)
+    if end:
+        return way, end
+    return way if machine.is_complete else BIT_PARALLEL, size
 
 
 @kernel
@@ -200,7 +207,7 @@ def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int)
     transitions = states.transition_count
     if text and way == PREFILTERED:
         done = walk_prefiltered(machine.prefilter, states, machine.alphabet, block, text, size)
-        if done >= SHORT_BLOCK // 2:
+        if done >= LEAST_JUDGED:
             building = TRANSITION_COST * (states.transition_count - transitions)
             _charge_prefilter(machine, done, machine.prefilter.cost + building)
     else:
@@ -210,7 +217,7 @@ def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int)
             block.classes[0] = END
         if machine.row:
             done = walk(states, block, size)
-            if done >= SHORT_BLOCK // 2:
+            if done >= LEAST_JUDGED:
                 building = TRANSITION_COST * (states.transition_count - transitions)
                 machine.table_cost = WALK_COST + (EVENT_COST * block.event_count + building) * SPAN // done
         else:
@@ -341,7 +348,7 @@ def advance_machine(machine: Machine, mode: int) -> int:
         size = _whole_part(machine, min(left, machine.block_limit), mode)
         if size == 0 and (mode != FINISH or not (machine.is_open or machine.must_close)):
             break
-        way = _choose_way(machine, size) if size else _choose_table_way(machine, size)
+        way, size = _choose_way(machine, text, size) if size else (_choose_table_way(machine, 0), 0)
         if way == MAPPED:
             _run_mapped(machine, size)
             continue

@@ -39,6 +39,8 @@ _ATOMS = [
     "(=[ab]+)",
     "(a|bc?)",
 ]
+_LOOKS = ["(?={})", "(?!{})", "(?<={})", "(?<!{})"]
+_LOOKED_AT = ["a", "[^a]", "ab", "a|=b", "[ab]+=", "b{1,2}", "^a", "b$", r"\w\b", "a(?!b)", "(?<!b)a."]
 _COUNTS = ["", "", "", "+", "+", "*", "?", "{2}", "{1,3}", "{2,}"]
 
 
@@ -48,11 +50,20 @@ def everyday(draw, is_posix=False):
     items = []
     for _ in range(draw(st.integers(1, 4))):
         count = draw(st.sampled_from(_COUNTS))
-        count += draw(st.sampled_from(["", "", "?"])) if count and not is_posix else ""
+        count += draw(st.sampled_from(["", "", "", "?", "+"])) if count and not is_posix else ""
         item = draw(st.sampled_from(["{}", "{}", "({})"])).format(draw(st.sampled_from(_ATOMS)) + count)
-        items.append(draw(st.sampled_from(["", "", "", "", "", r"\b", r"\B"])) + item)
+        look = draw(st.sampled_from(_LOOKS)).format(draw(st.sampled_from(_LOOKED_AT)))
+        items.append(
+            draw(st.sampled_from(["", "", "", "", "", r"\b", r"\B", *[look] * (not is_posix)])) + item
+        )
     regex = draw(st.sampled_from(["{}", "{}", "{}", "^{}", "{}$", "{}|b"])).format("".join(items))
-    parts = ["x", "<", "&", *(f"\\{number + 1}" for number in range(regex.count("(")))]
+    parts = [
+        "x",
+        "<",
+        "&",
+        r"\U",
+        *(f"\\{number + 1}" for number in range(regex.count("(") - regex.count("(?"))),
+    ]
     replacement = "".join(draw(st.lists(st.sampled_from(parts), max_size=3)))
     return f"s/{regex}/{replacement}/{draw(st.sampled_from(['g', 'g', 'g', '', '2', '2g']))}"
 
@@ -110,6 +121,11 @@ def test_long_inputs(spec, lines, dice):
         ("s/x[a-c]{0,60}c/_/g", "x" + "c" * 70, "_" + "c" * 9),
         ("s/ *$/;/", "a b" + " " * 200 + "\r", "a b;\r"),
         ("s/[a-z]+/W/3", "a b c d", "a b W d"),
+        (r"s/(?<![\w.])[0-9]+(?![\w.])/N/g", "1 a2 3.4 (56)", "N a2 3.4 (N)"),
+        ("s/(?<=rhost=)[^ ]+/H/g", "rhost=a.b host=c", "rhost=H host=c"),
+        (r"s/size \K[0-9]+/S/g", "size 12 34", "size S 34"),
+        (r"s/[a-z]++(?=\()/F/g", "ab(c) d", "F(c) d"),
+        (r"s/[a-z@`{[]+/\U&/g", "az@`{[" * 20, "AZ@`{[" * 20),
         ('~/[0-9]+/ "N"', "a1 22", "aN N"),
     ],
 )
@@ -143,6 +159,20 @@ def test_wide_characters_are_left_to_the_table_where_they_matter():
     output, path = path_of(r"s/\w+/W/g", ("ab cd " * 20 + "\n").encode() * 500 + "aéb cd\n".encode())
     assert output == (b"W W " * 20 + b"\n") * 500 + b"W W\n"
     assert "bit-parallel" in path
+
+
+@pytest.mark.parametrize("spec", ["s/(a+)+b/x/g", "s/a+$//", "s/[a-c]+=/x/g", "s/aaab/x/gi", "s/aab/x/g"])
+def test_long_runs_of_one_byte_are_skipped(spec):
+    runs = [(b"a" * 30_000, tail) for tail in (b"b", b"\r\n", b"=\n", "é".encode(), b"\r", b"")]
+    data = b"".join(run + tail for run, tail in runs)
+    with way("WALKED"):
+        expected = path_of(spec, data)[0]
+    paths = {
+        "guarded": (lambda: way("PREFILTERED", guard_pages()), {}, 0),
+        "portable": (lambda: way("PREFILTERED", cpu("portable", "llvm")), {}, 0),
+    }
+    check_every_path(spec, [(data, expected)], paths)
+    assert expected != data
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ class RowStage(CompiledStage):
         self.script, self.reading, self.nfsts = script, reading, nfsts
 
     def table(self) -> tuple[str, bytes]:
-        return "row", pack([nfst_table(nfst) for nfst in self.nfsts])
+        return "row", pack([nfst_table(nfst, is_stage=True) for nfst in self.nfsts])
 
     def interpreter(self, settings: Settings) -> Interpreter:
         from kleenpy.languages.sed.lower import LoopStage

@@ -1,8 +1,8 @@
 """Builds the instructions that fill streams: each value once, only if it is used, in few streams."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from __future__ import annotations
 
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.native.search import SET_BYTES, byte_set
 from kleenpy.native.table import words
 from kleenpy.sst.bitstreams.layout import (
@@ -18,6 +18,10 @@ from kleenpy.sst.bitstreams.layout import (
     NOWHERE,
     REPEAT,
 )
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping
 
 MOST_INSTRUCTIONS = 400
 

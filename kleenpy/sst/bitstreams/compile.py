@@ -5,30 +5,37 @@ READ shifts its successor's stream and keeps the places that its guard holds; a 
 addition (Cameron and others, "Bitwise data parallelism in regular expression matching", 2014); any other
 loop is repeated until nothing changes. Then the winning path is followed forwards, and never has to back
 up, since each choice can ask the streams (Frisch and Cardelli, "Greedy regular expression matching", 2004).
-It leaves the marks that the SST would have left.
+It runs the actions that the SST would have run. A look-around is one more stream.
 
     s/[a-z]+=/X/g on     an id=7 x
     before `=`           .....1...
     before `[a-z]+=`     ...11....     the path scans to the first 1, and then over the letters
 
-What must hold: a block starts with no match under way, and what follows it cannot change its marks. So it
+What must hold: a block starts with no match under way, and what follows it cannot change its output. So it
 ends at a barrier, such as a line's end, or else further from the text's end than the longest match. A
 character is one byte here. Text with wider ones goes to the SST, unless their width cannot matter.
 """
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
 
 from kleenpy.native import table
 from kleenpy.regex import charset, tree
-from kleenpy.regex.nfst import END_POINT, Nfst, Step, successors
-from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, READ, SPLIT, STOP
+from kleenpy.regex.nfst import END_POINT, LOOK, Nfst, Step, successors
+from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, READ, SET_TAG, SPLIT, STOP
 from kleenpy.regex.unicode import word_characters
 from kleenpy.sst.bitstreams import layout
 from kleenpy.sst.bitstreams.algebra import Algebra, Unsuited, invert
-from kleenpy.sst.bitstreams.layout import BRANCH, EVERYWHERE, NOWHERE, PASS, REST, SCAN, STRETCH, Move
+from kleenpy.sst.bitstreams.layout import BRANCH, EVERYWHERE, NOWHERE, PASS, SCAN, STRETCH, Move
 from kleenpy.sst.bitstreams.shape import ALL_ASCII, CR, Shape, ascii_mask
+from kleenpy.sst.layout import ACTION_BYTES
 
-ActionNumber = Callable[[Sequence[Step]], int]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+
+    ActionNumber = Callable[[Sequence[Step]], int]
+
+MOST_EFFORT = 200  # the terms of look-arounds that may be visited, each copy of a repeat counting
 
 
 def bit_program(nfst: Nfst, action_number: ActionNumber) -> bytes:
@@ -78,6 +85,7 @@ class Streams:
         self.end_mask = self.terminator_mask | reading.has_crlf << CR
 
         self.accepting = dict.fromkeys(shape.resting, EVERYWHERE)
+        self.effort = 0
         self.begun: set[int] = set()
         self.variables: dict[int, int] = {}
         for component in shape.components():
@@ -112,10 +120,52 @@ class Streams:
             loops, result = self.shape.loops(index), NOWHERE
             for way in reversed(self.shape.ways(index) if loops else [*successors(node)]):
                 result = result if way in loops else algebra.either(self.of(way), result)
+                if way == node.argument and self.shape.is_atomic(index):
+                    result = algebra.both(result, invert(self.members(self.shape.guard(node.next))))
             return algebra.any_number(self.members(charset.union(*map(self.shape.guard, loops))), result)
         if node.kind == ASSERT:
             return algebra.both(self.of(node.next), self._holding(node.argument))  # type: ignore[arg-type]
+        if node.kind == LOOK:
+            return self._around(node.argument, self.of(node.next), False)  # type: ignore[arg-type]
         return NOWHERE if node.kind == STOP else self.of(node.next)
+
+    def _around(self, term: tree.Term, beyond: int, is_behind: bool) -> int:
+        """Where the term matches a text that starts here, or ends here, and `beyond` holds at its far end."""
+        algebra = self.algebra
+        self.effort += 1
+        if self.effort > MOST_EFFORT:
+            raise Unsuited
+        match term:
+            case tree.Chars(chars) if is_behind:
+                return algebra.both(algebra.both(beyond, self.members(chars)), EVERYWHERE, -1)
+            case tree.Chars(chars):
+                return algebra.both(beyond, self.members(chars), 1)
+            case tree.Group(body):
+                return self._around(body, beyond, is_behind)
+            case tree.Assert(kind):
+                return algebra.both(beyond, self._holding(kind))
+            case tree.Look(body, behind, negated):
+                return algebra.both(beyond, self._around(body, EVERYWHERE, behind) ^ negated)
+            case tree.Seq(items):
+                for item in items if is_behind else reversed(items):
+                    beyond = self._around(item, beyond, is_behind)
+                return beyond
+            case tree.Alt(items):
+                result = NOWHERE
+                for item in items:
+                    result = algebra.either(self._around(item, beyond, is_behind), result)
+                return result
+            case tree.Repeat(tree.Chars(chars), least, None) if not is_behind and least <= MOST_EFFORT:
+                return algebra.times(
+                    self.members(chars), least, algebra.any_number(self.members(chars), beyond)
+                )
+            case tree.Repeat(body, least, int(most)):
+                result = beyond
+                for remaining in range(most, 0, -1):
+                    result = self._around(body, result, is_behind)
+                    result = algebra.either(result, beyond) if remaining > least else result
+                return result
+        raise Unsuited
 
     def members(self, guard: charset.CharSet) -> int:
         """A record's end is in no guard but by END_POINT, so its bytes may count as whatever costs less."""
@@ -172,12 +222,13 @@ class Moves:
         return self.offsets[place]
 
     def _move(self, ways: tuple[int, ...], old_mode: int) -> dict[str, int]:
-        """Up to the first choice, or to the second place at which a mark is due."""
-        move, action, mode = dict.fromkeys(Move.fields, 0), 0, old_mode
+        """Up to the first choice, or to the second place at which something is to be done."""
+        move, mode = dict.fromkeys(Move.fields, 0), old_mode
+        steps: Sequence[Step] = ()
         while len(ways) == 1:
             node = self.nodes[index := ways[0]]
             wanted = self._mode_at(index, mode)
-            if (node.kind == ACT and action) or (move["advance"] and (node.kind == ACT or wanted != mode)):
+            if (node.kind == ACT and steps) or (move["advance"] and (node.kind == ACT or wanted != mode)):
                 move |= {"opcode": PASS, "next": self._offset(ways, mode)}
                 break
             mode = wanted
@@ -186,12 +237,14 @@ class Moves:
                 break
             if node.kind == STOP or move["advance"] > len(self.nodes):
                 raise Unsuited
-            action = self.action_number(node.argument) if node.kind == ACT else action  # type: ignore[arg-type]
+            steps = node.argument if node.kind == ACT else steps  # type: ignore[assignment]
             move["advance"] += node.kind == READ
             ways = (node.next,)
         else:
             move |= self._branch(ways, mode)
-        return move | {"mark": 2 * action + mode, "has_mark": int(action != 0 or mode != old_mode)}
+        writes = mode != old_mode or [kind for kind, _ in steps] not in ([], [SET_TAG])
+        action = self.action_number(steps) * ACTION_BYTES
+        return move | {"action": action, "writes": writes, "old_mode": old_mode, "mode": mode}
 
     def _mode_at(self, index: int, mode: int) -> int:
         """That of the characters which the move at this node goes over."""
@@ -240,13 +293,8 @@ class Moves:
             return self._branch([*successors(node)], mode)
         # A way that can never be taken may lead to no move.
         ways = [way for way in ways if streams.of(way) != NOWHERE]
-        opcode = REST if index in shape.resting else SCAN
-        return {
-            "opcode": opcode,
-            "stream": leaves,
-            "number": index,
-            "next": self._offset(ways or [index], mode),
-        }
+        following, number = self._offset(ways or [index], mode), index if shape.has_own_nodes else 0
+        return {"opcode": SCAN, "stream": leaves, "number": number, "next": following}
 
     def _branch(self, ways: Sequence[int], mode: int) -> dict[str, int]:
         ways = [way for way in ways if self.streams.of(way) != NOWHERE] or ways

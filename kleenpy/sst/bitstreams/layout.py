@@ -59,20 +59,21 @@ class Instruction(Struct):
 
 
 (
+    SCAN,  # go to the next bit of `stream`; if the block ends first, the SST goes on from node `number`
     PASS,
-    SCAN,  # go to the next bit of `stream`
-    REST,  # likewise, but the block may end on the way, and the SST then goes on from node `number`
     BRANCH,  # take `other` and not `next`, unless `stream` has a bit here
     STRETCH,  # go over up to `number` bits of `members`, to the last place at which `stream` has a bit
     MOVE_COUNT,
-) = range(6)
+) = range(5)
 
 
 class Move(Struct):
-    """Leaves its mark if it has one, goes `advance` bytes on, and then does what its opcode says."""
+    """Runs its action, goes `advance` bytes on, and then does what its opcode says."""
 
-    mark: int
-    has_mark: int
+    action: int  # an offset in the NFST's actions
+    writes: int  # the action does more than set a tag, or the mode changes
+    old_mode: int
+    mode: int
     advance: int
     opcode: int
     stream: int  # an offset in bytes, as are `members`, `next` and `other`

@@ -6,17 +6,18 @@ which nothing before the block's end depends. A stream has STREAM_PADDING readab
 
 from __future__ import annotations
 
-from kleenpy.native.language import WORD, Bytes, Struct, Words, inline, inlined, kernel, outlined
+from kleenpy.native.buffer import copy_wide
+from kleenpy.native.language import WORD, Bytes, Ints, Struct, Words, inline, inlined, kernel, outlined
 from kleenpy.native.primitives import (
     VECTOR,
     below,
     equal,
     fill,
-    first_bits,
     has_shuffle,
     highest_bit,
     load,
     lowest_bit,
+    move,
     reverse,
     shift_words,
     splat,
@@ -25,7 +26,7 @@ from kleenpy.native.primitives import (
 from kleenpy.native.search import after_last, find_high, in_set
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.native.utf8 import boundary_before
-from kleenpy.scan.stage import FAILED, Stage
+from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY, Stage
 from kleenpy.sst.bitstreams.layout import (
     BARRIERS,
     BIT_BLOCK,
@@ -45,7 +46,6 @@ from kleenpy.sst.bitstreams.layout import (
     PASS,
     PLAN,
     REPEAT,
-    REST,
     SCAN,
     SECTION_COUNT,
     STREAM_BYTES,
@@ -55,11 +55,11 @@ from kleenpy.sst.bitstreams.layout import (
     Move,
     Plan,
 )
-from kleenpy.sst.layout import MARK_BITS
-from kleenpy.sst.replay import Writer, replay
-from kleenpy.sst.settle import STEM_BATCH
+from kleenpy.sst.layout import ACTION_BYTES, ECHO, HITS, SHORT_TEXT, STEP_COUNT, TAG, TEXT_SIZE
+from kleenpy.sst.replay import Writer, begin_writing, end_writing, run_steps
 from kleenpy.sst.walk import Block
 
+MOVE_BATCH = 256
 WORD_BITS = 64
 TOP_BIT = WORD_BITS - 1
 SPAN = 8 * VECTOR  # the text that a vector of a stream stands for
@@ -78,7 +78,7 @@ class Path(Struct):
     bit: int
     last: int  # the bit of the first byte that is left to the next block
     floor: int  # that of the end of the text that was looked at
-    origin: int  # less a bit, the index of its byte in the stage's input
+    origin: int  # less a bit, the position of its byte in the stage's whole input
 
 
 class BitProgram(Struct):
@@ -129,22 +129,24 @@ def _is_start_of(offset: int, size: int, count: int) -> bool:
 
 
 @kernel
-def _is_valid_move(move: Move, move_count: int, node_count: int, mark_count: int) -> bool:
+def _is_valid_move(step: Move, move_count: int, node_count: int, action_count: int) -> bool:
     return (
-        within(move.opcode, MOVE_COUNT)
-        and within(move.mark, mark_count)
-        and within(move.has_mark, 2)
-        and within(move.advance, BIT_BLOCK)
-        and within(move.number, node_count if move.opcode <= REST else WINDOW_BITS)
-        and _is_start_of(move.stream, STREAM_BYTES, MOST_STREAMS)
-        and _is_start_of(move.members, STREAM_BYTES, MOST_STREAMS)
-        and _is_start_of(move.next, Move.item_size, move_count)
-        and _is_start_of(move.other, Move.item_size, move_count)
+        within(step.opcode, MOVE_COUNT)
+        and _is_start_of(step.action, ACTION_BYTES, action_count)
+        and within(step.mode, 2)
+        and within(step.advance, BIT_BLOCK)
+        and within(step.number, node_count if step.opcode == SCAN else WINDOW_BITS)
+        and _is_start_of(step.stream, STREAM_BYTES, MOST_STREAMS)
+        and _is_start_of(step.members, STREAM_BYTES, MOST_STREAMS)
+        and _is_start_of(step.next, Move.item_size, move_count)
+        and _is_start_of(step.other, Move.item_size, move_count)
     )
 
 
 @outlined
-def open_bit_program(program: BitProgram, table: Words, size: int, node_count: int, mark_count: int) -> bool:
+def open_bit_program(
+    program: BitProgram, table: Words, size: int, node_count: int, action_count: int
+) -> bool:
     """False if the table is damaged."""
     if not has_sections(table, size, SECTION_COUNT):
         return False
@@ -160,7 +162,7 @@ def open_bit_program(program: BitProgram, table: Words, size: int, node_count: i
             return False
         program.span_cost += _span_cost(program.instructions + index)
     for index in range(program.move_count):
-        if not _is_valid_move(Move(program.moves) + index, program.move_count, node_count, mark_count):
+        if not _is_valid_move(Move(program.moves) + index, program.move_count, node_count, action_count):
             return False
     return program.move_count > 0 and within(program.plan.longest + 1, BIT_BLOCK)
 
@@ -279,53 +281,79 @@ def _scan(stream: Bytes, inversion: int, bit: int, floor: int) -> int:
     return bit - TOP_BIT + highest_bit(found)
 
 
+@inlined
+def _stretch(step: Move, streams: Bytes, bit: int) -> int:
+    outside = _window(streams + step.members, ~step.members_inversion, bit)
+    run = min(TOP_BIT - highest_bit(outside), step.number)
+    ends = _window(streams + step.stream, step.inversion, bit) >> (TOP_BIT - run)
+    return bit - run + lowest_bit(ends | 1 << run)
+
+
 @outlined
-def _follow(program: BitProgram, path: Path, streams: Bytes, marks: Words) -> int:
-    """Make up to STEM_BATCH moves, and return the number of their marks."""
-    move, bit, last, floor, origin = path.move, path.bit, path.last, path.floor, path.origin
-    moves, count = program.moves, 0
-    for _ in range(STEM_BATCH):
-        marks[count] = (origin - bit) << MARK_BITS | move.mark
-        count += move.has_mark
-        bit, opcode, stream = max(bit - move.advance, floor), move.opcode, streams + move.stream
-        following = move.next
-        if opcode == REST:
-            found = _scan(stream, move.inversion, bit, last)
+def _follow(program: BitProgram, writer: Writer, stage: Stage, streams: Bytes) -> bool:
+    """Make up to MOVE_BATCH moves, and write as `replay` would. False if memory ran out."""
+    path, moves, actions, tags = program.path, program.moves, writer.actions, writer.tags
+    step, bit, last, floor, origin = path.move, path.bit, path.last, path.floor, path.origin
+    # These count bytes of the stream, so `text` may point outside the input until one is added.
+    text, written, hits = stage.input.data - stage.base, writer.written, 0
+    to = begin_writing(writer, stage.output, origin - floor - written + MOVE_BATCH * SHORT_TEXT)
+    if not to:
+        return False
+    for _ in range(MOVE_BATCH):
+        action, position = Ints(actions + step.action), origin - bit
+        tags[action[TAG]] = position
+        if step.writes:
+            if step.old_mode == ECHO:
+                copy_wide(to, text + written, position - written)
+                to += position - written
+            move(to, action, SHORT_TEXT)
+            to, written, hits = to + action[TEXT_SIZE], position, hits + action[HITS]
+            if action[STEP_COUNT]:
+                to = run_steps(writer, stage, action, position, to, bit - floor + MOVE_BATCH * SHORT_TEXT)
+                if not to:
+                    return False
+        bit, stream, following = max(bit - step.advance, floor), streams + step.stream, step.next
+        if step.opcode == SCAN:
+            found = _scan(stream, step.inversion, bit, last)
             if found <= last:
-                path.move, path.bit, program.node = Move(0), min(bit, last), move.number
-                return count
+                bit, program.node, writer.mode, step = min(bit, last), step.number, step.mode, Move(0)
+                break
             bit = found
-        elif opcode == SCAN:
-            bit = max(_scan(stream, move.inversion, bit, floor), floor)
-        elif opcode == BRANCH:
-            following = following if _window(stream, move.inversion, bit) < 0 else move.other
-        elif opcode != PASS:
-            outside = _window(streams + move.members, ~move.members_inversion, bit)
-            run = min(TOP_BIT - highest_bit(outside), move.number)
-            ends = _window(stream, move.inversion, bit) >> (TOP_BIT - run)
-            bit = max(bit - run + lowest_bit(ends | ~first_bits(run)), floor)
-        move = Move(moves + following)
-    path.move, path.bit = move, bit
-    return count
+        elif step.opcode > PASS:
+            if step.opcode > BRANCH:
+                bit = max(_stretch(step, streams, bit), floor)
+            elif _window(stream, step.inversion, bit) >= 0:
+                following = step.other
+        step = Move(moves + following)
+    path.move, path.bit, writer.written = step, bit, written
+    stage.substitutions += hits
+    end_writing(writer, stage.output, to)
+    return True
+
+
+@kernel
+def after_last_barrier(program: BitProgram, text: Bytes, size: int, terminator: int, bound: int) -> int:
+    """After the last terminator; or else after the last other barrier, if that is beyond `bound`; or 0."""
+    end = after_last(text, 0, size, terminator) if terminator >= 0 else 0
+    if end:
+        return end
+    while size > max(bound, 0):
+        if program.barriers[text[size - 1]]:
+            return size
+        size -= 1
+    return 0
 
 
 @kernel
 def _find_end(program: BitProgram, text: Bytes, size: int, terminator: int) -> tuple[int, int]:
-    """Where the block ends, and how much text must be looked at to know its marks."""
-    end = after_last(text, 0, size, terminator) if terminator >= 0 else 0
-    size, longest, is_whole = end if end else size, program.plan.longest, True
-    high = find_high(text, 0, size) if program.plan.needs_ascii else size
-    if high < size:
-        size, end, is_whole = high, after_last(text, 0, high, terminator) if terminator >= 0 else 0, False
-    if not end:
-        end, bound = size, max(size - longest, 0) if longest >= 0 else 0
-        while end > bound and not program.barriers[text[end - 1]]:
-            end -= 1
-        if end == bound and longest >= 0:
-            program.lacks_barrier = is_whole
-            return boundary_before(text, bound, 0), size
-    program.lacks_barrier = 0
-    return end, end
+    """Where the block ends, and how much text must be looked at to know its output."""
+    longest = program.plan.longest
+    narrow = find_high(text, 0, size) if program.plan.needs_ascii else size
+    end = after_last_barrier(program, text, narrow, terminator, narrow - longest if longest >= 0 else 0)
+    program.lacks_barrier = end == 0 and longest >= 0 and narrow == size
+    if end or longest < 0:
+        return end, end
+    return boundary_before(text, narrow - longest, 0), narrow
 
 
 @outlined
@@ -347,12 +375,14 @@ def run_bit_parallel(
         store(reverse_text + at, splat(program.plan.barrier))
     if not _fill_streams(program, reverse_text, streams, spans):
         return 0
-    top, marks = width - 1, Words(block.marks.data)
-    path.move, path.bit, path.origin = Move(program.moves), top, stage.scanned + top
+    top = width - 1
+    path.move, path.bit, path.origin = Move(program.moves), top, stage.base + stage.scanned + top
     path.last, path.floor = top - end, top - size
     # No move is made twice at one place. Only a damaged table could go round for ever.
-    for _ in range((size + 1) * program.move_count // STEM_BATCH + 1):
-        replay(writer, stage, marks, _follow(program, path, streams, marks))
+    for _ in range((size + 1) * program.move_count // MOVE_BATCH + 1):
+        if not _follow(program, writer, stage, streams):
+            stage.status = OUT_OF_MEMORY
+            return 0
         if not path.move:
             return top - path.bit
     stage.status = FAILED

@@ -1,17 +1,16 @@
 """What the shape of an NFST's graph means for a bit-parallel run: whether there can be one, where its
 blocks may end, and whether it may take a wide character for several bytes."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from __future__ import annotations
+
 from itertools import groupby
 
 from kleenpy.regex import charset, tree
 from kleenpy.regex.assertions import ABOUT_WORDS, holds
 from kleenpy.regex.charset import CharSet
-from kleenpy.regex.nfst import END_POINT, Nfst, successors
+from kleenpy.regex.nfst import ATOMIC_SHIFT, END_POINT, LEAVE, LOOK, Nfst, successors
 from kleenpy.regex.opcodes import (
     ACCEPTS_ALL,
-    ACT,
     ASSERT,
     CLOSE,
     ECHOES,
@@ -22,11 +21,14 @@ from kleenpy.regex.opcodes import (
     OTHER,
     READ,
     SPLIT,
-    STOP,
     WORD_CHARACTER,
 )
 from kleenpy.regex.unicode import word_characters
 from kleenpy.sst.bitstreams.algebra import Unsuited
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
 
 MOST_NODES = 300
 ALL_ASCII = (1 << 128) - 1
@@ -44,21 +46,24 @@ class Shape:
     """A path *rests* at a node from which it accepts whatever follows. Between two, it makes an *attempt*."""
 
     def __init__(self, nfst: Nfst) -> None:
-        self.nfst, self.nodes, self.reading = nfst, nfst.nodes, nfst.reading
+        self.has_own_nodes = nfst.unresolved is None  # or the SST's have the look-around built into them
+        nfst = self.nfst = nfst.unresolved or nfst
+        self.nodes, self.reading = nfst.nodes, nfst.reading
         self.high = charset.difference(self.reading.alphabet, charset.ASCII)
-        self.ways = cache(self._ways)
-        if (
-            nfst.rest < 0
-            or len(self.nodes) > MOST_NODES
-            or (self.reading.has_crlf and self.reading.terminator is None)
-            or any(node.kind not in (READ, SPLIT, ACT, ASSERT, OPEN, CLOSE, STOP) for node in self.nodes)
-        ):
+        self._ways: dict[int, list[int]] = {}
+        folds_crlf = self.reading.has_crlf and self.reading.terminator is None
+        if nfst.rest < 0 or len(self.nodes) > MOST_NODES or folds_crlf:
             raise Unsuited
         self.resting = {index for index, node in enumerate(self.nodes) if node.flags & ACCEPTS_ALL}
         if nfst.is_grammar and any(self._reads(way, END_POINT) for way in self.ways(nfst.rest)):
             self.resting.add(nfst.rest)
         self.choices = [index for index, node in enumerate(self.nodes) if node.kind == SPLIT]
-        self.assertions: set[int] = {node.argument for node in self.nodes if node.kind == ASSERT}  # type: ignore[misc]
+        looks: list[tree.Term] = [node.argument for node in self.nodes if node.kind == LOOK]  # type: ignore[misc]
+        self.looked_at = [term for look in looks for term in tree.subterms(look)]
+        self.assertions = {term.kind for term in self.looked_at if isinstance(term, tree.Assert)}
+        self.assertions.update(node.argument for node in self.nodes if node.kind == ASSERT)  # type: ignore[misc]
+        if not all(self._is_possessive(index) for index in self.choices if self.is_atomic(index)):
+            raise Unsuited
         if nfst.rest not in self.resting or any(map(self._circles, self.choices)):
             raise Unsuited
         if any(node.kind == OPEN for node in self.nodes) and not all(
@@ -72,18 +77,34 @@ class Shape:
     def _reads(self, index: int, point: int) -> bool:
         return self.nodes[index].kind == READ and charset.contains(self.guard(index), point)
 
-    def _ways(self, choice: int) -> Sequence[int]:
+    def is_atomic(self, index: int) -> bool:
+        return self.nodes[index].kind == SPLIT and self.nodes[index].flags >> ATOMIC_SHIFT != 0
+
+    def _is_possessive(self, choice: int) -> bool:
+        """As in `[a-z]++`: it reads on if it can, and its group then cannot fail."""
+        read, leaving = (self.nodes[after] for after in successors(self.nodes[choice]))
+        if read.kind != READ or (leaving.kind, leaving.argument) != (
+            LEAVE,
+            self.nodes[choice].flags >> ATOMIC_SHIFT,
+        ):
+            return False
+        after = self.nodes[read.next]
+        return after is leaving or (after.kind == SPLIT and after.argument == self.nodes[choice].argument)
+
+    def ways(self, choice: int) -> Sequence[int]:
         """A SPLIT's alternatives, best first, with those of the plain SPLITs among them."""
+        if choice in self._ways:
+            return self._ways[choice]
         ways: dict[int, None] = {}
         seen, pending = {choice}, [*successors(self.nodes[choice])][::-1]
         while pending:
             node = self.nodes[index := pending.pop()]
-            if node.kind != SPLIT or node.flags & LOOPS or index == self.nfst.rest:
+            if node.kind != SPLIT or node.flags & LOOPS or self.is_atomic(index) or index == self.nfst.rest:
                 ways[index] = None
             elif index not in seen:
                 seen.add(index)
                 pending += [*successors(node)][::-1]
-        return [*ways]
+        return self._ways.setdefault(choice, [*ways])
 
     def loops(self, choice: int) -> list[int]:
         """The alternatives that read one character and come straight back, all copying it or none."""
@@ -112,7 +133,7 @@ class Shape:
 
     def _first_is_longest(self, choice: int) -> bool:
         """POSIX's match is the first if no character leaves a choice, and reading on comes before ending."""
-        if choice in self.resting or self.nodes[choice].flags & ECHOES:
+        if choice in self.resting:
             return True
         better, worse = map(self._unread, successors(self.nodes[choice]))
         guards = [
@@ -138,6 +159,8 @@ class Shape:
 
     def longest(self) -> int:
         """The most bytes that an attempt reads, or -1."""
+        if not self.has_own_nodes:
+            return -1
         lengths = dict.fromkeys(self.resting, 0)
         for index, *others in self.components():
             node = self.nodes[index]
@@ -154,11 +177,16 @@ class Shape:
         )
 
     def looks_back(self) -> bool:
-        return any(map(self._tells_from_edge, _SIDES))
+        has_look_behind = any(isinstance(term, tree.Look) and term.behind for term in self.looked_at)
+        return has_look_behind or any(map(self._tells_from_edge, _SIDES))
 
     def barriers(self) -> int:
         """A mask of the ASCII bytes after which the NFST is as it is at the start of a record."""
         reading, barriers = self.reading, ALL_ASCII
+        if not self.has_own_nodes and len(self.resting.intersection(self.choices)) > 1:
+            barriers = 0  # the SST can go on only from its start
+        for term in self.looked_at:
+            barriers &= ~ascii_mask(term.chars) if isinstance(term, tree.Chars) else ALL_ASCII
         for index, node in enumerate(self.nodes):
             if node.kind == READ and not (node.next in self.resting and self.nodes[node.next].kind == SPLIT):
                 barriers &= ~ascii_mask(self.guard(index))
@@ -175,7 +203,7 @@ class Shape:
     def needs_ascii(self) -> bool:
         """Not if each guard has every wide character or none, and loops alone take them, whole."""
         wide = [index for index in range(len(self.nodes)) if self.takes_high(index)]
-        if any(charset.difference(self.high, self.guard(index)) for index in wide):
+        if self.looked_at or any(charset.difference(self.high, self.guard(index)) for index in wide):
             return True
         if self.reading.is_bytes:
             return False
