@@ -22,7 +22,9 @@ def main(argv: list[str] | None = None) -> int:
     # Not under DATA: kleen -R would skip a tree that git ignores.
     with tempfile.TemporaryDirectory(prefix="kleen-bench-") as scratch:
         inputs = Inputs(options.data, options.size, options.logs)
-        context = Context(options.kleen, inputs, Path(scratch), options.only, not options.no_peers)
+        context = Context(
+            options.kleen, inputs, Path(scratch), options.only, not options.no_peers, options.baseline
+        )
         described = setting.describe(context)
         print(*(f"{key}: {value}" for key, value in described.items()), "", sep="\n", flush=True)
         context.build_kernels()
@@ -61,6 +63,7 @@ def _options(argv: list[str] | None) -> argparse.Namespace:
     add("--logs", type=_logs, metavar="FILE", help="repeat this file, or this folder's *.log, as the logs")
     installed = str(Path(sys.executable).with_name("kleen"))
     add("--kleen", type=_command, default=installed, metavar="PATH", help="default: this environment's")
+    add("--baseline", type=_command, metavar="PATH", help="also time this other kleen, such as a release")
     add("--only", default="", metavar="NAME", help="only the workloads with this in their name")
     add("--no-peers", action="store_true", help="time kleen alone")
     add("--data", type=Path, default=DATA, metavar="DIR", help="where inputs are kept (default: bench/data)")

@@ -15,6 +15,7 @@ from bench.process import Command, Failed, Source
 
 # They take their originals' options, so there is no -j; by default there is a thread for each usable core.
 STAND_INS = ("sed", "awk")
+BASELINE = "baseline"
 _ANY_BEK = "program copy(t) { return iter(c in t) { case (true): yield(c); }; }"
 
 
@@ -25,10 +26,12 @@ class Context:
     scratch: Path
     only: str = ""
     with_peers: bool = True
+    baseline: Path | None = None  # another installed kleen, such as the last release
 
     def build_kernels(self) -> None:
         """Lets a first run take its time, before any run that is measured or has a time limit."""
-        self._warm(self.kleen("-e"))
+        for command in self.kleen("-e"), *self.baselines("-e"):
+            self._warm(command)
 
     def wants(self, workload: str) -> bool:
         return self.only in workload
@@ -41,6 +44,10 @@ class Context:
             cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:threads]))
             return Command(f"-j {threads}", ("taskset", "--cpu-list", cores, *argv))
         return Command(f"-j {threads}", (argv[0], "-j", str(threads), *args))
+
+    def baselines(self, *args: str) -> tuple[Command, ...]:
+        """The other kleen on these arguments, if there is one."""
+        return (Command(BASELINE, (str(self.baseline), *args)),) if self.baseline else ()
 
     def cold_kleen(self, *args: str) -> Command:
         """kleen with a cache of its own, which holds the kernels but not this program."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from bench import process
 from bench.context import Context
+from bench.peers import CAT
 from bench.process import Failed, Source
 from bench.race import Workload
 from bench.results import Figure, Row, Table, at_least, at_most
@@ -44,10 +45,12 @@ def _scaling_row(context: Context, workload: Workload) -> Row:
         row.wrong = len({process.digest(command, source)[0] for command in commands}) > 1
         # A ratio of small differences, so all three are timed often and in turn.
         jobs = (commands[0], Source()), (commands[0], source), (commands[1], source)
-        rounds = [[process.run(*job).wall for job in jobs] for _ in range(SCALING_ROUNDS)]
-        startup, one, two = map(statistics.median, zip(*rounds, strict=True))
-        row.figures = {"-j 1": Figure(one, "s"), "-j 2": Figure(two, "s"), "start-up": Figure(startup, "s")}
-        if min(one, two) < 1.5 * startup:
+        rounds = [[process.run(*job) for job in jobs] for _ in range(SCALING_ROUNDS)]
+        startup, one, two = map(statistics.median_low, zip(*rounds, strict=True))
+        seconds = {"-j 1": one.wall, "-j 2": two.wall, "CPU": two.cpu, "start-up": startup.wall}
+        seconds["cat"] = process.best(CAT, source).wall
+        row.figures = {name: Figure(value, "s") for name, value in seconds.items()}
+        if min(one, two).wall < 1.5 * startup.wall:
             raise Failed("the input is too small to tell the work from start-up")
-        row.score = Figure((one - startup) / (two - startup), "x")
+        row.score = Figure((one.wall - startup.wall) / (two.wall - startup.wall), "x")
     return row

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from bench import process
-from bench.context import Context
+from bench.context import BASELINE, Context
 from bench.peers import CAT, Substitution
 from bench.process import Command, Source, Timing
 from bench.results import Figure, Row, Table, Target, at_least
@@ -54,14 +54,15 @@ def measure(context: Context, workload: Workload, target: Target, source: Source
     sink = context.scratch / "output" if workload.to_file else process.NOWHERE
     ours = [context.kleen(*workload.args), context.kleen(*workload.args, threads=1)]
     peers = workload.peers if context.with_peers else ()
-    agreed = _agreeing(row, ours, peers, source)
+    others = (*context.baselines(*workload.args), *peers)
+    agreed = _agreeing(row, ours, others, source)
     if row.wrong:
         return row
 
     timings: dict[str, Timing] = {}
-    for command in (*ours, CAT, *peers):
+    for command in (*ours, CAT, *others):
         if command is CAT or command.name in agreed:
-            slow = command in peers and agreed[command.name].wall > SLOW_SECONDS
+            slow = command in others and agreed[command.name].wall > SLOW_SECONDS
             with row.attempt(command.name):
                 timing = agreed[command.name] if slow else process.best(command, source, 3, sink)
                 timings[command.name] = timing
@@ -69,6 +70,8 @@ def measure(context: Context, workload: Workload, target: Target, source: Source
                 if command is ours[0]:
                     row.figures["CPU"] = Figure(timing.cpu, "s")
 
+    if BASELINE in timings and "kleen" in timings:
+        row.figures["over baseline"] = Figure(timings[BASELINE].wall / timings["kleen"].wall, "x")
     rivals = [timings[peer.name].wall for peer in peers if peer.name in timings]
     if rivals and "kleen" in timings:
         row.score = Figure(min(rivals) / timings["kleen"].wall, "x")
@@ -89,6 +92,6 @@ def _agreeing(row: Row, ours: list[Command], peers: tuple[Command, ...], source:
     expected = digests.get("kleen") or Counter(digests.values()).most_common(1)[0][0]
     differing = [name for name in digests if digests[name] != expected]
     row.notes += [f"{name}: its output differs, so it is left out" for name in differing]
-    finished = [peer.name for peer in peers if peer.name in digests]
+    finished = [peer.name for peer in peers if peer.name in digests and peer.name != BASELINE]
     row.wrong = ours[1].name in differing or (bool(finished) and set(finished) <= set(differing))
     return {name: timings[name] for name in digests if name not in differing}

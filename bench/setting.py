@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bench import process
-from bench.context import Context
+from bench.context import BASELINE, Context
 from bench.process import Command, Failed, Source
 from bench.report import show
 from bench.results import Figure
@@ -18,6 +18,8 @@ PEERS = ("rg", "sd", "perl", "sed", "mawk", "gawk", "mlr", "base64")
 def describe(context: Context) -> dict[str, str]:
     logs = f"from {context.inputs.logs.name}" if context.inputs.logs else "generated"
     programs = {"kleen": str(context.executable), "python": context.python}
+    if context.baseline:
+        programs[BASELINE] = str(context.baseline)
     if context.with_peers:
         programs |= {name: name for name in PEERS}
     return {

@@ -60,6 +60,17 @@ def test_wrong_output_gets_no_score(stand_in, script):
     assert (row.verdict, row.figures, mean.verdict) == ("WRONG OUTPUT", {}, "not measured")
 
 
+def test_another_kleen_is_timed_but_is_no_rival(stand_in):
+    context = stand_in("tr a-z A-Z")
+    context.baseline = context.executable
+    figures, score = (row := raced(context, UPPER)[0]).figures, row.score
+    assert figures["over baseline"].value == figures["baseline"].value / figures["kleen"].value
+    assert score.value == figures["upper"].value / figures["kleen"].value
+    context.baseline = shutil.which("echo")
+    row = raced(context)[0]
+    assert not row.wrong and row.notes == ["baseline: its output differs, so it is left out"]
+
+
 def test_a_refusal_is_shown_and_the_peers_are_still_timed(stand_in):
     row, _ = raced(stand_in("echo 'not built' >&2; exit 2"), UPPER)
     assert (row.verdict, row.notes) == ("not measured", ["kleen: status 2: not built"])
@@ -100,6 +111,7 @@ def test_an_input_is_seeded_and_of_its_size(inputs, name):
         (rb"\b[0-9]{1,3}(\.[0-9]{1,3}){3}\b", 230),
         (rb"(?i)error|warn|fail|denied|timeout", 140),
         (rb"session", 18),
+        (rb"[a-z]+(\.[a-z]+)+\.[A-Z]", 22),
         (rb"\b[A-Z]\w+", 2200),
     ],
 )

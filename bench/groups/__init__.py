@@ -13,7 +13,20 @@ from bench.results import Table
 
 Group = Callable[[Context], Iterable[Table]]
 
-LEADING = ("regex", "literal", "cyrillic", "access-log", "sed", "awk", "csv", "codecs", "cliffs", "startup")
+LEADING = (
+    "regex",
+    "dense",
+    "untuned",
+    "literal",
+    "cyrillic",
+    "access-log",
+    "sed",
+    "awk",
+    "csv",
+    "codecs",
+    "cliffs",
+    "startup",
+)
 
 
 def names() -> list[str]:

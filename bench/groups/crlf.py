@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bench import process
 from bench.context import Context
 from bench.groups.regex import SUBSTITUTIONS
+from bench.peers import CAT
 from bench.process import Source
 from bench.results import Figure, Row, Table, at_most
 
@@ -22,9 +23,11 @@ def _row(context: Context, name: str, script: str) -> Row:
         plain = process.output(command, Source(context.file("lf", sample)))
         ended = process.output(command, Source(context.file("crlf", sample.replace(b"\n", b"\r\n"))))
         row.wrong = ended != plain.replace(b"\n", b"\r\n")
-        lf, crlf = (
-            process.best(command, Source(context.inputs.path(each))).wall for each in ("logs", "crlf")
-        )
-        row.figures = {"LF": Figure(lf, "s"), "CRLF": Figure(crlf, "s")}
-        row.score = Figure(crlf / lf, "x")
+        lf = process.best(command, Source(context.inputs.path("logs"))).wall
+        source = Source(context.inputs.path("crlf"))
+        crlf = process.best(command, source)
+        row.figures = {"LF": Figure(lf, "s"), "CRLF": Figure(crlf.wall, "s"), "CPU": Figure(crlf.cpu, "s")}
+        for other in context.kleen("-e", script, threads=1), CAT:
+            row.figures[other.name] = Figure(process.best(other, source).wall, "s")
+        row.score = Figure(crlf.wall / lf, "x")
     return row

@@ -1,38 +1,56 @@
-"""Ten times the line, on specs that make backtrackers or DFAs blow up, or stay undecided to its end."""
+"""One long line, on specs that make backtrackers or DFAs blow up, or stay undecided to its end."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from random import Random
 
 from bench import process
 from bench.context import Context
+from bench.peers import Substitution
 from bench.process import Source
-from bench.results import Figure, Row, Table, at_most
+from bench.race import Workload, measure
+from bench.results import Figure, Row, Table, at_least, at_most
 
 LONGEST = 10_000_000
+PEER_SECONDS = 10  # rg is quadratic on some
 A_OR_B = bytes(b"ab"[byte % 2] for byte in range(256))
 
 # A spec, and its line of a given length.
-WORKLOADS: dict[str, tuple[str, Callable[[int], bytes]]] = {
-    "nested-repeats": ("s/(a+)+b/x/g", lambda length: b"a" * length),
-    "exponential-dfa": ("s/a[ab]{24}c/x/g", lambda length: Random(0).randbytes(length).translate(A_OR_B)),
-    "rescanning": ("s/.*[^A]|A/x/g", lambda length: b"A" * length),
-    "trailing-spaces": ("s/ +$//", lambda length: b" " * length + b"x"),
+WORKLOADS: dict[str, tuple[Substitution, Callable[[int], bytes]]] = {
+    "nested-repeats": (Substitution("(a+)+b", "x"), lambda length: b"a" * length),
+    "exponential-dfa": (
+        Substitution("a[ab]{24}c", "x"),
+        lambda length: Random(0).randbytes(length).translate(A_OR_B),
+    ),
+    "rescanning": (Substitution(".*[^A]|A", "x"), lambda length: b"A" * length),
+    "trailing-spaces": (Substitution(" +$", "", ""), lambda length: b" " * length + b"x"),
+    "look-ahead": (Substitution("a(?=a*b)", "x"), lambda length: b"a" * length),
 }
 
 
 def run(context: Context) -> Iterator[Table]:
-    rows = [_row(context, name, *workload) for name, workload in WORKLOADS.items() if context.wants(name)]
-    yield Table("Growth, on one line", "growth", rows)
+    longest, races, growths = min(LONGEST, context.inputs.size), [], []
+    for name, (substitution, line) in WORKLOADS.items():
+        if context.wants(name):
+            peers = [
+                replace(peer, timeout=PEER_SECONDS) for peer in substitution.peers() if "rg" in peer.argv
+            ]
+            workload = Workload(name, "", ("-e", substitution.script), tuple(peers))
+            short, long = (
+                Source(context.file(f"line-{length}", line(length) + b"\n"))
+                for length in (longest // 10, longest)
+            )
+            races.append(measure(context, workload, at_least(1), long))
+            growths.append(_growth(context, workload, short, long))
+    yield Table("One long line, beside rg", "speed-up", races)
+    yield Table("Growth, on a line ten times as long", "growth", growths)
 
 
-def _row(context: Context, name: str, spec: str, line: Callable[[int], bytes]) -> Row:
-    row = Row(name, at_most(13))
-    longest = min(LONGEST, context.inputs.size)
-    times = []
+def _growth(context: Context, workload: Workload, *sources: Source) -> Row:
+    row = Row(workload.name, at_most(13))
     with row.attempt():
-        for length in (longest // 10, longest):
-            source = Source(context.file("long-line", line(length) + b"\n"))
-            times.append(process.best(context.kleen("-e", spec), source).wall)
-            row.figures[f"{length / 1e6:g} MB"] = Figure(times[-1], "s")
+        times = [process.best(context.kleen(*workload.args), source).wall for source in sources]
+        for source, seconds in zip(sources, times, strict=True):
+            row.figures[f"{source.path.stat().st_size / 1e6:.3g} MB"] = Figure(seconds, "s")
         row.score = Figure(times[1] / times[0], "x")
     return row

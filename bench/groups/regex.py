@@ -23,5 +23,5 @@ SUBSTITUTIONS = {
 
 def run(context: Context) -> Iterator[Table]:
     workloads = [substitute(name, "logs", substitution) for name, substitution in SUBSTITUTIONS.items()]
-    yield race(context, "Regex substitutions", workloads, each=3, mean=5)
+    yield race(context, "Regex substitutions", workloads, each=3, mean=6)
     yield measures.scaling(context, "Regexes: two threads against one", workloads)

@@ -27,16 +27,20 @@ WORKLOADS = [
     for name, path in bundled.paths().items()
     if path.endswith(".kex")
 ]
+TRANSLITERATE = Workload("transliterate", "logs", ("-e", "y/abc/xyz/"))
+# The most time that each may take, as a multiple of cat's.
+MOST_TIMES = {"rot13": 3, "transliterate": 3, "logfmt-to-json": 10, "syslog-to-json": 10}
+USUAL_MOST_TIMES = 30
 
 
 def run(context: Context) -> Iterator[Table]:
-    rows = [_beside_cat(context, workload) for workload in WORKLOADS if context.wants(workload.name)]
-    yield Table("Text programs", "time / cat's", rows)
+    workloads = [workload for workload in (*WORKLOADS, TRANSLITERATE) if context.wants(workload.name)]
+    yield Table("Text programs", "time / cat's", [_beside_cat(context, workload) for workload in workloads])
     yield measures.memory(context, "Text programs: memory", WORKLOADS)
 
 
 def _beside_cat(context: Context, workload: Workload) -> Row:
-    row = measure(context, workload, at_most(30))
+    row = measure(context, workload, at_most(MOST_TIMES.get(workload.name, USUAL_MOST_TIMES)))
     if "kleen" in row.figures:
         row.score = Figure(row.figures["kleen"].value / row.figures["cat"].value, "x")
     return row

@@ -46,6 +46,7 @@ PHONE = Format(
         'D {Word}Manager: release lock={d9}, flags=0x{x1}, tag="{Word}Sync", owner=org.example.{word}': 14,
         "W {Word}Monitor: still waiting for the {word} {word} ...": 12,
         "I {Word}Tracker: lux ={n3}": 10,
+        "W {Word}Loader: org.example.{word}.{Word}{Word}Provider isReady={bool} lastStartedAt={d9}": 14,
         "I Launcher: start u0 [action=org.example.intent.{Word} flags=0x{x8} target=org.example.{word}/"
         ".ui.{Word}{Word}Activity bounds=[{n3},{n4}][{n4},{n4}] (has extras)] caller=org.example.{word} "
         "record={x7} task=Task({x7} #{n3} affinity=org.example.{word}.{word} size={d1}) config=[{d1}.{d1} "
