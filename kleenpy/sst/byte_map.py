@@ -8,12 +8,12 @@ from __future__ import annotations
 from kleenpy.native.search import byte_set
 from kleenpy.native.table import words
 from kleenpy.regex import charset
-from kleenpy.regex.nfst import COUNT, END_POINT, Nfst, Step, successors
-from kleenpy.regex.opcodes import ACT, CLOSE, ECHOES, OPEN, READ, SPLIT, WRITE
+from kleenpy.regex.nfst import COUNT, END_POINT, Graph, Nfst, Node, Reading, Step, successors
+from kleenpy.regex.opcodes import ACCEPTS_ALL, ACT, CLOSE, ECHOES, OPEN, READ, SPLIT, WRITE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
 MOST_NODES = 1000
 _CR = ord("\r")
@@ -21,6 +21,20 @@ _CR = ord("\r")
 
 class _NoMap(Exception):
     pass
+
+
+def mapping_nfst(mapping: Iterable[tuple[int, int]], reading: Reading) -> Nfst:
+    """Puts the second ASCII character of each pair for the first, and copies all else."""
+    graph, anything = Graph(), charset.union(reading.alphabet, charset.single(END_POINT))
+    loop = graph.reserve()
+    changes = [
+        graph.act([(WRITE, bytes([new]))], graph.add(READ, loop, charset.single(old)))
+        for old, new in dict(mapping).items()
+    ]
+    copying = graph.add(READ, loop, anything, ECHOES | ACCEPTS_ALL)
+    graph.nodes[loop] = Node(SPLIT, graph.choose(changes), copying, ACCEPTS_ALL)
+    nodes, _ = graph.finish(loop)
+    return Nfst(nodes, 0, reading, False, rest=0, attempts=(nodes[0].next,))
 
 
 def byte_map(nfst: Nfst) -> bytes:

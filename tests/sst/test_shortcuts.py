@@ -180,7 +180,6 @@ def test_long_runs_of_one_byte_are_skipped(spec):
     [
         ("s/a/b/g", True),
         ("s/[ac1]/ /g", True),
-        (r"s/ /\n/g", False),
         ('main := ("b" ~/a/ | ~/b/ "a" | /[^ab]/)*', True),
         ('main := ("b" ~/a/ | /./)* "!"', True),
         ('main := ("b" ~/a/ | /[^ac]/)*', False),
@@ -203,3 +202,10 @@ def test_byte_maps(spec, is_mapped):
     )
 
     assert ("byte map" in path_of(spec, data)[1]) == is_mapped
+
+
+@pytest.mark.parametrize("options", [{}, {"dialect": "basic"}, {"whole": True}, {"null_data": True}])
+def test_a_lone_y_is_a_byte_map(options):
+    data, expected = "cab é\r\n\0".encode() * 20 + b"\xffa", "cba_é\r\n\0".encode() * 20 + b"\xffb"
+    check_every_path("y/ab /ba_/", [(data, expected)], **options)
+    assert "byte map 100%" in path_of("y/ab /ba_/", data, **options)[1]

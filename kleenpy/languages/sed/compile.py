@@ -11,6 +11,7 @@ from kleenpy.native.table import pack
 from kleenpy.regex.nfst import Nfst, Reading
 from kleenpy.regex.substitute import can_stream, substitute_nfst
 from kleenpy.scan.compiled import CompiledStage, Interpreter
+from kleenpy.sst.byte_map import mapping_nfst
 from kleenpy.sst.compile import MachineStage, nfst_table
 
 TYPE_CHECKING = False
@@ -48,6 +49,8 @@ def _stage(script: Script, settings: Settings) -> CompiledStage:
     # sed's users expect a line to be held, and the loop starts a long script sooner.
     is_long = len(script.commands) > (_LONG_SCRIPT if script.longest else _LONGEST_ROW)
     reading = reading_of(script, settings)
+    if _only_maps_ascii(script, settings, reading):
+        return MachineStage(mapping_nfst(script.commands[0].mapping, reading))
     patterns = [each.substitute.pattern for each in script.commands if each.substitute and not is_long]
     plans = [pattern and shapes.large_plan(pattern, reading, script.longest) for pattern in patterns]
     if (
@@ -63,6 +66,17 @@ def _stage(script: Script, settings: Settings) -> CompiledStage:
 
         return LoopStage(script, reading, settings)
     return MachineStage(nfsts[0]) if len(nfsts) == 1 else RowStage(script, reading, nfsts)
+
+
+def _only_maps_ascii(script: Script, settings: Settings, reading: Reading) -> bool:
+    """A lone `y` needs no lines, unless it changes or makes their ends."""
+    if len(script.commands) != 1 or script.quiet or settings.quiet or settings.traces:
+        return False
+    (command,), line_ends = script.commands, (ord("\r"), ord("\n"), reading.terminator)
+    is_plain = command.name == "y" and command.first is None and not command.negated
+    return is_plain and all(
+        point < 128 and point not in line_ends for pair in command.mapping for point in pair
+    )
 
 
 def _words_stage(script: Script, settings: Settings, plan: WordList | list[Rule]) -> CompiledStage | None:
