@@ -1,0 +1,89 @@
+"""The interpreter's loop and the verifier, both made from the table of opcodes."""
+
+from __future__ import annotations
+
+from kleenpy.native.language import WORD, Words, constant, kernel, outlined
+from kleenpy.native.table import section, section_size, within
+from kleenpy.vm.layout import CODE, PAUSED, SHARING, Instruction, Matcher, Shared, Value, Vm
+from kleenpy.vm.opcodes import NUMBERS, OPCODES, OPERANDS, Opcode
+from kleenpy.vm.totals import ROW
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# After so many jumps and calls the machine returns, so that its host can see a signal.
+POLL_INTERVAL = 1 << 20
+OPCODE_COUNT, ENTER, HALT = len(OPCODES), NUMBERS["ENTER"], NUMBERS["HALT"]
+ROLES = constant(b"".join(opcode.roles.encode().ljust(OPERANDS, b"-") for opcode in OPCODES))
+_CASTS = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruction"}
+
+
+def _case(number: int, opcode: Opcode) -> list[str]:
+    operands = [f"{_CASTS.get(role, '')}(here.{field})" for role, field in zip(opcode.roles, "abcd", strict=False) if role != "j"]
+    chooses_next = opcode.kernel.__annotations__["return"] == "Instruction"
+    lines = [f"{opcode.name}({', '.join(['vm', *['here'] * chooses_next, *operands])})"]
+    check = [] if opcode.is_pure else ["if vm.status:", "    break"]
+    poll = ["budget -= 1", "if not budget:", "    vm.at = here", "    return True", "continue"]
+    if chooses_next:
+        lines = [f"following = {lines[0]}", *check, "here = following", *poll]
+    elif "j" in opcode.roles:
+        jump = ["here = Instruction(here.a)", *poll]
+        lines = [f"jumps = {lines[0]}", *check, "if jumps:", *(f"    {line}" for line in jump), "here += 1", "continue"]
+    else:
+        lines += [*check, "here += 1", "continue"]
+    return [f"if opcode == {number}:", *(f"    {line}" for line in lines)]
+
+
+def _make_loop() -> Callable[[Vm], bool]:
+    """LLVM turns the row of tests into one jump through a table."""
+    cases = [line for number, opcode in enumerate(OPCODES) for line in _case(number, opcode)]
+    lines = [
+        "def run(vm: Vm) -> bool:",
+        f"    here, budget = vm.at, {POLL_INTERVAL}",
+        "    while True:",
+        "        opcode = here.opcode",
+        *(f"        {line}" for line in cases),
+        "        break",
+        f"    vm.at = here + 1 if vm.status == {PAUSED} else here",
+        "    return False",
+    ]
+    names: dict[str, Any] = {opcode.name: opcode.kernel for opcode in OPCODES}
+    names |= {"__name__": __name__, "Vm": Vm, "Value": Value, "Matcher": Matcher, "Instruction": Instruction}
+    exec("\n".join(lines), names)
+    loop: Callable[[Vm], bool] = outlined(names["run"])
+    return loop
+
+
+run = _make_loop()
+"""From `vm.at` until the status changes; or, and then it returns true, until the poll interval is over."""
+
+
+@kernel
+def link_code(vm: Vm, count: int) -> bool:
+    """Copy the table's code with addresses for operands. False if one is out of range, or the code has no end."""
+    code = Instruction(section(vm.table, CODE))
+    for at in range(count):
+        given, linked, register = Words(code + at), Words(vm.code + at), 0
+        if not within(given[0], OPCODE_COUNT):
+            return False
+        linked[0], (vm.code + at).place = given[0], (code + at).place
+        for index in range(OPERANDS):
+            role, operand, limit = ROLES[OPERANDS * given[0] + index], given[1 + index], 1
+            linked[1 + index] = operand
+            if role == ord("r") or role == ord("w") or role == ord("u"):
+                register, limit, linked[1 + index] = operand, vm.register_count, (vm.registers + operand).address
+            elif role == ord("j") or role == ord("e"):
+                limit, linked[1 + index] = count, (vm.code + operand).address
+            elif role == ord("x"):
+                limit, linked[1 + index] = vm.header.regex_count + 1, (vm.matchers + operand).address
+            elif role == ord("l") or role == ord("s"):
+                limit = 1 + (vm.register_count - register if role == ord("l") else register)
+            elif role == ord("t"):
+                operand, limit = operand & ROW, section_size(vm.table, SHARING) // Shared.item_size
+            elif role == ord("n"):
+                limit = 1 << 56
+            if not within(operand, limit) or role == ord("e") and (code + operand).opcode != ENTER:
+                return False
+    return count > 0 and (code + count - 1).opcode == HALT

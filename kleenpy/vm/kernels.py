@@ -1,0 +1,5 @@
+"""The image of the virtual machine. It reaches its regexes, in other images, through their entries."""
+
+from kleenpy.vm import entries, totals
+
+PARTS = (entries, totals)
