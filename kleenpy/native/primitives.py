@@ -68,6 +68,11 @@ def larger(left: int, right: int) -> int:
 
 
 @primitive
+def folded_product(left: int, right: int) -> int:
+    """The two halves of the unsigned 128-bit product, joined by exclusive or: a step of a hash."""
+
+
+@primitive
 def lowest_bit(mask: int) -> int:
     """The index of the lowest set bit; 64 if there is none."""
 

@@ -5,7 +5,15 @@ from __future__ import annotations
 
 from kleenpy.native.language import imported, inlined, kernel, outlined
 from kleenpy.native.primitives import highest_bit, lowest_bit
-from kleenpy.vm.layout import DIVISION_BY_ZERO, NEGATIVE_BITS, RANDOM_DEGREE, RANDOM_SHUFFLED, Random, Value, Vm
+from kleenpy.vm.layout import (
+    DIVISION_BY_ZERO,
+    NEGATIVE_BITS,
+    RANDOM_DEGREE,
+    RANDOM_SHUFFLED,
+    Random,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import ALL_WHOLE, WORD_RANGE, count_of, number_of, truncated
 from kleenpy.vm.values import fail, set_number
 

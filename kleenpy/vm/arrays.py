@@ -14,14 +14,48 @@ WHOLE, or the text's address and size. A deleted entry stays until the entries a
 from __future__ import annotations
 
 from kleenpy.native.buffer import Buffer
-from kleenpy.native.language import WORD, Bytes, Ints, Pointer, Words, inlined, kernel, outlined
+from kleenpy.native.language import WORD, Bytes, Ints, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, fill, first_bits, folded_product, highest_bit, load, move
 from kleenpy.scan.stage import OUT_OF_MEMORY
 from kleenpy.vm.decimal import append_whole
 from kleenpy.vm.formats import held_text_of, text_of
-from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, INPUT, NUMBER, SCALAR_AS_ARRAY, STRING, UNSET, Array, Block, Cell, Entry, TextCell, Value, Vm
+from kleenpy.vm.layout import (
+    ARRAY,
+    ARRAY_AS_SCALAR,
+    INPUT,
+    NUMBER,
+    SCALAR_AS_ARRAY,
+    STRING,
+    UNSET,
+    Array,
+    Block,
+    Cell,
+    Entry,
+    TextCell,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import EXACT_DIGITS, is_digit, number_of
-from kleenpy.vm.values import DELETED, IS_ARRAY, KIND, KIND_BITS, SHORT, cell_at, drop, empty_array, extended, fail, give_back, new_block, put, put_word, refill, resize, set_built, set_number, set_text, set_view
+from kleenpy.vm.values import (
+    DELETED,
+    IS_ARRAY,
+    KIND,
+    KIND_BITS,
+    cell_at,
+    drop,
+    empty_array,
+    extended,
+    fail,
+    new_block,
+    put,
+    put_word,
+    refill,
+    resize,
+    set_built,
+    set_number,
+    set_text,
+    set_view,
+)
 
 WHOLE = -1
 WHOLE_RANGE = 10.0**EXACT_DIGITS

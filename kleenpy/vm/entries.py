@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.match.regex import close_regex
 from kleenpy.native.buffer import PADDING, release, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Pointer, Words, constant, entry, kernel
+from kleenpy.native.language import WORD, Bytes, Ints, Words, constant, entry, kernel
 from kleenpy.native.primitives import VECTOR, calloc, fill, folded_product, free
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.native.threads import Time, now
@@ -13,7 +13,45 @@ from kleenpy.vm.arrays import WHOLE, array_of, clear_cell, find_cell, set_cell_t
 from kleenpy.vm.control import unwind
 from kleenpy.vm.fields import forget_fields, keep_record
 from kleenpy.vm.interpreter import link_code, run
-from kleenpy.vm.layout import ARGC, ARGV, CLOSED, CODE, FLUSHING, FS, GROUPS, GUARDS, HEADER, IGNORECASE, INPUT, LONGEST_RUN, NAMES, NO_END, PAUSED, REGISTERS, ROLE_COUNT, SECTION_COUNT, SETTING_COUNT, SHARING, STRING, TEXTS, UNSET, WAITING, WRITTEN_FILE, WRITTEN_PIPE, FIXED_COUNT, CURSORS, OWN_BUFFERS, OWN_MATCHERS, OWN_VALUES, Cursor, Header, Instruction, Matcher, Shared, Stream, Value, Vm
+from kleenpy.vm.layout import (
+    ARGC,
+    ARGV,
+    CLOSED,
+    CODE,
+    CURSORS,
+    FIXED_COUNT,
+    FLUSHING,
+    FS,
+    GROUPS,
+    GUARDS,
+    HEADER,
+    IGNORECASE,
+    INPUT,
+    LONGEST_RUN,
+    NAMES,
+    NO_END,
+    OWN_BUFFERS,
+    OWN_MATCHERS,
+    OWN_VALUES,
+    PAUSED,
+    REGISTERS,
+    ROLE_COUNT,
+    SECTION_COUNT,
+    SETTING_COUNT,
+    SHARING,
+    STRING,
+    TEXTS,
+    UNSET,
+    WRITTEN_PIPE,
+    Cursor,
+    Header,
+    Instruction,
+    Matcher,
+    Shared,
+    Stream,
+    Value,
+    Vm,
+)
 from kleenpy.vm.records import reset_loop
 from kleenpy.vm.regexes import forget_computed, strlen
 from kleenpy.vm.settings import apply, assign, choose_reading, clear_registers

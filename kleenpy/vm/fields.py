@@ -13,14 +13,59 @@ from kleenpy.native.primitives import VECTOR, bit_count, equal, fill, first_bits
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.sst.alphabet import LF
 from kleenpy.vm.arrays import WHOLE, array_of, find_cell, make_list, set_cell_text
-from kleenpy.vm.characters import seek_character, walk_characters
+from kleenpy.vm.characters import walk_characters
 from kleenpy.vm.csv import put_column, read_csv_field
 from kleenpy.vm.formats import held_text_of, text_of
-from kleenpy.vm.layout import AT_BLANK_LINE, BAD_WIDTHS, BY_BLANKS, BY_BYTE, BY_CHARACTER, BY_CSV, BY_PATTERN, BY_REGEX, BY_WIDTHS, EDITED, EMPTY_PATTERN, EXPANDED, FIELDWIDTHS, FINDING, FPAT, FS, IN_PLACE, INPUT, NEGATIVE_FIELD, NEGATIVE_NF, NO_END, OFS, SAME_ARRAY, STRING, Array, Cell, Matcher, Splitter, Value, Vm
-from kleenpy.vm.numbers import LARGEST_COUNT, after_spaces, count_of, number_of, read_digits
-from kleenpy.vm.regexes import bind_text, first_match, next_match, test
+from kleenpy.vm.layout import (
+    AT_BLANK_LINE,
+    BAD_WIDTHS,
+    BY_BLANKS,
+    BY_BYTE,
+    BY_CHARACTER,
+    BY_CSV,
+    BY_PATTERN,
+    BY_REGEX,
+    BY_WIDTHS,
+    EDITED,
+    EMPTY_PATTERN,
+    EXPANDED,
+    FIELDWIDTHS,
+    FINDING,
+    FPAT,
+    FS,
+    IN_PLACE,
+    INPUT,
+    NEGATIVE_FIELD,
+    NEGATIVE_NF,
+    NO_END,
+    OFS,
+    SAME_ARRAY,
+    STRING,
+    Array,
+    Cell,
+    Matcher,
+    Splitter,
+    Value,
+    Vm,
+)
+from kleenpy.vm.numbers import LARGEST_COUNT, after_spaces, count_of, read_digits
 from kleenpy.vm.records import cannot_match
-from kleenpy.vm.values import blame, empty_array, fail, make_room, no_text, put, put_word, set_built, set_number, set_text, set_view, store, view
+from kleenpy.vm.regexes import bind_text, first_match, next_match, test
+from kleenpy.vm.values import (
+    blame,
+    empty_array,
+    fail,
+    make_room,
+    no_text,
+    put,
+    put_word,
+    set_built,
+    set_number,
+    set_text,
+    set_view,
+    store,
+    view,
+)
 
 TAB = 9
 BOUNDS_OF_A_VECTOR = (2 * VECTOR + 2) * WORD

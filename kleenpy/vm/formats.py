@@ -9,8 +9,30 @@ from kleenpy.native.search import find_byte
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.characters import append_character, walk_characters
 from kleenpy.vm.decimal import append_float, append_hex_float, append_whole, bits_of, digit_of
-from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, CONVFMT, ENDLESS_FORMAT, FEW_ARGUMENTS, MIXED_ARGUMENTS, NUMBER, STRING, Value, Vm
-from kleenpy.vm.numbers import INF, INFINITY, NAN, WORD_RANGE, count_of, is_digit, is_numeric, number_of, read_digits, truncated
+from kleenpy.vm.layout import (
+    ARRAY,
+    ARRAY_AS_SCALAR,
+    CONVFMT,
+    ENDLESS_FORMAT,
+    FEW_ARGUMENTS,
+    MIXED_ARGUMENTS,
+    NUMBER,
+    STRING,
+    Value,
+    Vm,
+)
+from kleenpy.vm.numbers import (
+    INF,
+    INFINITY,
+    NAN,
+    WORD_RANGE,
+    count_of,
+    is_digit,
+    is_numeric,
+    number_of,
+    read_digits,
+    truncated,
+)
 from kleenpy.vm.values import fail, make_room, no_text, put, put_byte, set_built, set_text
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.native.language import WORD, Words, constant, kernel, outlined
+from kleenpy.native.language import Words, constant, kernel, outlined
 from kleenpy.native.table import section, section_size, within
 from kleenpy.vm.layout import CODE, PAUSED, SHARING, Instruction, Matcher, Shared, Value, Vm
 from kleenpy.vm.opcodes import NUMBERS, OPCODES, OPERANDS, Opcode

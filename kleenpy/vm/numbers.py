@@ -5,8 +5,8 @@ from __future__ import annotations
 
 from kleenpy.native.language import Bytes, Ints, Pointer, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import move
+from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, INPUT, NUMBER, STRING, STRNUM, Value, Vm
 from kleenpy.vm.values import fail, make_room, set_number
-from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, INPUT, NUMBER, STRING, STRNUM, Vm, Value
 
 EXACT_DIGITS = 15  # so many digits, and a power of ten as long, are exact as doubles
 WORD_RANGE = 2.0**63

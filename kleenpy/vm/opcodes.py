@@ -20,7 +20,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from kleenpy.vm import arithmetic, arrays, characters, control, csv, fields, formats, numbers, reader, regexes, settings, sorting, streams, strings, system, totals, values
+from kleenpy.vm import (
+    arithmetic,
+    arrays,
+    control,
+    csv,
+    fields,
+    formats,
+    numbers,
+    reader,
+    regexes,
+    settings,
+    sorting,
+    streams,
+    strings,
+    system,
+    totals,
+    values,
+)
 
 PURE = True
 OPERANDS = 4

@@ -7,9 +7,6 @@ has arguments walks ARGV itself, and asks its host for each file. One that is a 
 
 from __future__ import annotations
 
-import errno
-
-from kleenpy.match.regex import Regex
 from kleenpy.native.buffer import reserve
 from kleenpy.native.language import Bytes, Pointer, constant, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, move
@@ -20,13 +17,53 @@ from kleenpy.vm.arrays import WHOLE, array_of, find_cell, view_cell
 from kleenpy.vm.csv import cut_csv_record
 from kleenpy.vm.fields import forget_fields
 from kleenpy.vm.formats import held_text_of
-from kleenpy.vm.layout import ARGC, ARGIND, ARGV, AT_BLANK_LINE, AT_BYTE, AT_CSV_LINE, CLOSED, ERRNO, EXHAUSTED, FILENAME, FINDING, INPUT, NO_END, OFFERED, OPEN, READ_FILE, READ_PIPE, RS, RT, STRING, TO_CLOSE, TO_END, TO_GIVE_UP, TO_OPEN, UNREADABLE, WAITING, WRITTEN_PIPE, Cutter, Stream, Value, Vm
+from kleenpy.vm.layout import (
+    ARGC,
+    ARGIND,
+    ARGV,
+    AT_BLANK_LINE,
+    AT_BYTE,
+    AT_CSV_LINE,
+    CLOSED,
+    EXHAUSTED,
+    FILENAME,
+    FINDING,
+    INPUT,
+    NO_END,
+    OPEN,
+    READ_FILE,
+    READ_PIPE,
+    RS,
+    RT,
+    STRING,
+    TO_CLOSE,
+    TO_END,
+    TO_GIVE_UP,
+    TO_OPEN,
+    UNREADABLE,
+    WAITING,
+    WRITTEN_PIPE,
+    Cutter,
+    Stream,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import count_of, number_of
 from kleenpy.vm.records import YES, skip_records, take_record
 from kleenpy.vm.regexes import bind_text, first_match, next_match
 from kleenpy.vm.settings import assign_operand, choose_reading, is_assignment
-from kleenpy.vm.streams import end_stream, end_streams, flush_output, flush_streams, last_error, set_errno, should_retry, strerror, stream_named
-from kleenpy.vm.values import blame, no_text, put_byte, set_number, set_text, set_view
+from kleenpy.vm.streams import (
+    end_stream,
+    end_streams,
+    flush_output,
+    flush_streams,
+    last_error,
+    set_errno,
+    should_retry,
+    stream_named,
+    strerror,
+)
+from kleenpy.vm.values import blame, no_text, set_number, set_text, set_view
 
 READ_SIZE = 64 << 10
 # A regex's match is taken as the end of a record once so much text follows, or none is about to.

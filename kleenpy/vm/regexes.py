@@ -17,9 +17,33 @@ from kleenpy.vm.arrays import WHOLE, array_of, find_cell, set_cell_text
 from kleenpy.vm.characters import walk_characters
 from kleenpy.vm.decimal import append_whole
 from kleenpy.vm.formats import held_text_of, text_of
-from kleenpy.vm.layout import BAD_REGEX, IGNORING_CASE, INPUT, NUMBER, OUT_OF_STEPS, RLENGTH, RSTART, STRING, SUBSEP, Array, Matcher, Value, Vm
+from kleenpy.vm.layout import (
+    BAD_REGEX,
+    IGNORING_CASE,
+    INPUT,
+    NUMBER,
+    OUT_OF_STEPS,
+    RLENGTH,
+    RSTART,
+    STRING,
+    SUBSEP,
+    Array,
+    Matcher,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import count_of, is_digit, number_of
-from kleenpy.vm.values import blame, cell_at, empty_array, fail, put, put_byte, set_built, set_number, set_text
+from kleenpy.vm.values import (
+    blame,
+    cell_at,
+    empty_array,
+    fail,
+    put,
+    put_byte,
+    set_built,
+    set_number,
+    set_text,
+)
 
 MOST_COMPUTED = 2048
 OPERATORS = constant(b"\\^$.[]|()*+?{}")

@@ -10,7 +10,35 @@ from kleenpy.sst.alphabet import LF
 from kleenpy.vm.characters import append_character
 from kleenpy.vm.fields import choose_splitting, expand, rejoin, set_field_count
 from kleenpy.vm.formats import text_of
-from kleenpy.vm.layout import APPLIED_COUNT, ARRAY, ARRAY_AS_SCALAR, AT_BLANK_LINE, AT_BYTE, AT_CSV_LINE, AT_REGEX, CONVFMT, FIELDWIDTHS, FNR, FPAT, FS, IGNORECASE, INPUT, NAMES, NF, NO_END, NR, OFS, OPEN, RS, SETTING_COUNT, STRING, REGISTERS, TEXTS, Value, Vm
+from kleenpy.vm.layout import (
+    APPLIED_COUNT,
+    ARRAY,
+    ARRAY_AS_SCALAR,
+    AT_BLANK_LINE,
+    AT_BYTE,
+    AT_CSV_LINE,
+    AT_REGEX,
+    CONVFMT,
+    FIELDWIDTHS,
+    FNR,
+    FPAT,
+    FS,
+    IGNORECASE,
+    INPUT,
+    NAMES,
+    NF,
+    NO_END,
+    NR,
+    OFS,
+    OPEN,
+    REGISTERS,
+    RS,
+    SETTING_COUNT,
+    STRING,
+    TEXTS,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import count_of, is_digit, is_true, number_of, read_digits
 from kleenpy.vm.regexes import strchr, strlen
 from kleenpy.vm.values import fail, put_byte, set_text, unset, view

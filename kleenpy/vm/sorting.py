@@ -9,12 +9,32 @@ from __future__ import annotations
 from kleenpy.native.language import WORD, Bytes, Struct, Words, constant, inline, kernel, outlined
 from kleenpy.native.primitives import fill
 from kleenpy.scan.stage import RUNNING
-from kleenpy.vm.arrays import WHOLE, array_of, copy_array, copy_cell, key_at, make_list, put_key, set_to_key, store_cell, view_cell
+from kleenpy.vm.arrays import (
+    WHOLE,
+    array_of,
+    copy_array,
+    copy_cell,
+    key_at,
+    make_list,
+    put_key,
+    set_to_key,
+    store_cell,
+    view_cell,
+)
 from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import ARRAY, GREATER, LESS, STRING, Array, TextCell, Value, Vm
 from kleenpy.vm.numbers import is_numeric, number_of
 from kleenpy.vm.strings import compare_texts, word_number
-from kleenpy.vm.values import cell_at, empty_array, make_room, new_block, set_built, set_number, set_view, share, unset
+from kleenpy.vm.values import (
+    cell_at,
+    empty_array,
+    new_block,
+    set_built,
+    set_number,
+    set_view,
+    share,
+    unset,
+)
 
 COPY, MERGING, ORDER, STATE_REGISTERS = range(4)
 # An order's number is twice its basis, and one more if it descends.

@@ -17,11 +17,34 @@ from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.arrays import find_cell, key_of_text, remove
 from kleenpy.vm.fields import field_at
 from kleenpy.vm.formats import build_formatted, convert, has_text, held_text_of, text_of
-from kleenpy.vm.layout import APPENDED, CANNOT_OPEN, CANNOT_WRITE, EMPTY, EMPTY_NAME, ERRNO, FLUSHING, HAS_EFFECT, NO_END, OFMT, OFS, ORS, PAUSED, READ_FILE, READ_PIPE, STREAM_TYPES, STRING, WRITTEN_FILE, WRITTEN_PIPE, Stream, Value, Vm
+from kleenpy.vm.layout import (
+    APPENDED,
+    CANNOT_OPEN,
+    CANNOT_WRITE,
+    EMPTY,
+    EMPTY_NAME,
+    ERRNO,
+    FLUSHING,
+    HAS_EFFECT,
+    NO_END,
+    OFMT,
+    OFS,
+    ORS,
+    PAUSED,
+    READ_FILE,
+    READ_PIPE,
+    STREAM_TYPES,
+    STRING,
+    WRITTEN_FILE,
+    WRITTEN_PIPE,
+    Stream,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import read_digits
 from kleenpy.vm.regexes import strlen
 from kleenpy.vm.strings import word_number
-from kleenpy.vm.values import DELETED, blame, cell_at, empty_array, fail, put, put_byte, set_built, set_number
+from kleenpy.vm.values import DELETED, blame, cell_at, empty_array, fail, put, set_built, set_number
 
 STREAM_BUFFER = 32 << 10  # small, since a program may write thousands of files at once
 STDIN, STDOUT, STDERR = range(3)

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from kleenpy.native.buffer import compare
-from kleenpy.native.language import WORD, Bytes, Words, inlined, kernel, outlined
+from kleenpy.native.language import WORD, Bytes, Words, inlined, outlined
 from kleenpy.native.primitives import VECTOR, equal, load, lowest_bit
-from kleenpy.vm.characters import LOWER, ascii_in_case, change_case, is_short_ascii, seek_character, walk_characters
-from kleenpy.vm.formats import has_text, held_text_of, text_of
+from kleenpy.vm.characters import (
+    LOWER,
+    ascii_in_case,
+    change_case,
+    is_short_ascii,
+    seek_character,
+    walk_characters,
+)
+from kleenpy.vm.formats import held_text_of, text_of
 from kleenpy.vm.layout import ARRAY, EQUAL, GREATER, INPUT, LESS, STRING, STRNUM, UNORDERED, Array, Value, Vm
 from kleenpy.vm.numbers import count_of, is_numeric
 from kleenpy.vm.regexes import find_text
-from kleenpy.vm.values import SHORT, append_text, lies_in, set_built, set_number, set_text, set_view, view
+from kleenpy.vm.values import SHORT, append_text, set_built, set_number, set_text, set_view, view
 
 
 @outlined

@@ -9,7 +9,7 @@ from kleenpy.vm.arrays import array_of, find_cell, key_at, key_of_text, set_cell
 from kleenpy.vm.layout import ENVIRON, INPUT, STRING, Value, Vm
 from kleenpy.vm.numbers import LARGEST_COUNT, after_spaces, count_of, is_true, read_digits
 from kleenpy.vm.regexes import strchr, strlen
-from kleenpy.vm.streams import c_int, c_string, may_have_effects
+from kleenpy.vm.streams import c_string, may_have_effects
 from kleenpy.vm.values import DELETED, cell_at, make_room, put, set_built, set_number
 
 PROCESS_NUMBERS = ("pid", "ppid", "pgrpid", "uid", "euid", "gid", "egid")

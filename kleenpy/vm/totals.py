@@ -20,9 +20,59 @@ from kleenpy.native.language import WORD, Bytes, Words, entry, inlined, kernel, 
 from kleenpy.native.primitives import move
 from kleenpy.native.table import section, section_size
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING, Totals
-from kleenpy.vm.arrays import WHOLE, add_to_cell, append_to_cell, array_in, array_of, find_cell, key_at, locate, number_in, put_key, reindex, remove, store_cell, view_cell
+from kleenpy.vm.arrays import (
+    WHOLE,
+    add_to_cell,
+    append_to_cell,
+    array_in,
+    array_of,
+    find_cell,
+    key_at,
+    locate,
+    number_in,
+    put_key,
+    reindex,
+    remove,
+    store_cell,
+    view_cell,
+)
 from kleenpy.vm.fields import choose_splitting, forget_fields, rejoin, resize_fields, set_record
-from kleenpy.vm.layout import ARRAY, AT_REGEX, DAMAGED_TOTALS, READS_FNR, READS_NR, Instruction, CONSTANT, COUNTED, EXPANDED, EXTREME, FIRST_SEEN, GUESSED, IGNORECASE, IN_PLACE, INPUT, JOINED, LAST_SET, LOOKED_UP, NO_END, NUMBER, OPEN, SETTING_COUNT, SHARING, STORED, STRING, STRNUM, SUMMED, UNSET, Array, Cell, Entry, Shared, Value, Vm
+from kleenpy.vm.layout import (
+    ARRAY,
+    AT_REGEX,
+    CONSTANT,
+    COUNTED,
+    DAMAGED_TOTALS,
+    EXPANDED,
+    EXTREME,
+    FIRST_SEEN,
+    GUESSED,
+    IGNORECASE,
+    IN_PLACE,
+    INPUT,
+    JOINED,
+    LAST_SET,
+    LOOKED_UP,
+    NO_END,
+    NUMBER,
+    OPEN,
+    READS_FNR,
+    READS_NR,
+    SETTING_COUNT,
+    SHARING,
+    STORED,
+    STRING,
+    STRNUM,
+    SUMMED,
+    UNSET,
+    Array,
+    Cell,
+    Entry,
+    Instruction,
+    Shared,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import is_numeric, number_of, truncated
 from kleenpy.vm.settings import apply, choose_reading, clear_registers
 from kleenpy.vm.strings import append, compare_values

@@ -70,6 +70,11 @@ class Instructions:
     def larger(self, left: Value, right: Value) -> Value:
         return self._call("llvm.smax.i64", WORD, left, right)
 
+    def folded_product(self, left: Value, right: Value) -> Value:
+        builder, wide = self.builder, ir.IntType(128)
+        product = builder.mul(builder.zext(left, wide), builder.zext(right, wide))
+        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), WORD)
+
     def lowest_bit(self, mask: Value) -> Value:
         return self.builder.cttz(mask, BIT(0))
 
