@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from kleenpy.native.table import pack, unpack
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Protocol
@@ -29,9 +31,29 @@ def load(invocation: Invocation) -> Command:
 
         program = _parse(invocation)
         return Command(ReferenceCommand(program, invocation), *_traits(program))
-    from kleenpy.pipeline.awk_per_record import PerRecord
+    from kleenpy.languages.awk.escapes import assignment
+    from kleenpy.pipeline.programs import cached, identity_of
 
-    return Command(PerRecord(invocation), False, False)
+    operands = filter(None, map(assignment, invocation.argv[1:]))
+    assigned = sorted({name for name, _ in (*invocation.assignments, *operands)})
+    options = invocation.is_csv, invocation.is_csv_out, invocation.bytes
+
+    def compile_table() -> bytes:
+        from kleenpy.languages.awk.lower import lower
+
+        program = _parse(invocation)
+        return pack([bytes(_traits(program)), lower(program, *options, frozenset(assigned))])
+
+    identity = "awk", [identity_of(spec) for spec in invocation.specs], options, invocation.sandbox, assigned
+    return cached(identity, compile_table, lambda data: _open(data, invocation))
+
+
+def _open(data: bytes, invocation: Invocation) -> Command:
+    from kleenpy.languages.awk.stage import AwkType
+    from kleenpy.vm.command import CommandEngine
+
+    (has_effects, edits_in_place), table = unpack(data)
+    return Command(CommandEngine(AwkType(table, invocation)), bool(has_effects), bool(edits_in_place))
 
 
 def _parse(invocation: Invocation) -> Program:

@@ -39,6 +39,7 @@ _TYPES = {
     "row": "sst.stage.RowType",
     "script": "vm.sed.stage.ScriptType",
     "mapper": "match.dictionary.stage.MapperType",
+    "awk": "languages.awk.stage.AwkType",
     "steps": "sft.stage.StepsType",
     "rewriting": "languages.rules.stage.FilterType",
     "monitor": "languages.rules.monitor.stage.MonitorType",

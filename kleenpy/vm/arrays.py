@@ -207,7 +207,9 @@ def reindex(vm: Vm, array: Array, key: int, size: int) -> bool:
             if entry.tag != DELETED:
                 largest = max(largest, entry.key if entry.hash_and_size < 0 else HASH)
     is_direct = largest < min(DIRECT_SPREAD * array.count + DIRECT_SLACK, HASH >> 1)
-    slots = max(FEWEST_SLOTS, 2 << highest_bit(largest + (largest >> 1) if is_direct else 3 * array.count | 1))
+    slots = max(
+        FEWEST_SLOTS, 2 << highest_bit(largest + (largest >> 1) if is_direct else 3 * array.count | 1)
+    )
     if slots > HASH or size > HASH:
         vm.status = OUT_OF_MEMORY
         return False

@@ -5,7 +5,8 @@ Registers come in banks, such as the globals or one function's, whose sizes are 
 
 from __future__ import annotations
 
-from struct import pack as pack_words, iter_unpack
+from struct import iter_unpack
+from struct import pack as pack_words
 
 from kleenpy.native.buffer import PADDING
 from kleenpy.native.language import WORD
@@ -91,10 +92,14 @@ class Assembler:
                 rows.append(pack_words(_VALUE, layout.STRING, 0, len(texts), len(value), 0))
                 texts += value
             else:
-                rows.append(pack_words(_VALUE, layout.UNSET if value is None else layout.NUMBER, value or 0, 0, 0, 0))
+                rows.append(
+                    pack_words(_VALUE, layout.UNSET if value is None else layout.NUMBER, value or 0, 0, 0, 0)
+                )
         code = []
         for name, operands, place in self.code:
-            numbers = [self._number(*pair) for pair in zip(OPCODES[NUMBERS[name]].roles, operands, strict=True)]
+            numbers = [
+                self._number(*pair) for pair in zip(OPCODES[NUMBERS[name]].roles, operands, strict=True)
+            ]
             code += [NUMBERS[name], *numbers, *[0] * (OPERANDS - len(numbers)), place]
         parts = [f"{start} {name}" for start, name in source.parts]
         sections = {
@@ -132,7 +137,10 @@ def _list_cases() -> bytes:
     rows = []
     for point in range(0x80, _LAST_CASED + 1):
         letter = chr(point)
-        lower, upper = letter.lower()[0], next((each for each in (letter.upper(), letter.title()) if len(each) == 1), letter)
+        lower, upper = (
+            letter.lower()[0],
+            next((each for each in (letter.upper(), letter.title()) if len(each) == 1), letter),
+        )
         if lower != letter or upper != letter:
             rows += point, ord(lower), ord(upper)
     return pack_words(f"={len(rows)}i", *rows)
@@ -149,7 +157,10 @@ def disassemble(table: bytes) -> str:
         if index >= len(names):
             text = repr(texts[start : start + size].decode("utf-8", "replace"))
             names.append(text if kind == layout.STRING else f"{number:.17g}" if kind else f"t{index}")
-    source, regex_count = unpack(sections[layout.SOURCE])[0].decode("utf-8", "surrogateescape"), len(sections[layout.GROUPS]) // WORD
+    source, regex_count = (
+        unpack(sections[layout.SOURCE])[0].decode("utf-8", "surrogateescape"),
+        len(sections[layout.GROUPS]) // WORD,
+    )
 
     def shown(role: str, operand: int) -> str:
         if role == "x":
@@ -159,5 +170,7 @@ def disassemble(table: bytes) -> str:
     lines = []
     for at, (number, *operands, place) in enumerate(iter_unpack(f"={OPERANDS + 2}q", sections[layout.CODE])):
         text = ", ".join(map(shown, OPCODES[number].roles, operands))
-        lines.append(f"{at:4}  {OPCODES[number].name:<18} {text:<40} ; line {source.count(chr(10), 0, place) + 1}\n")
+        lines.append(
+            f"{at:4}  {OPCODES[number].name:<18} {text:<40} ; line {source.count(chr(10), 0, place) + 1}\n"
+        )
     return "".join(lines)

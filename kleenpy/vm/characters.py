@@ -39,7 +39,11 @@ def _start_before(text: Bytes, at: int) -> int:
     back = 1
     while back < min(at, WIDEST) and continues(text[at - back]):
         back += 1
-    return at - back if back > 1 and text[at - back] >= 0x80 and decode(text + at - back, back)[1] == back else at - 1
+    return (
+        at - back
+        if back > 1 and text[at - back] >= 0x80 and decode(text + at - back, back)[1] == back
+        else at - 1
+    )
 
 
 @outlined

@@ -9,9 +9,10 @@ from __future__ import annotations
 from kleenpy.native.buffer import reserve
 from kleenpy.native.language import WORD, Words, inlined, outlined
 from kleenpy.scan.stage import OUT_OF_MEMORY
-from kleenpy.vm.layout import ARRAY, NUMBER, TOO_DEEP, UNSET, Block, Instruction, Value, Vm
+from kleenpy.vm.formats import text_of
+from kleenpy.vm.layout import ARRAY, FAULT_COUNT, NUMBER, TOO_DEEP, UNSET, Block, Instruction, Value, Vm
 from kleenpy.vm.numbers import is_true
-from kleenpy.vm.values import SHORT, drop, fail, set_number, store, unset, view
+from kleenpy.vm.values import SHORT, blame, drop, fail, set_number, store, unset, view
 
 
 @inlined
@@ -77,7 +78,9 @@ def enter(vm: Vm, parameters: Value, count: int) -> None:
 
 
 @inlined
-def call(vm: Vm, here: Instruction, entry: Instruction, arguments: Value, count: int, saved: int) -> Instruction:
+def call(
+    vm: Vm, here: Instruction, entry: Instruction, arguments: Value, count: int, saved: int
+) -> Instruction:
     stack = vm.stack
     if vm.depth >= vm.host.call_depth:
         fail(vm, TOO_DEEP)
@@ -89,7 +92,12 @@ def call(vm: Vm, here: Instruction, entry: Instruction, arguments: Value, count:
     stack.size += saved * Value.item_size + WORD
     vm.depth += 1
     for _ in range(saved):
-        top.kind, top.number, top.block, register.block = register.kind, register.number, register.block, Block(0)
+        top.kind, top.number, top.block, register.block = (
+            register.kind,
+            register.number,
+            register.block,
+            Block(0),
+        )
         if top.kind > NUMBER:
             top.text, top.size = register.text, register.size
         top, register = top + 1, register + 1
@@ -143,6 +151,24 @@ def give_result(vm: Vm, here: Instruction, value: Value) -> Instruction:
 
 
 @outlined
-def unwind(vm: Vm) -> None:
-    while vm.depth:
+def unwind_to(vm: Vm, entry: Instruction) -> None:
+    """Go back into the latest call of that function."""
+    while vm.depth and _caller(vm).a != entry.address:
         _pop_frame(vm, _caller(vm))
+
+
+@inlined
+def fail_with(vm: Vm, fault: int) -> None:
+    fail(vm, min(fault, FAULT_COUNT - 1))
+
+
+@outlined
+def fail_on(vm: Vm, culprit: Value, fault: int) -> None:
+    text, size = text_of(vm, culprit)
+    blame(vm, text, size)
+    fail_with(vm, fault)
+
+
+@outlined
+def unwind(vm: Vm) -> None:
+    unwind_to(vm, Instruction(0))

@@ -168,7 +168,9 @@ def append_hex_float(
         dropped = 4 * (HEX_PLACES - precision)
         whole += (1 << dropped - 1) - 1 + (whole >> dropped & 1)
     for place in range(precision + 1):
-        put_byte(buffer, digit_of(whole >> FRACTION_BITS - 4 * place & 15 if place <= HEX_PLACES else 0, letter))
+        put_byte(
+            buffer, digit_of(whole >> FRACTION_BITS - 4 * place & 15 if place <= HEX_PLACES else 0, letter)
+        )
         if place == 0 and (precision > 0 or is_alternate):
             put_byte(buffer, ord("."))
     put_byte(buffer, ord("P") | letter & 0x20)

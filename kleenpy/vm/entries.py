@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
+
 from kleenpy.match.regex import close_regex
 from kleenpy.native.buffer import PADDING, release, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Words, constant, entry, kernel
+from kleenpy.native.language import WORD, Bytes, Ints, Words, constant, entry, imported, kernel
 from kleenpy.native.primitives import VECTOR, calloc, fill, folded_product, free
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.native.threads import Time, now
@@ -60,8 +62,13 @@ from kleenpy.vm.system import import_environment
 from kleenpy.vm.values import IS_ARRAY, empty_array, no_text, put, set_number, set_view, unset
 
 OUTPUT_STEP = 1 << 18  # after so much the machine pauses, so that its output stays in the CPU's cache
+PHYSICAL_PAGES, PAGE_SIZE = os.sysconf_names["SC_PHYS_PAGES"], os.sysconf_names["SC_PAGE_SIZE"]
 OWN_NAME = constant(b"awk".ljust(VECTOR, b"\0"))
 GOLDEN = 0x1E37_79B9_7F4A_7C15
+
+
+@imported
+def sysconf(name: int) -> int: ...  # type: ignore[empty-body]
 
 
 @kernel
@@ -76,7 +83,9 @@ def _are_values_sound(vm: Vm) -> bool:
             return False
     rows, names, count = Shared(section(table, SHARING)), section(table, NAMES), 0
     for index in range(section_size(table, SHARING) // Shared.item_size):
-        if not within((rows + index).register, vm.register_count) or not within((rows + index).role, ROLE_COUNT):
+        if not within((rows + index).register, vm.register_count) or not within(
+            (rows + index).role, ROLE_COUNT
+        ):
             return False
     for index in range(section_size(table, GUARDS) // Ints.item_size):
         if not within(Ints(section(table, GUARDS))[index], vm.header.regex_count):
@@ -96,11 +105,19 @@ def open_vm(vm: Vm, table: Words, size: int) -> int:
     if header.regex_count != regex_count or section_size(table, GROUPS) != regex_count * WORD:
         return FAILED
     vm.table, vm.header, vm.is_bytes, vm.counts_lines = table, header, header.is_bytes, header.is_csv
-    vm.register_count, vm.memory_left = section_size(table, REGISTERS) // Value.item_size, vm.host.memory_limit
+    vm.register_count, vm.memory_left = (
+        section_size(table, REGISTERS) // Value.item_size,
+        vm.host.memory_limit,
+    )
+    if sysconf(PHYSICAL_PAGES) > 0:
+        vm.memory_left = min(vm.memory_left, sysconf(PHYSICAL_PAGES) * sysconf(PAGE_SIZE) // 4 * 3)
     vm.no_array.references, vm.no_array.capacity, vm.descriptor = NO_END, IS_ARRAY, -1
     vm.seeds[0] = folded_product(now(Time(vm.decimal)) ^ GOLDEN, vm.address ^ GOLDEN << 1) | 1
     vm.seeds[1] = folded_product(vm.seeds[0], table.address ^ GOLDEN)
-    vm.code, vm.matchers = Instruction(calloc(count + 1, Instruction.item_size)), Matcher(calloc(regex_count + 1, Matcher.item_size))
+    vm.code, vm.matchers = (
+        Instruction(calloc(count + 1, Instruction.item_size)),
+        Matcher(calloc(regex_count + 1, Matcher.item_size)),
+    )
     vm.registers = Value(calloc(vm.register_count + LONGEST_RUN, Value.item_size))
     if not vm.code or not vm.matchers or not vm.registers:
         return OUT_OF_MEMORY

@@ -81,7 +81,9 @@ def forget_fields(vm: Vm) -> None:
 def _blanks(text: Bytes, size: int) -> int:
     """Whatever lies beyond the text counts as blank."""
     block = load(text)
-    return equal(block, splat(ord(" "))) | equal(block, splat(TAB)) | equal(block, splat(LF)) | ~first_bits(size)
+    return (
+        equal(block, splat(ord(" "))) | equal(block, splat(TAB)) | equal(block, splat(LF)) | ~first_bits(size)
+    )
 
 
 @inlined
@@ -95,8 +97,15 @@ def _edges(splitter: Splitter, text: Bytes, left: int, count: int, by_blanks: bo
 
 
 @inlined
-def _split_by_vectors(vm: Vm, splitter: Splitter, text: Bytes, size: int, wanted: int, by_blanks: bool) -> None:
-    count, at, edges, bounds = splitter.bound_count, splitter.split_at, splitter.edges, Words(splitter.bounds.data)
+def _split_by_vectors(
+    vm: Vm, splitter: Splitter, text: Bytes, size: int, wanted: int, by_blanks: bool
+) -> None:
+    count, at, edges, bounds = (
+        splitter.bound_count,
+        splitter.split_at,
+        splitter.edges,
+        Words(splitter.bounds.data),
+    )
     while True:
         while edges and count < wanted:
             place, edges = at - VECTOR + lowest_bit(edges), edges & edges - 1

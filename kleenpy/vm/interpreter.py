@@ -21,7 +21,11 @@ _CASTS = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instru
 
 
 def _case(number: int, opcode: Opcode) -> list[str]:
-    operands = [f"{_CASTS.get(role, '')}(here.{field})" for role, field in zip(opcode.roles, "abcd", strict=False) if role != "j"]
+    operands = [
+        f"{_CASTS.get(role, '')}(here.{field})"
+        for role, field in zip(opcode.roles, "abcd", strict=False)
+        if role != "j"
+    ]
     chooses_next = opcode.kernel.__annotations__["return"] == "Instruction"
     lines = [f"{opcode.name}({', '.join(['vm', *['here'] * chooses_next, *operands])})"]
     check = [] if opcode.is_pure else ["if vm.status:", "    break"]
@@ -30,7 +34,14 @@ def _case(number: int, opcode: Opcode) -> list[str]:
         lines = [f"following = {lines[0]}", *check, "here = following", *poll]
     elif "j" in opcode.roles:
         jump = ["here = Instruction(here.a)", *poll]
-        lines = [f"jumps = {lines[0]}", *check, "if jumps:", *(f"    {line}" for line in jump), "here += 1", "continue"]
+        lines = [
+            f"jumps = {lines[0]}",
+            *check,
+            "if jumps:",
+            *(f"    {line}" for line in jump),
+            "here += 1",
+            "continue",
+        ]
     else:
         lines += [*check, "here += 1", "continue"]
     return [f"if opcode == {number}:", *(f"    {line}" for line in lines)]
@@ -73,7 +84,11 @@ def link_code(vm: Vm, count: int) -> bool:
             role, operand, limit = ROLES[OPERANDS * given[0] + index], given[1 + index], 1
             linked[1 + index] = operand
             if role == ord("r") or role == ord("w") or role == ord("u"):
-                register, limit, linked[1 + index] = operand, vm.register_count, (vm.registers + operand).address
+                register, limit, linked[1 + index] = (
+                    operand,
+                    vm.register_count,
+                    (vm.registers + operand).address,
+                )
             elif role == ord("j") or role == ord("e"):
                 limit, linked[1 + index] = count, (vm.code + operand).address
             elif role == ord("x"):

@@ -1,4 +1,4 @@
-"""The image of the virtual machine. It reaches its regexes, in other images, through their entries."""
+"""The virtual machine's image. It reaches its regexes, in other images, through their entries."""
 
 from kleenpy.vm import entries, totals
 

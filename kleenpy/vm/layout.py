@@ -106,6 +106,7 @@ SCALAR_AS_ARRAY = _fault("a scalar is used as an array")
 SAME_ARRAY = _fault("the same array is given for the fields and for the separators")
 TOO_DEEP = _fault("functions call each other more than {limit:,} deep")
 MISPLACED_NEXT = _fault("`next` or `nextfile` is reached outside the rules")
+MISPLACED_GETLINE = _fault("in BEGINFILE and ENDFILE, `getline` needs a file or a command to read")
 BAD_WIDTHS = _fault("`{}` is not a value for FIELDWIDTHS")
 BAD_ORDER = _fault("`{}` is neither an order nor a function that compares")
 BAD_REGEX = _fault("the regex `{}` cannot be compiled")
@@ -118,6 +119,7 @@ DAMAGED_TOTALS = _fault("a chunk's totals are damaged")
 HAS_EFFECT = _fault("a chunk that runs ahead may have no effects")
 OPEN_QUOTE = _fault("a quoted field in this record is never closed")
 TEXT_AFTER_QUOTE = _fault("expected a comma or the line's end after a closing quote")
+FAULT_COUNT = len(FAULTS)
 
 # `Shared.role`: what the rules do to a variable, and so what a chunk that runs ahead does with it.
 CONSTANT, LOOKED_UP, GUESSED, LAST_SET, COUNTED, FIRST_SEEN, JOINED, STORED, SUMMED, EXTREME = range(10)
@@ -380,6 +382,7 @@ class Vm(Loop):
     request: int
     argument: int
     has_had_input: int
+    file_start: int  # the records before this input
     descriptor: int  # the output's, if the machine may write there itself; or -1
     bytes_written: int
 

@@ -151,7 +151,9 @@ def to_number_by_prefix(vm: Vm, to: Value, value: Value) -> None:
         text, size = value.text, value.size
         base = 16 if text[1] | 0x20 == ord("x") else 8
         end = read_digits(text, 0, size, 8, size)[1]
-        is_decimal = end < size and (is_digit(text[end]) or text[end] == ord(".") or text[end] | 0x20 == ord("e"))
+        is_decimal = end < size and (
+            is_digit(text[end]) or text[end] == ord(".") or text[end] | 0x20 == ord("e")
+        )
         if base == 16 or not is_decimal:
             number, at = 0.0, 2 if base == 16 else 1
             while at < size and _digit_value(text[at]) < base:

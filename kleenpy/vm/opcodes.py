@@ -17,9 +17,7 @@ any that is not PURE, the interpreter looks at the machine's status.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.vm import (
     arithmetic,
     arrays,
@@ -39,6 +37,11 @@ from kleenpy.vm import (
     values,
 )
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
 PURE = True
 OPERANDS = 4
 
@@ -52,7 +55,8 @@ class Opcode(NamedTuple):
 
 OPCODES = [
     Opcode("HALT", reader.halt, ""),
-    Opcode("FAIL", values.fail, "n"),
+    Opcode("FAIL", control.fail_with, "n"),
+    Opcode("BLAME", control.fail_on, "rn"),
     # Jumps and calls.
     Opcode("JUMP", control.jump, "j", PURE),
     Opcode("IF_TRUE", control.if_true, "jrn"),
@@ -70,6 +74,7 @@ OPCODES = [
     Opcode("CALL", control.call, "euls"),
     Opcode("RETURN", control.give_result, "r"),
     Opcode("UNWIND", control.unwind, "", PURE),
+    Opcode("UNWIND_TO", control.unwind_to, "e", PURE),
     # Values.
     Opcode("VIEW", values.view, "wr", PURE),
     Opcode("STORE", values.store, "wr"),

@@ -101,7 +101,9 @@ def _cut_at_regex(vm: Vm, cutter: Cutter, text: Bytes, size: int, is_last: bool,
     is_found = first_match(vm, matcher, text + first, size - first, cutter.start - first, False)
     while is_found and matcher.spans[0] == matcher.spans[1]:
         is_found = next_match(vm, matcher)
-    cutter.end, cutter.after = (first + matcher.spans[0], first + matcher.spans[1]) if is_found else (size, size)
+    cutter.end, cutter.after = (
+        (first + matcher.spans[0], first + matcher.spans[1]) if is_found else (size, size)
+    )
     cutter.searched = 0 if is_found else held
     return is_last or is_found and (not matcher.regex or is_stalled or size - cutter.after >= LOOK_AHEAD)
 
@@ -221,7 +223,11 @@ def _refill(vm: Vm, stream: Stream) -> int:
     count = read(stream.descriptor, buffer.data + buffer.size, READ_SIZE)
     while should_retry(count):
         count = read(stream.descriptor, buffer.data + buffer.size, READ_SIZE)
-    buffer.size, stream.has_ended, stream.is_stalled = buffer.size + max(count, 0), count <= 0, count < READ_SIZE
+    buffer.size, stream.has_ended, stream.is_stalled = (
+        buffer.size + max(count, 0),
+        count <= 0,
+        count < READ_SIZE,
+    )
     return count
 
 
@@ -234,7 +240,9 @@ def read_stream(vm: Vm, status: Value, to: Value, name: Value, is_command: int) 
             set_errno(vm, strerror(vm.error_number))
         return
     cutter, buffer = stream.cutter, stream.buffer
-    while not buffer.data or not _cut(vm, cutter, buffer.data, buffer.size, stream.has_ended != 0, stream.is_stalled != 0):
+    while not buffer.data or not _cut(
+        vm, cutter, buffer.data, buffer.size, stream.has_ended != 0, stream.is_stalled != 0
+    ):
         if stream.has_ended or vm.status != RUNNING:
             set_number(status, 0.0)
             vm.faulty_stream = stream if vm.fault else Stream(0)
@@ -304,7 +312,7 @@ def open_input(vm: Vm) -> bool:
     vm.input_end, vm.has_offer, vm.is_skipping, vm.has_had_input = NO_END, 0, 0, vm.has_had_input + 1
     vm.searched = vm.cutter.searched = vm.cutter.is_in_quotes = vm.cutter.has_begun = 0
     if not vm.is_speculative:
-        vm.fnr_offset = -vm.records
+        vm.fnr_offset, vm.file_start = -vm.records, vm.records
     vm.has_constants &= ~vm.header.has_file_rules
     if vm.header.has_file_rules:
         set_view(vm.record, INPUT, no_text(vm), 0)

@@ -150,7 +150,7 @@ def bind_text(vm: Vm, matcher: Matcher, text: Bytes, size: int, use: int) -> boo
     key.size = 0
     put_byte(key, vm.wanted_use)
     put(key, text, size)
-    cell = find_cell(vm, vm.computed, key.data.address, key.size, True) 
+    cell = find_cell(vm, vm.computed, key.data.address, key.size, True)
     if key.failed or cell.address == vm.no_cell.address:
         vm.status = OUT_OF_MEMORY
         return False
@@ -239,7 +239,9 @@ def _put_replacement(built: Buffer, text: Bytes, size: int, found: Bytes, found_
 
 
 @inlined
-def _substitute(vm: Vm, count: Value, matcher: Matcher, target: Value, replacement: Value, is_global: bool) -> None:
+def _substitute(
+    vm: Vm, count: Value, matcher: Matcher, target: Value, replacement: Value, is_global: bool
+) -> None:
     text, size = held_text_of(vm, target, vm.held)
     new, new_size = text_of(vm, replacement)
     is_plain = find_byte(new, 0, new_size, AMPERSAND) + find_byte(new, 0, new_size, BACKSLASH) == 2 * new_size
@@ -283,7 +285,11 @@ def _put_groups(built: Buffer, template: Bytes, size: int, matcher: Matcher, tex
         if group < 0:
             put_byte(built, byte)
         elif group <= matcher.group_count and matcher.spans[2 * group] >= 0:
-            put(built, text + matcher.spans[2 * group], matcher.spans[2 * group + 1] - matcher.spans[2 * group])
+            put(
+                built,
+                text + matcher.spans[2 * group],
+                matcher.spans[2 * group + 1] - matcher.spans[2 * group],
+            )
 
 
 @outlined

@@ -109,7 +109,9 @@ def is_assignment(text: Bytes, size: int) -> bool:
     end = find_byte(text, 0, size, ord("="))
     for at in range(end):
         letter = text[at] | 0x20
-        if not (letter >= ord("a") and letter <= ord("z") or text[at] == ord("_") or at > 0 and is_digit(text[at])):
+        if not (
+            letter >= ord("a") and letter <= ord("z") or text[at] == ord("_") or at > 0 and is_digit(text[at])
+        ):
             return False
     return end > 0 and end < size
 
@@ -138,7 +140,9 @@ def _put_escape(buffer: Buffer, text: Bytes, at: int, size: int) -> int:
     code, end = read_digits(text, at + is_hex, size, 16 if is_hex else 8, most)
     if end == at + is_hex:
         if letter != LF:
-            put_byte(buffer, FIRST_CONTROL + control.address - CONTROLS.address if control and letter else letter)
+            put_byte(
+                buffer, FIRST_CONTROL + control.address - CONTROLS.address if control and letter else letter
+            )
         return at + 1
     if letter == ord("u"):
         append_character(buffer, ord("?") if code > LAST_CHARACTER or code >> 11 == 0xD800 >> 11 else code)

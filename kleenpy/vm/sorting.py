@@ -38,7 +38,9 @@ from kleenpy.vm.values import (
 
 COPY, MERGING, ORDER, STATE_REGISTERS = range(4)
 # An order's number is twice its basis, and one more if it descends.
-BY_INDEX_TEXT, BY_INDEX_NUMBER, BY_VALUE_TYPE, BY_VALUE_TEXT, BY_VALUE_NUMBER, UNSORTED, BY_FUNCTION = range(7)
+BY_INDEX_TEXT, BY_INDEX_NUMBER, BY_VALUE_TYPE, BY_VALUE_TEXT, BY_VALUE_NUMBER, UNSORTED, BY_FUNCTION = range(
+    7
+)
 ORDERS = constant(
     b"@ind_str_asc @ind_str_desc @ind_num_asc @ind_num_desc @val_type_asc @val_type_desc "
     b"@val_str_asc @val_str_desc @val_num_asc @val_num_desc @unsorted "
@@ -165,7 +167,9 @@ def sort(vm: Vm, state: Value, arguments: Value) -> bool:
                     share(vm, arguments + 2 * side + 1, vm.scratch)
                 merging.is_asking = 1
                 return False
-        merging.positions[count - merging.half + merging.merged] = runs[merging.right if takes_right else merging.left]
+        merging.positions[count - merging.half + merging.merged] = runs[
+            merging.right if takes_right else merging.left
+        ]
         merging.right, merging.left = merging.right + takes_right, merging.left + 1 - takes_right
         merging.merged += 1
     return True
@@ -203,7 +207,10 @@ def store_sorted(vm: Vm, count: Value, holder: Value, state: Value, takes_keys: 
             key, size = key_at(array, position)
             set_to_key(vm, vm.held, key, size)
             store_cell(vm, cell_at(to, index), vm.held)
-        elif cell_at(array, position).tag != ARRAY or TextCell(cell_at(array, position)).block.address != to.address:
+        elif (
+            cell_at(array, position).tag != ARRAY
+            or TextCell(cell_at(array, position)).block.address != to.address
+        ):
             copy_cell(vm, cell_at(to, index), cell_at(array, position), True)
     set_number(count, float(array.count))
     _end_sort(vm, state)

@@ -11,7 +11,7 @@ from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.match.regex import Regex
 from kleenpy.native import image
 from kleenpy.native.buffer import PADDING
-from kleenpy.native.language import WORD, Words
+from kleenpy.native.language import Words
 from kleenpy.native.table import pack, unpack
 from kleenpy.scan.memory import address_of
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY
@@ -78,7 +78,11 @@ class VmType(StageType):
         host.call_depth, host.memory_limit = limits.AWK_CALL_DEPTH, limits.AWK_MEMORY
         if self.may_compile:
             self.let_compile(host)
-        vm.host, vm.regexes, vm.regex_count = host, runner.new(Regex, len(self.regex_tables)), len(self.regex_tables)
+        vm.host, vm.regexes, vm.regex_count = (
+            host,
+            runner.new(Regex, len(self.regex_tables)),
+            len(self.regex_tables),
+        )
         for index, table in enumerate(self.regex_tables):
             from kleenpy.match.opening import open_regex
 
@@ -120,7 +124,9 @@ class VmType(StageType):
                 raise error
             return self._placed(vm, error.message, source)
         culprit, reason = os.fsdecode(bytes_in(vm.culprit)[:_SHOWN_BYTES]), os.strerror(vm.error_number)
-        return self._placed(vm, layout.FAULTS[vm.fault].format(culprit, reason=reason, limit=limits.AWK_CALL_DEPTH), source)
+        return self._placed(
+            vm, layout.FAULTS[vm.fault].format(culprit, reason=reason, limit=limits.AWK_CALL_DEPTH), source
+        )
 
     def _placed(self, vm: Vm, message: str, input_name: str) -> KleenError:
         record = vm.records - vm.file_start if vm.has_had_input else 0
@@ -129,7 +135,9 @@ class VmType(StageType):
     def _source(self) -> Source:
         from kleenpy.base.source import Source
 
-        text, *parts = (part.decode("utf-8", "surrogateescape") for part in unpack(self.sections[layout.SOURCE]))
+        text, *parts = (
+            part.decode("utf-8", "surrogateescape") for part in unpack(self.sections[layout.SOURCE])
+        )
         source = Source("", text)
         source.parts = [(int(start), name) for start, _, name in (part.partition(" ") for part in parts)]
         return source
@@ -142,8 +150,15 @@ class VmType(StageType):
         skipping = ", skipping the records that cannot match" if machines and machines[0].guard_count else ""
         rows = [("instructions", str(len(self.sections[layout.CODE]) // Instruction.item_size))]
         rows += [*regex_stats(self.regex_tables, regexes), ("path", f"native virtual machine{skipping}")]
-        names, sharing = self.sections[layout.NAMES].decode().split("\0"), memoryview(self.sections[layout.SHARING]).cast("q")
-        if totals := [names[register] for register, role in zip(sharing[::3], sharing[1::3], strict=True) if role > layout.LAST_SET]:
+        names, sharing = (
+            self.sections[layout.NAMES].decode().split("\0"),
+            memoryview(self.sections[layout.SHARING]).cast("q"),
+        )
+        if totals := [
+            names[register]
+            for register, role in zip(sharing[::3], sharing[1::3], strict=True)
+            if role > layout.LAST_SET
+        ]:
             rows.append(("totals", ", ".join(totals)))
         if self.can_speculate and self.why_in_sequence:
             rows.append(("speculated", f"the program {self.why_in_sequence}"))

@@ -213,7 +213,10 @@ def _flush_all(vm: Vm) -> bool:
 
 @kernel
 def _standard_descriptor(text: Bytes, size: int, is_read: bool) -> int:
-    number, folder = word_number(text, size, INPUT_NAMES if is_read else OUTPUT_NAMES), strlen(DESCRIPTOR_FOLDER)
+    number, folder = (
+        word_number(text, size, INPUT_NAMES if is_read else OUTPUT_NAMES),
+        strlen(DESCRIPTOR_FOLDER),
+    )
     if number >= 0:
         return STDIN if is_read else max(number, STDOUT)
     if size > folder and compare(text, folder, DESCRIPTOR_FOLDER, folder) == 0:
@@ -364,7 +367,9 @@ def print_formatted(vm: Vm, values: Value, count: int) -> None:
 @outlined
 def redirect(vm: Vm, name: Value, redirection: int) -> None:
     """Until END_REDIRECT, which follows with no jump between."""
-    stream = stream_named(vm, name, redirection if redirection == WRITTEN_PIPE or redirection == APPENDED else WRITTEN_FILE)
+    stream = stream_named(
+        vm, name, redirection if redirection == WRITTEN_PIPE or redirection == APPENDED else WRITTEN_FILE
+    )
     if not stream:
         text, size = text_of(vm, name)
         blame(vm, text, size)

@@ -111,7 +111,9 @@ def substring(vm: Vm, to: Value, whole: Value, first: Value, count: Value) -> No
     start = seek_character(vm, text, size, skipped)[0]
     rest = size - start
     if most < rest:
-        rest = most if is_short_ascii(text + start, most) else walk_characters(vm, text + start, rest, most)[0]
+        rest = (
+            most if is_short_ascii(text + start, most) else walk_characters(vm, text + start, rest, most)[0]
+        )
     set_view(to, STRING, text + start, rest)
 
 

@@ -74,8 +74,12 @@ def format_time(vm: Vm, to: Value, form: Value, seconds: Value, is_utc: Value) -
     is_universal, text = is_true(vm, is_utc), c_string(vm, vm.folded, form)
     parts, moment, built = _time_parts(vm), vm.decimal.limbs, vm.built
     moment[0], built.size, capacity = count_of(seconds.number), 0, 256
-    if max(moment[0], -moment[0]) < LARGEST_COUNT and (gmtime_r(moment, parts) if is_universal else localtime_r(moment, parts)):
-        while not built.size and capacity <= MOST_EXPANSION * vm.folded.size and make_room(vm, built, capacity):
+    if max(moment[0], -moment[0]) < LARGEST_COUNT and (
+        gmtime_r(moment, parts) if is_universal else localtime_r(moment, parts)
+    ):
+        while (
+            not built.size and capacity <= MOST_EXPANSION * vm.folded.size and make_room(vm, built, capacity)
+        ):
             built.size, capacity = strftime(built.data, capacity, text, parts), 4 * capacity
     set_built(vm, to, STRING)
 
@@ -102,7 +106,15 @@ def get_process_number(vm: Vm, to: Value, which: int) -> None:
     if which <= PGRPID:
         number = getpid() if which == PID else getppid() if which == PPID else getpgrp()
     else:
-        number = getuid() if which == UID else geteuid() if which == EUID else getgid() if which == GID else getegid()
+        number = (
+            getuid()
+            if which == UID
+            else geteuid()
+            if which == EUID
+            else getgid()
+            if which == GID
+            else getegid()
+        )
     set_number(to, float(number & 0xFFFF_FFFF))
 
 

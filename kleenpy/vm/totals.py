@@ -189,7 +189,11 @@ def _constant_count(vm: Vm) -> int:
 
 @kernel
 def _is_count(number: float, role: int) -> bool:
-    return number < EXACT_TOTAL and number > (-1.0 if role == FIRST_SEEN else -EXACT_TOTAL) and truncated(number) == number
+    return (
+        number < EXACT_TOTAL
+        and number > (-1.0 if role == FIRST_SEEN else -EXACT_TOTAL)
+        and truncated(number) == number
+    )
 
 
 @kernel
@@ -256,7 +260,13 @@ def _take_state(vm: Vm) -> None:
 def _is_between_records(vm: Vm) -> bool:
     at = (vm.at.address - vm.code.address) // Instruction.item_size
     is_reading = vm.input_state == OPEN and vm.input_end == NO_END and not vm.is_skipping
-    return is_reading and at >= vm.header.rules and at < vm.header.rules_end and vm.status == RUNNING and not vm.is_busy
+    return (
+        is_reading
+        and at >= vm.header.rules
+        and at < vm.header.rules_end
+        and vm.status == RUNNING
+        and not vm.is_busy
+    )
 
 
 @entry
@@ -394,7 +404,10 @@ def _replay(vm: Vm) -> None:
         row = rows + min(item & ROW, count - 1)
         holder, cell, place = vm.registers + row.register, Cell(0), places
         if row.is_array:
-            place = places + min(places[min(item & ROW, count - 1)] + max(item >> POSITION_SHIFT, 0), vm.journal.size // WORD - 1)
+            place = places + min(
+                places[min(item & ROW, count - 1)] + max(item >> POSITION_SHIFT, 0),
+                vm.journal.size // WORD - 1,
+            )
             cell = cell_at(Array(holder.text), place[0] >> 1)
         if row.role == SUMMED:
             addend = Cell(_take(vm, WORD) - WORD).number
@@ -477,7 +490,8 @@ def if_speculative(vm: Vm) -> bool:
 
 @inlined
 def _with_position(vm: Vm, holder: Value, subscript: Value, item: int) -> int:
-    if not (_rows(vm)[0] + (item & ROW)).is_array:
+    rows, _ = _rows(vm)
+    if not (rows + (item & ROW)).is_array:
         return item
     cell = locate(vm, holder, subscript, True)
     return item | _position_of(Array(holder.text), cell) << POSITION_SHIFT if vm.status == RUNNING else item

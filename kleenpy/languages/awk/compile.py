@@ -1,6 +1,5 @@
 """An awk program as a stage of a pipeline."""
 
-from kleenpy.base.errors import KleenError
 from kleenpy.base.settings import Settings
 from kleenpy.base.source import Source
 from kleenpy.languages.awk.parser import parse
@@ -14,7 +13,9 @@ class AwkStage(CompiledStage):
         check_stage(self.program)
 
     def table(self) -> tuple[str, bytes]:
-        raise KleenError("awk as a stage needs --engine reference")
+        from kleenpy.languages.awk.lower import lower
+
+        return "awk", lower(self.program, byte_mode=self.byte_mode)
 
     def interpreter(self, settings: Settings) -> Interpreter:
         from kleenpy.languages.awk.reference.engine import ReferenceStage

@@ -95,7 +95,7 @@ class _Walk:
         self.returned: _Known = None
         self.active: set[object] = set()
         self.finished: dict[object, _Known] = {}
-        self.loops_may_call = _may_sort_by_function(program)
+        self.loops_may_call = may_sort_by_function(program)
 
     def statement(self, node: Node, known: _Known) -> _Known:
         if update := update_of(node):
@@ -289,7 +289,7 @@ def _is_built_in_order(node: Node) -> bool:
     return isinstance(node, tree.Constant) and isinstance(node.value, bytes) and node.value[:1] in b"@"
 
 
-def _may_sort_by_function(program: Program) -> bool:
+def may_sort_by_function(program: Program) -> bool:
     if not program.functions or "PROCINFO" not in program.shapes:
         return False
     return any(

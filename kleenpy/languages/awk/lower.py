@@ -1,9 +1,9 @@
 """Lowers an awk program to a table for the virtual machine: its statements, and the loop over its input.
 
-    BEGIN
-    next input:  CALL the part that runs ENDFILE, opens the next input and runs BEGINFILE; or go to END
-    read:        READ, and go to the rules, which come back here; at this input's end, go to `next input`
-    END, and HALT
+BEGIN
+next input:  CALL the part that runs ENDFILE, opens the next input and runs BEGINFILE; or go to END
+read:        READ, and go to the rules, which come back here; at this input's end, go to `next input`
+END, and HALT
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from kleenpy.languages.awk import tree, updates
 from kleenpy.languages.awk.lower_builtins import IN_END, IN_FILE_RULES, IN_RULES, TIME_FORMAT, Builtins
 from kleenpy.languages.awk.lower_expressions import OUTCOMES, constant_field
 from kleenpy.languages.awk.lower_totals import Sharing
-from kleenpy.languages.awk.lower_types import MAIN, NEXT_INPUT, Types, is_global
+from kleenpy.languages.awk.lower_types import NEXT_INPUT, Types, is_global
 from kleenpy.languages.awk.tree import Block, Constant, Element, Field, Node, Program, Variable
 from kleenpy.vm import layout, sorting, system, totals
 from kleenpy.vm.assembler import Label, Register
@@ -41,12 +41,17 @@ def lower(
 
 
 class _Lowering(Builtins):
-    def __init__(self, program: Program, types: Types, byte_mode: bool, is_csv: bool, is_csv_out: bool) -> None:
+    def __init__(
+        self, program: Program, types: Types, byte_mode: bool, is_csv: bool, is_csv_out: bool
+    ) -> None:
         super().__init__(program, types, byte_mode)
         self.is_csv, self.is_csv_out = is_csv, is_csv_out
         self.shared = Sharing(program, types)
         self.rows = {name: row for row, name in enumerate(self.shared.roles)}
-        self.sharing = [(self.variable(name), role, program.shapes.get(name) == tree.ARRAY) for name, role in self.shared.roles.items()]
+        self.sharing = [
+            (self.variable(name), role, program.shapes.get(name) == tree.ARRAY)
+            for name, role in self.shared.roles.items()
+        ]
         self.reading, self.ending, self.halting, self.checking = Label(), Label(), Label(), Label()
         self.breaks: list[Label] = []
         self.continues: list[Label] = []
@@ -90,7 +95,9 @@ class _Lowering(Builtins):
             is_repeatable="PROCINFO" not in program.shapes and not any(map(_is_unrepeatable, everything)),
             numbers_records=reads[0] * layout.READS_NR + reads[1] * layout.READS_FNR,
             has_file_rules=bool(program.begin_file.statements or program.end_file.statements),
-            keeps_record=any(isinstance(node, Field | tree.Regex) or is_global(node, "NF") for node in ending),
+            keeps_record=any(
+                isinstance(node, Field | tree.Regex) or is_global(node, "NF") for node in ending
+            ),
             keeps_terminator="RT" in program.shapes,
             reads_environment="ENVIRON" in program.shapes,
             computes_regexes=self.computes_regexes,
@@ -117,12 +124,12 @@ class _Lowering(Builtins):
         for which, name in enumerate(system.PROCESS_NUMBERS):
             self.emit("PROCESS_NUMBER", number, which)
             self.emit("SET_ELEMENT", procinfo, self.constant(name.encode()), number)
-        for key, value in ({b"CSV": 1.0} if self.is_csv else {}) | _PROCINFO and [*[(b"CSV", 1.0)] * self.is_csv, *_PROCINFO.items()]:
+        for key, value in [*[(b"CSV", 1.0)] * self.is_csv, *_PROCINFO.items()]:
             self.emit("SET_ELEMENT", procinfo, self.constant(key), self.constant(value))
 
     def _main_loop(self) -> int:
         """Returns the end of the instructions that wait for a record."""
-        rules, opening, exhausted = Label(), Label(), Label()
+        rules, opening = Label(), Label()
         self._set(IN_RULES, 1.0)
         self.emit("JUMP", self.reading)
         self.mark(rules)
@@ -187,7 +194,9 @@ class _Lowering(Builtins):
         (value,) = self.operands(update.values, "n" if is_sum else "v", (update.target,))
         _, holder, key = self.place_of(update.target)
         if is_sum:
-            self.emit("JOURNAL_ADDEND", holder, key, value, item | totals.SUBTRACTS * (update.operator == "-"))
+            self.emit(
+                "JOURNAL_ADDEND", holder, key, value, item | totals.SUBTRACTS * (update.operator == "-")
+            )
         else:
             how = OUTCOMES[update.operator] << totals.HOW_SHIFT | totals.OR_ABSENT * update.or_absent
             self.emit("JOURNAL_CANDIDATE", holder, key, value, item | how)
@@ -261,7 +270,9 @@ class _Lowering(Builtins):
         keyword = node.keyword if isinstance(node, tree.Jump) else ""
         if keyword == "next" and self.block is self.program.rules:
             return self.reading
-        return self.breaks[-1] if keyword == "break" else self.continues[-1] if keyword == "continue" else None
+        return (
+            self.breaks[-1] if keyword == "break" else self.continues[-1] if keyword == "continue" else None
+        )
 
     def _jump(self, node: Node, keyword: str) -> None:
         if target := self._plain_jump(node):
@@ -300,7 +311,9 @@ class _Lowering(Builtins):
                 tree.Assign(_, "+", Variable() as counter, Constant() | Variable() as step),
                 tree.Compare(_, "<" | "<=" as operator, left, Constant() | Variable() as bound),
             ) if (
-                updates.same(left, counter) and self.is_plain(counter) and all(map(self.is_numeric, (counter, step, bound)))
+                updates.same(left, counter)
+                and self.is_plain(counter)
+                and all(map(self.is_numeric, (counter, step, bound)))
                 and node.step not in self.shared.updates
             ):
                 used, opcode = self.used, "STEP_IF_LESS" if operator == "<" else "STEP_IF_AT_MOST"
@@ -315,7 +328,9 @@ class _Lowering(Builtins):
         if "PROCINFO" in self.types.all_changed:
             procinfo, key = self.variable("PROCINFO"), self.constant(b"sorted_in")
             self.emit("IF_MEMBER", unsorted := Label(), procinfo, key, False)
-            state = self.sort(node.at, array, self.result(node.at, None, "ELEMENT", procinfo, key), sorting.UNSORTED)
+            state = self.sort(
+                node.at, array, self.result(node.at, None, "ELEMENT", procinfo, key), sorting.UNSORTED
+            )
             self.emit("LIST_SORTED_KEYS", keys, state)
             self.emit("JUMP", stepping)
             self.mark(unsorted)
@@ -350,10 +365,15 @@ class _Lowering(Builtins):
         is_steady = not any(map(self.types.has_effects, (*operands, *later))) and not self.is_csv_out
         fields = [constant_field(each) if is_steady else None for each in operands]
         others = [each for each, field in zip(operands, fields, strict=True) if field is None]
-        registers = [self.run_of(operands, later)] if node.is_formatted else self.operands(others, later=later)
+        registers = (
+            [self.run_of(operands, later)] if node.is_formatted else self.operands(others, later=later)
+        )
         if self.is_csv_out and not node.is_formatted:
             pairs = zip(operands, registers, strict=True)
-            registers = [value if constant_field(each) == 0 else self.result(node.at, None, "QUOTE", value) for each, value in pairs]
+            registers = [
+                value if constant_field(each) == 0 else self.result(node.at, None, "QUOTE", value)
+                for each, value in pairs
+            ]
         for destination in later:
             name, self.place = self.value(destination), node.at
             if node.redirection == "|":
@@ -384,7 +404,9 @@ class _Lowering(Builtins):
         """Regexes without a match of which the condition is false, and has done nothing."""
         match node:
             case tree.Regex() | tree.Match(_, Field(_, Constant(_, 0.0))):
-                number = self.constant_matcher(node.regex if isinstance(node, tree.Match) else node, layout.TESTING)
+                number = self.constant_matcher(
+                    node.regex if isinstance(node, tree.Match) else node, layout.TESTING
+                )
                 return None if number is None else [number]
             case tree.Logical(_, "&&", left, right):
                 return self._needs(left) or (self._needs(right) if self._is_harmless(left) else None)

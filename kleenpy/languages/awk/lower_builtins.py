@@ -57,7 +57,13 @@ class Builtins(Expressions):
         match name:
             case "tolower" | "toupper":
                 self.needs_cases = True
-                return self.result(at, to, "IN_CASE", self.value(arguments[0]), characters.LOWER if name == "tolower" else characters.UPPER)
+                return self.result(
+                    at,
+                    to,
+                    "IN_CASE",
+                    self.value(arguments[0]),
+                    characters.LOWER if name == "tolower" else characters.UPPER,
+                )
             case "sprintf":
                 return self.result(at, to, "SPRINTF", self.run_of(arguments), len(arguments))
             case "isarray":
@@ -80,7 +86,9 @@ class Builtins(Expressions):
                 rest = self.run_of(arguments[1:])
                 return self.result(at, to, "GENSUB", self.matcher(arguments[0], layout.CAPTURING, text), rest)
         source, destination, order = self.operands(arguments, "aav")
-        state = self.sort(at, source, order, sorting.BY_VALUE_TYPE if name == "asort" else sorting.BY_INDEX_TEXT)
+        state = self.sort(
+            at, source, order, sorting.BY_VALUE_TYPE if name == "asort" else sorting.BY_INDEX_TEXT
+        )
         return self.result(at, None, "STORE_SORTED", destination, state, name == "asorti")
 
     def _with_defaults(self, call: tree.Builtin) -> list[Node]:
@@ -100,7 +108,9 @@ class Builtins(Expressions):
 
     def _apart_from_arrays(self, node: Node, register: Register) -> Register:
         """A text that may lie in the array that is about to be emptied."""
-        return self.kept(register) if any(isinstance(each, Element) for each in tree.nodes(node)) else register
+        return (
+            self.kept(register) if any(isinstance(each, Element) for each in tree.nodes(node)) else register
+        )
 
     def _split(self, at: int, by_pattern: bool, arguments: Sequence[Node]) -> Register:
         given = arguments[2] if arguments[2:] else Variable(at, "FPAT" if by_pattern else "FS")
@@ -116,18 +126,26 @@ class Builtins(Expressions):
             self.emit("SPLIT_BY", matcher, mode)
         else:
             self.computes_regexes |= needs_regex and (by_pattern or len(arguments) > 2)
-            self.emit("SPLIT_BY_TEXT", separator, layout.BY_CSV if self.is_csv and not by_pattern and len(arguments) == 2 else mode)
+            self.emit(
+                "SPLIT_BY_TEXT",
+                separator,
+                layout.BY_CSV if self.is_csv and not by_pattern and len(arguments) == 2 else mode,
+            )
         count = self.result(at, None, "SPLIT", array, text)
         for holder in between:
             self.emit("STORE_SEPARATORS", holder, text, array)
         return count
 
     def _match(self, at: int, arguments: Sequence[Node]) -> Register:
-        text, regex, *groups = self.operands((arguments[0], self.regex_text(arguments[1]), *arguments[2:]), "vva")
+        text, regex, *groups = self.operands(
+            (arguments[0], self.regex_text(arguments[1]), *arguments[2:]), "vva"
+        )
         if not groups:
             return self.result(at, None, "MATCH", self.matcher(arguments[1], layout.FINDING, regex), text)
         text = self.kept(text)
-        return self.result(at, None, "MATCH_INTO", self.matcher(arguments[1], layout.CAPTURING, regex), text, *groups)
+        return self.result(
+            at, None, "MATCH_INTO", self.matcher(arguments[1], layout.CAPTURING, regex), text, *groups
+        )
 
     def _substitute(self, at: int, is_global: bool, regex: Node, replacement: Node, target: Node) -> Register:
         text, new = self.operands((self.regex_text(regex), replacement), later=(target,))

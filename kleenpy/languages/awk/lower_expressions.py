@@ -24,7 +24,14 @@ if TYPE_CHECKING:
     Place = tuple[Node, Register, Register]  # with its array and subscript, or with its field's number twice
 
 _ARITHMETIC = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "%": "MODULO", "^": "POWER"}
-OUTCOMES = {"<": LESS, "<=": LESS | EQUAL, "==": EQUAL, "!=": LESS | GREATER | UNORDERED, ">=": GREATER | EQUAL, ">": GREATER}
+OUTCOMES = {
+    "<": LESS,
+    "<=": LESS | EQUAL,
+    "==": EQUAL,
+    "!=": LESS | GREATER | UNORDERED,
+    ">=": GREATER | EQUAL,
+    ">": GREATER,
+}
 _ANY_OUTCOME = LESS | EQUAL | GREATER | UNORDERED
 _NUMBER_TESTS = {"<": "LESS", "<=": "AT_MOST", ">": "LESS", ">=": "AT_MOST", "==": "EQUAL", "!=": "EQUAL"}
 _APPLIED = {name: number for number, name in enumerate(layout.FIXED) if number < layout.APPLIED_COUNT}
@@ -83,7 +90,9 @@ class Expressions(Assembler):
         is_temporary = register[0] is self.frame and register[1] >= self.first_temporary
         if register[0] is self.constants or is_temporary and is_numeric:
             return register
-        return self.result(self.place, register if is_temporary else None, "COPY_NUMBER" if is_numeric else "SHARE", register)
+        return self.result(
+            self.place, register if is_temporary else None, "COPY_NUMBER" if is_numeric else "SHARE", register
+        )
 
     def operands(self, nodes: Sequence[Node], kinds: str = "", later: Sequence[Node] = ()) -> list[Register]:
         """In order. A kind is `n` for a number, `a` for an array, or else a value."""
@@ -91,7 +100,9 @@ class Expressions(Assembler):
         last = max((index for index, node in enumerate(every) if self.types.has_effects(node)), default=0)
         registers = []
         for index, (node, kind) in enumerate(zip(nodes, kinds.ljust(len(nodes)), strict=False)):
-            register = self.number(node) if kind == "n" else self.array(node) if kind == "a" else self.value(node)
+            register = (
+                self.number(node) if kind == "n" else self.array(node) if kind == "a" else self.value(node)
+            )
             if index < last and not (kind == "a" and isinstance(node, Variable)):
                 register = self.kept(register, kind == "n" or self.is_numeric(node))
             registers.append(register)
@@ -127,7 +138,11 @@ class Expressions(Assembler):
                 return self.constant(value)
             case Variable() | Field() | Element():
                 if (number := constant_field(node)) is not None:
-                    return self.result(at, to, "FIELD_AT", number, self.furthest) if number else self.result(at, to, "RECORD")
+                    return (
+                        self.result(at, to, "FIELD_AT", number, self.furthest)
+                        if number
+                        else self.result(at, to, "RECORD")
+                    )
                 return self.load(self.place_of(node), to)
             case tree.Arithmetic(_, operator, left, right):
                 used, registers = self.used, self.operands((left, right), "nn")
@@ -187,7 +202,9 @@ class Expressions(Assembler):
             case tree.Compare(at, operator, left, right):
                 are_numbers = self.is_numeric(left) and self.is_numeric(right)
                 self.compare(at, operator, *self.operands((left, right)), are_numbers, wanted, label)
-            case tree.Regex() | tree.Match(_, Field(_, Constant(_, 0.0)), tree.Regex() | Constant() | Variable()):
+            case tree.Regex() | tree.Match(
+                _, Field(_, Constant(_, 0.0)), tree.Regex() | Constant() | Variable()
+            ):
                 matcher = self.matcher(node.regex if isinstance(node, tree.Match) else node, layout.TESTING)
                 self.emit("IF_RECORD_MATCHES", label, matcher, wanted)
             case tree.Match(_, text, regex):
@@ -201,7 +218,16 @@ class Expressions(Assembler):
                 self.emit("IF_TRUE", label, self.value(node), wanted)
         self.used = used
 
-    def compare(self, at: int, operator: str, left: Register, right: Register, are_numbers: bool, wanted: bool, label: Label) -> None:
+    def compare(
+        self,
+        at: int,
+        operator: str,
+        left: Register,
+        right: Register,
+        are_numbers: bool,
+        wanted: bool,
+        label: Label,
+    ) -> None:
         self.place = at
         if are_numbers:
             name = ("IF_" if wanted == (operator != "!=") else "UNLESS_") + _NUMBER_TESTS[operator]
@@ -211,10 +237,14 @@ class Expressions(Assembler):
 
     def constant_matcher(self, node: Node, use: int) -> int | None:
         """A string's fault is left until it is used, as in any awk."""
-        from kleenpy.languages.awk.compile import regex_table
+        from kleenpy.languages.awk.stage import regex_table
 
         text = encode(node.text) if isinstance(node, tree.Regex) else getattr(node, "value", None)
-        if not isinstance(node, tree.Regex | Constant) or not isinstance(text, bytes) or self.types.ignores_case:
+        if (
+            not isinstance(node, tree.Regex | Constant)
+            or not isinstance(text, bytes)
+            or self.types.ignores_case
+        ):
             return None
         if (text, use) not in self.regex_numbers:
             try:
@@ -243,7 +273,9 @@ class Expressions(Assembler):
         assert isinstance(node, Element)
         return self.result(node.at, None, "SUBARRAY", *self.element(node.array, node.subscripts))
 
-    def element(self, array: Node, subscripts: Sequence[Node], later: Sequence[Node] = ()) -> tuple[Register, Register]:
+    def element(
+        self, array: Node, subscripts: Sequence[Node], later: Sequence[Node] = ()
+    ) -> tuple[Register, Register]:
         holder, *keys = self.operands((array, *subscripts), "a", later)
         parts = [part for key in keys for part in (self.variable("SUBSEP"), key)]
         key, self.place = self.joined(array.at, parts[1:]), array.at
@@ -288,7 +320,12 @@ class Expressions(Assembler):
             if is_global(node, *_APPLIED):
                 self.emit("APPLY", _APPLIED[node.name])
             if is_global(node, "FS", "FPAT", "FIELDWIDTHS") and self.reports_splitting:
-                self.emit("SET_ELEMENT", self.variable("PROCINFO"), self.constant(b"FS"), self.constant(node.name.encode()))
+                self.emit(
+                    "SET_ELEMENT",
+                    self.variable("PROCINFO"),
+                    self.constant(b"FS"),
+                    self.constant(node.name.encode()),
+                )
 
     @property
     def reports_splitting(self) -> bool:
@@ -296,7 +333,11 @@ class Expressions(Assembler):
 
     def is_plain(self, node: Node) -> bool:
         """A variable that an instruction may simply write to."""
-        return isinstance(node, Variable) and self.shape_of(node) == tree.SCALAR and not is_global(node, *_APPLIED)
+        return (
+            isinstance(node, Variable)
+            and self.shape_of(node) == tree.SCALAR
+            and not is_global(node, *_APPLIED)
+        )
 
     def assign(self, node: tree.Assign, is_wanted: bool) -> Register:
         target, value = node.target, node.value
@@ -308,7 +349,9 @@ class Expressions(Assembler):
             return self.register_of(target) if isinstance(target, Variable) else self.nothing
         is_numeric = self.is_numeric(value)
         if isinstance(target, Variable):
-            register = self.value(value, self.register_of(target) if is_numeric and self.is_plain(target) else None)
+            register = self.value(
+                value, self.register_of(target) if is_numeric and self.is_plain(target) else None
+            )
             self.store(self.place_of(target), register, is_numeric)
             return self.register_of(target)
         register = self.value(value)
@@ -343,15 +386,24 @@ class Expressions(Assembler):
         at, operator, target = node.at, node.operator, node.target
         (operand,) = self.operands((node.value,), "n", (target,))
         place = self.place_of(target)
-        is_negated = operator == "-" and isinstance(node.value, Constant) and isinstance(node.value.value, float) and node.value.value > 0
+        is_negated = (
+            operator == "-"
+            and isinstance(node.value, Constant)
+            and isinstance(node.value.value, float)
+            and node.value.value > 0
+        )
         if isinstance(target, Element) and (operator == "+" or is_negated):
             addend = self.constant(-node.value.value) if is_negated else operand  # type: ignore[attr-defined]
             before = self.result(at, None, "ADD_TO_ELEMENT", place[1], place[2], addend)
-            return self.result(at, before, "ADD", before, addend) if is_wanted and not node.gives_old else before
+            return (
+                self.result(at, before, "ADD", before, addend) if is_wanted and not node.gives_old else before
+            )
         before = self.load(place)
         if not self.is_numeric(target) or is_wanted and node.gives_old:
             before = self.result(at, None, "TO_NUMBER", before)
-        after = self.result(at, place[1] if self.is_plain(target) else None, _ARITHMETIC[operator], before, operand)
+        after = self.result(
+            at, place[1] if self.is_plain(target) else None, _ARITHMETIC[operator], before, operand
+        )
         self.store(place, after, True)
         return before if node.gives_old else after
 
@@ -390,7 +442,11 @@ class Expressions(Assembler):
         for slot, argument in enumerate(node.arguments):
             if slot in places:
                 self.emit("ADOPT_SUBARRAY", *places[slot][1:], self.passed_back(node.name, slot))
-            elif shapes[slot] == tree.UNKNOWN and isinstance(argument, Variable) and self.shape_of(argument) != tree.SCALAR:
+            elif (
+                shapes[slot] == tree.UNKNOWN
+                and isinstance(argument, Variable)
+                and self.shape_of(argument) != tree.SCALAR
+            ):
                 self.emit("IF_KIND", done := Label(), self.register_of(argument), layout.UNSET, False)
                 self.emit("IF_KIND", done, self.passed_back(node.name, slot), layout.ARRAY, False)
                 self.emit("SHARE", self.register_of(argument), self.passed_back(node.name, slot))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kleenpy.languages.awk import effects, tree, updates
 from kleenpy.languages.awk.lower_types import Types, changed_places, is_global, root_of
-from kleenpy.languages.awk.tree import Node, Program, Variable
+from kleenpy.languages.awk.tree import Node, Program
 from kleenpy.vm import layout
 
 _LARGEST_STEP = 1024  # of a count, so that no input is long enough to make it inexact
@@ -17,7 +17,12 @@ _ROLES = {
 }  # fmt: skip
 # The machine looks after these itself.
 _OWN = frozenset(("NF", "NR", "FNR", *list(layout.FIXED)[: layout.IGNORECASE + 1]))
-_SET_BY_READER = {"FILENAME": layout.GUESSED, "ARGIND": layout.GUESSED, "ERRNO": layout.GUESSED, "RT": layout.LAST_SET}
+_SET_BY_READER = {
+    "FILENAME": layout.GUESSED,
+    "ARGIND": layout.GUESSED,
+    "ERRNO": layout.GUESSED,
+    "RT": layout.LAST_SET,
+}
 
 
 class Sharing:
@@ -42,8 +47,14 @@ class Sharing:
             self.note = "reads the clock" if timed else "" if program.reads_input else "reads no input"
         if self.can_speculate:
             self.updates = found.updates
-            self.roles = {name: self._role(name, effect) for name, effect in found.variables.items() if name not in _OWN}
-            self.roles = {name: role for name, role in self.roles.items() if role != layout.LAST_SET or name in found.used_outside}
+            self.roles = {
+                name: self._role(name, effect) for name, effect in found.variables.items() if name not in _OWN
+            }
+            self.roles = {
+                name: role
+                for name, role in self.roles.items()
+                if role != layout.LAST_SET or name in found.used_outside
+            }
             if "RT" in program.shapes:
                 self.roles["RT"] = layout.LAST_SET
 
@@ -56,7 +67,9 @@ class Sharing:
         if effect == effects.LOOKUP:
             # Reading an element creates it. That can wait for the merge only if nothing else would notice.
             named = sum(is_global(node, name) for node in self.nodes)
-            indexed = sum(isinstance(node, tree.Element) and is_global(node.array, name) for node in self.nodes)
+            indexed = sum(
+                isinstance(node, tree.Element) and is_global(node.array, name) for node in self.nodes
+            )
             return layout.LOOKED_UP if named == indexed else layout.CONSTANT
         return _ROLES[effect]
 
@@ -68,9 +81,15 @@ class Sharing:
             if any(is_global(root_of(place), name) for place in changed_places(node)):
                 if not isinstance(node, tree.Assign) or node.operator:
                     return False
-                if any(isinstance(each, tree.Call) or is_global(each, *self.found.carried) for each in tree.nodes(node.value)):
+                if any(
+                    isinstance(each, tree.Call) or is_global(each, *self.found.carried)
+                    for each in tree.nodes(node.value)
+                ):
                     return False
-        return not any(each.kind != updates.STORE and each.variable.name == name for each in filter(None, map(updates.update_of, self.nodes)))
+        return not any(
+            each.kind != updates.STORE and each.variable.name == name
+            for each in filter(None, map(updates.update_of, self.nodes))
+        )
 
 
 def _reads_clock(call: tree.Builtin) -> bool:
@@ -87,4 +106,6 @@ def _is_small_and_whole(node: Node) -> bool:
             return _is_small_and_whole(left) and _is_small_and_whole(right)
         case tree.Unary(_, operator, operand):
             return operator == "!" or _is_small_and_whole(operand)
-    return is_global(node, "NF") or isinstance(node, tree.Compare | tree.Logical | tree.Match | tree.Regex | tree.Member)
+    return is_global(node, "NF") or isinstance(
+        node, tree.Compare | tree.Logical | tree.Match | tree.Regex | tree.Member
+    )

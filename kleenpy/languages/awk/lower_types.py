@@ -28,7 +28,11 @@ def changed_places(node: Node) -> list[Node]:
         case tree.Getline(_, target) if target:
             return [target]
         case tree.Builtin(_, name, arguments):
-            return [each for kind, each in zip(tree.BUILTINS[name].upper(), arguments, strict=False) if kind in "AP"]
+            return [
+                each
+                for kind, each in zip(tree.BUILTINS[name].upper(), arguments, strict=False)
+                if kind in "AP"
+            ]
     return []
 
 
@@ -47,7 +51,10 @@ class Types:
 
     def __init__(self, program: Program, assigned: frozenset[str]) -> None:
         self.program = program
-        bodies = {MAIN: [program.begin, program.rules, program.end], NEXT_INPUT: [program.begin_file, program.end_file]}
+        bodies = {
+            MAIN: [program.begin, program.rules, program.end],
+            NEXT_INPUT: [program.begin_file, program.end_file],
+        }
         bodies |= {name: [function.body] for name, function in program.functions.items()}
         self.nodes = {owner: list(tree.nodes(*blocks)) for owner, blocks in bodies.items()}
         self.changed = {owner: self._changed_globals(nodes) for owner, nodes in self.nodes.items()}
@@ -56,17 +63,26 @@ class Types:
         self.callees = {owner: self._callees(nodes) for owner, nodes in self.nodes.items()}
         self._reached: dict[str, set[str]] = {}
         self._effects: dict[Node, bool] = {}
-        self.ignores_case = "IGNORECASE" in self.all_changed | assigned or "ARGV" in self.all_changed and "IGNORECASE" in program.source.text
+        self.ignores_case = (
+            "IGNORECASE" in self.all_changed | assigned
+            or "ARGV" in self.all_changed
+            and "IGNORECASE" in program.source.text
+        )
         # An operand that the program itself puts in ARGV may set any variable.
         is_open = "ARGV" in self.all_changed
         self.texts = {
             (MAIN, name)
             for name, shape in program.shapes.items()
-            if is_open or shape != tree.SCALAR or name in assigned or name in tree.SPECIAL_SCALARS - {"RSTART", "RLENGTH"}
+            if is_open
+            or shape != tree.SCALAR
+            or name in assigned
+            or name in tree.SPECIAL_SCALARS - {"RSTART", "RLENGTH"}
         }
         for name, function in program.functions.items():
             pairs = zip(function.parameters, function.shapes, strict=True)
-            self.texts |= {(name, each) for each, shape in pairs if shape != tree.SCALAR or name in self.comparers}
+            self.texts |= {
+                (name, each) for each, shape in pairs if shape != tree.SCALAR or name in self.comparers
+            }
         self._infer()
 
     def is_numeric(self, node: Node, owner: str) -> bool:
@@ -112,24 +128,41 @@ class Types:
     def all_run_by(self, *roots: Node) -> list[Node]:
         """The nodes of these, and of all that they may call."""
         nodes = list(tree.nodes(*roots))
-        return nodes + [node for owner in sorted(self.reached_from(*self._callees(nodes))) for node in self.nodes[owner]]
+        return nodes + [
+            node for owner in sorted(self.reached_from(*self._callees(nodes))) for node in self.nodes[owner]
+        ]
 
     def may_change(self, variable: Variable, roots: tuple[Node, ...]) -> bool:
         nodes = list(tree.nodes(*roots))
-        if any(isinstance(place, Variable) and place.name == variable.name for node in nodes for place in changed_places(node)):
+        if any(
+            isinstance(place, Variable) and place.name == variable.name
+            for node in nodes
+            for place in changed_places(node)
+        ):
             return True
         callees = self.reached_from(*self._callees(nodes))
-        return variable.slot == tree.GLOBAL and (NEXT_INPUT in callees or any(variable.name in self.changed[each] for each in callees))
+        return variable.slot == tree.GLOBAL and (
+            NEXT_INPUT in callees or any(variable.name in self.changed[each] for each in callees)
+        )
 
     def _changed_globals(self, nodes: list[Node]) -> set[str]:
         places = [root_of(place) for node in nodes for place in changed_places(node)]
-        places += [each for node in nodes if isinstance(node, tree.Call) for each in node.arguments if is_global(each, *tree.SPECIAL_ARRAYS)]
+        places += [
+            each
+            for node in nodes
+            if isinstance(node, tree.Call)
+            for each in node.arguments
+            if is_global(each, *tree.SPECIAL_ARRAYS)
+        ]
         return {place.name for place in places if isinstance(place, Variable) and place.slot == tree.GLOBAL}
 
     def _comparers(self) -> list[str]:
         """The functions that a sort may call by name."""
         nodes = [node for nodes in self.nodes.values() for node in nodes]
-        is_named = any(isinstance(node, tree.Builtin) and node.name in ("asort", "asorti") and node.arguments[2:] for node in nodes)
+        is_named = any(
+            isinstance(node, tree.Builtin) and node.name in ("asort", "asorti") and node.arguments[2:]
+            for node in nodes
+        )
         return list(self.program.functions) if is_named or may_sort_by_function(self.program) else []
 
     def _callees(self, nodes: list[Node]) -> set[str]:
@@ -139,7 +172,11 @@ class Types:
                 callees.add(node.name)
             elif isinstance(node, tree.Getline) and not node.origin:
                 callees.add(NEXT_INPUT)
-            elif isinstance(node, tree.ForIn) or isinstance(node, tree.Builtin) and node.name in ("asort", "asorti"):
+            elif (
+                isinstance(node, tree.ForIn)
+                or isinstance(node, tree.Builtin)
+                and node.name in ("asort", "asorti")
+            ):
                 callees.update(self.comparers)
         return callees
 
@@ -159,7 +196,9 @@ class Types:
                     pairs = zip(self.program.functions[node.name].parameters, node.arguments, strict=False)
                     flows += [((node.name, name), argument, owner) for name, argument in pairs]
                 else:
-                    self.texts |= {self._key(each, owner) for each in changed_places(node) if isinstance(each, Variable)}
+                    self.texts |= {
+                        self._key(each, owner) for each in changed_places(node) if isinstance(each, Variable)
+                    }
         count = -1
         while count < len(self.texts):
             count = len(self.texts)

@@ -64,13 +64,13 @@ def _assignment(assign: Assign) -> Update | None:
         return Update(SUM, target, (value,), assign.operator) if assign.operator in "+-" else None
     if _is_pure(target) and _is_pure(value):
         match value:
-            case tree.Arithmetic(_, "+" | "-" as operator, left, right) if _same(left, target):
+            case tree.Arithmetic(_, "+" | "-" as operator, left, right) if same(left, target):
                 return Update(SUM, target, (right,), operator)
-            case tree.Arithmetic(_, "+", left, right) if _same(right, target):
+            case tree.Arithmetic(_, "+", left, right) if same(right, target):
                 return Update(SUM, target, (left,), "+")
-            case tree.Concatenate(_, parts) if _same(parts[0], target):
+            case tree.Concatenate(_, parts) if same(parts[0], target):
                 return Update(APPEND, target, parts[1:])
-            case tree.Choice(_, condition, if_true, if_false) if _same(if_false, target):
+            case tree.Choice(_, condition, if_true, if_false) if same(if_false, target):
                 return _extreme(condition, target, if_true)
     return Update(STORE, target, (value,)) if isinstance(target, Element) else None
 
@@ -79,14 +79,14 @@ def _extreme(condition: Expression, place: Node, value: Expression) -> Update | 
     target, or_absent = _global(place), False
     match condition:
         case tree.Logical(_, "||", tree.Unary(_, "!", tree.Member(at, array, subscripts)), right):
-            if _same(Element(at, array, subscripts), place):
+            if same(Element(at, array, subscripts), place):
                 condition, or_absent = right, True
     if not target or not isinstance(condition, tree.Compare) or not _is_pure(condition):
         return None
     operator, left, right = condition.operator, condition.left, condition.right
-    if _same(left, target):
+    if same(left, target):
         operator, left, right = _MIRRORED.get(operator, ""), right, left
-    if operator not in _MIRRORED or not _same(left, value) or not _same(right, target):
+    if operator not in _MIRRORED or not same(left, value) or not same(right, target):
         return None
     update = Update(MAXIMUM if ">" in operator else MINIMUM, target, (value,), operator)
     update.or_absent = or_absent
@@ -143,12 +143,12 @@ def _is_pure(root: Node) -> bool:
     )
 
 
-def _same(one: object, other: object) -> bool:
+def same(one: object, other: object) -> bool:
     """Whether two trees are written alike."""
     if type(one) is not type(other):
         return False
     if isinstance(one, Node):
-        return all(_same(getattr(one, name), getattr(other, name)) for name in one.__slots__[1:])
+        return all(same(getattr(one, name), getattr(other, name)) for name in one.__slots__[1:])
     if isinstance(one, tuple) and isinstance(other, tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
+        return len(one) == len(other) and all(map(same, one, other))
     return one == other

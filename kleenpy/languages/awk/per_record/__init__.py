@@ -1,1 +1,0 @@
-"""The awk programs that take one record at a time."""

@@ -1,0 +1,43 @@
+"""An awk program's table as a stage of the native engine: the machine, with awk's dialect of regexes."""
+
+from __future__ import annotations
+
+from kleenpy.base import cache
+from kleenpy.native.language import WORD
+from kleenpy.native.table import words
+from kleenpy.vm.layout import CAPTURING, IGNORING_CASE, TESTING
+from kleenpy.vm.stage import VmType
+
+_MOST_STORED = 64  # computed regexes that a run adds to the cache: later ones are likely to be its data
+
+
+def regex_table(text: bytes, use: int, byte_mode: bool) -> tuple[bytes, int]:
+    """And the number of its groups that it fills in."""
+    from kleenpy.base.source import deep_recursion
+    from kleenpy.languages.awk.regexes import computed_regex
+    from kleenpy.match.compile import compile_regex
+    from kleenpy.regex.nfst import Reading
+
+    pattern, source = computed_regex(text, bool(use & IGNORING_CASE), byte_mode)
+    use &= ~IGNORING_CASE
+    count = pattern.groups if use == CAPTURING else 0
+    with deep_recursion():
+        return compile_regex(
+            pattern, source, Reading(byte_mode), True, use != TESTING, range(1, count + 1)
+        ), count
+
+
+class AwkType(VmType):
+    _compiled = 0
+
+    def compile_regex(self, text: bytes, use: int) -> tuple[bytes, int]:
+        byte_mode = bool(self.header.is_bytes)
+
+        def build() -> bytes:
+            table, groups = regex_table(text, use, byte_mode)
+            return words([groups]) + table
+
+        self._compiled += 1
+        key = b"awk regex %d %d %b" % (use, byte_mode, text)
+        data = cache.fetch("program", key, build) if self._compiled <= _MOST_STORED else build()
+        return data[WORD:], memoryview(data)[:WORD].cast("q")[0]

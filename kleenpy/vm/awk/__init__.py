@@ -1,1 +1,0 @@
-"""awk's command loop."""
