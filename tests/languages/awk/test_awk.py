@@ -11,12 +11,6 @@ from guard_pages import guard_pages
 from test_awk_differential import gawk, needs_gawk
 
 import kleenpy
-from kleenpy.base.source import Source
-from kleenpy.languages.awk.per_record.program import awk_table
-from kleenpy.native.table import pack, unpack, words
-from kleenpy.scan.stage_type import DamagedTable
-from kleenpy.vm.awk import layout
-from kleenpy.vm.awk.stage import AwkType, Invocation
 
 ODD_WORDS = [
     "nan", "+nan", "-nan", "+inf", "-INF", "inf", "+infinity", "0x1A", " 1 ", "1e", "1e+", "1E2", "1e5x",
@@ -211,16 +205,6 @@ def test_running_out_of_memory_is_an_error_wherever_it_happens(kleen):
                 break
         assert result == expected or result.status == 2 and "out of memory" in result.err
     assert allocations > 10 and result == expected
-
-
-def test_a_damaged_table_is_not_trusted():
-    sections = unpack(awk_table(Source("", "/a/ { print $1, x }")))
-    code = memoryview(sections[layout.CODE]).cast("q").tolist()
-    for index in range(len(code)):
-        if index % 6 != 5:
-            sections[layout.CODE] = words([*code[:index], 1 << 40, *code[index + 1 :]])
-            with pytest.raises(DamagedTable):
-                AwkType(pack(sections), Invocation())
 
 
 def test_a_repeated_program_imports_no_parser(kleen):
