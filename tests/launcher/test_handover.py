@@ -48,6 +48,16 @@ def test_an_input_that_cannot_be_read_is_reported(launcher, command, fault):
     assert result.out.startswith(b"a\na\nb\nb\n") and result.status and fault.encode() in result.err
 
 
+@pytest.mark.parametrize("more", [[], ["-e", "1d"]])
+def test_a_plan_does_not_join_csv_files_of_different_layouts(launcher, more):
+    Path("plain").write_bytes(b"a,1\n")
+    Path("declared").write_bytes(b"sep=;\nb;2\n")
+    for _ in range(2):
+        launcher.run("-g", "csv-to-tsv", *more, "plain")
+    result = launcher.run("-g", "csv-to-tsv", *more, "plain", "declared")
+    assert b"a layout of its own" in result.err if more else result == (0, b"a\t1\nb\t2\n", b"")
+
+
 def test_a_long_stream_loses_nothing_on_its_way_to_the_threads(launcher):
     text = b"".join(b"%d a\n" % number for number in range(1000)) * (kernels.MOST_KEPT // 5000)
     launcher.run("s/a/bb/")
