@@ -18,9 +18,8 @@ def offer(planner: Planner, job: Job, inputs: list[str], **facts: bool) -> None:
         return
     if job.settings.unbuffered and pipeline.may_leave_input:
         return
-    command = Command(engine.stage_types, job.settings)
+    command = Command(engine)
     vars(command).update(facts)
-    command.terminator, command.hidden = engine.terminator, engine.hidden
     command.decodes, command.decompresses = not pipeline.reads_bytes, job.decompresses
     command.minds_invalid_text = command.decodes and pipeline.names_non_ascii
     if job.notes:

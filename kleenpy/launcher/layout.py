@@ -12,7 +12,7 @@ Python opened the command's stages. This is most of the one for `s/a/b/`:
 The launcher names a plan by the arguments before the inputs, checks the files that it depends on, maps
 its images and replays its steps. It knows no option, no spec and no type of stage.
 
-Whatever is unusual, at any time, is left to Python: a failure, a note, a marked input or a long one.
+Whatever is unusual, at any time, is left to Python: a failure, a note, a marked input, a long run.
 Python then runs the command *from its start*, on the descriptors that the launcher opened and the bytes
 that it had taken from pipes, and drops the output that is already written. So every message has one
 author. The cost is bounded, since a long run is handed over early.
@@ -25,6 +25,7 @@ from __future__ import annotations
 from kleenpy.base import cache
 from kleenpy.native.buffer import Buffer
 from kleenpy.native.language import WORD, Bytes, Struct, Words, constant, inline
+from kleenpy.native.primitives import MOST_ARGUMENTS
 
 # A plan's name covers the variables that start so. Any variable that shapes a run must be here.
 VARIABLES = constant(
@@ -86,6 +87,18 @@ class Step(Struct):
     offset: int
 
 
+class Replay(Struct):
+    """A plan's steps, and where its regions lie in this process."""
+
+    steps: Step
+    step_count: int
+    starts: Words = inline(FIRST_IMAGE + MOST_IMAGES)
+    sizes: Words = inline(FIRST_IMAGE + MOST_IMAGES)
+    region_count: int
+    arguments: Words = inline(MOST_ARGUMENTS)
+    entry: int  # that RUN names
+
+
 UNOPENED = -1
 GOES_ON, ENDED = 0, -1  # or an error's number
 SAMPLE_WORDS = 32
@@ -101,6 +114,7 @@ class Source(Struct):
 
 
 class Launch(Struct):
+    replay: Replay
     inputs: Source
     input_count: int
     written: int

@@ -11,7 +11,7 @@ from kleenpy.launcher import variables
 from kleenpy.launcher.digest import Digest, add_part, add_string, finish_digest, start_digest
 from kleenpy.launcher.entries import Cache, open_cache
 from kleenpy.launcher.layout import FOR_PYTHON, FORMAT, OPERANDS, UNOPENED, VARIABLES, Launch, Source
-from kleenpy.launcher.replay import Plan, close_specs, count_of, open_plan, run_plan
+from kleenpy.launcher.loading import Plan, close_specs, count_of, open_plan, run_plan
 from kleenpy.launcher.system import (
     AT_FDCWD,
     O_RDONLY,

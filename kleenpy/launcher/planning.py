@@ -19,13 +19,15 @@ from kleenpy.launcher.settings import Run
 from kleenpy.native import image
 from kleenpy.native.language import Bytes, Words
 from kleenpy.native.table import pack
+from kleenpy.scan.layout import Shared
+from kleenpy.scan.summarize import SummaryRules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from kleenpy.base.settings import Settings
     from kleenpy.launcher.recording import Dependency
+    from kleenpy.scan.engine import NativeEngine
     from kleenpy.scan.stage_type import StageType
 
 MOST_FILES = 64  # each takes a descriptor in the launcher
@@ -42,8 +44,6 @@ class Argument(str):
 class Command:
     """What the launcher must know to do as Python would. Each field of `Run` that is not here is derived."""
 
-    terminator = b""
-    hidden = 0
     gives_back = False
     watchers: Sequence[Sequence[StageType]] = ()
     head_size = 0
@@ -53,8 +53,9 @@ class Command:
     minds_no_match = False
     shows_progress = False
 
-    def __init__(self, stage_types: Sequence[StageType], settings: Settings) -> None:
-        self.stage_types, self.settings = stage_types, settings
+    def __init__(self, engine: NativeEngine) -> None:
+        self.engine, self.settings = engine, engine.settings
+        self.stage_types, self.terminator = engine.stage_types, engine.terminator
 
 
 class Planner(FileHooks):
@@ -148,13 +149,13 @@ def _is_plannable(command: Command) -> bool:
 
 
 def _record(command: Command) -> Recorder:
-    settings, entry = command.settings, image.load("launcher").addresses["run_command"]
+    settings, entries = command.settings, image.load("launcher").addresses
     starts = [*forms.MARKS * command.decodes, *compression.STARTS * command.decompresses]
     with Recorder() as recorder:
         runner = RecordedRunner(recorder, command.stage_types, settings.max_buffer)
         watchers = [RecordedRunner(recorder, each, settings.max_buffer).chain for each in command.watchers]
         run = runner.new(Run)
-        run.chain, run.hidden, run.gives_back = runner.chain, command.hidden, command.gives_back
+        run.chain, run.hidden, run.gives_back = runner.chain, command.engine.hidden, command.gives_back
         run.terminator = Bytes(runner.address_of(command.terminator) if command.terminator else 0)
         run.acts_before_input = command.stage_types[0].acts_before_input
         run.unusual_starts = Words(runner.address_of(pack(starts)))
@@ -166,5 +167,19 @@ def _record(command: Command) -> Recorder:
         run.minds_wide_text = command.decodes and not settings.null_data
         run.minds_invalid_text, run.minds_no_match = command.minds_invalid_text, command.minds_no_match
         run.takes_one_input, run.shows_progress = settings.separate, command.shows_progress
-        recorder.end_with(entry, run)
+        run.has_notices = any(stage_type.notice_names for stage_type in command.stage_types)
+        run.workers, run.help = _workers(runner, command.engine), entries["help_team"]
+        run.threads = settings.threads if command.engine.can_speculate else 1
+        recorder.end_with(entries["run_command"], run)
     return recorder
+
+
+def _workers(runner: RecordedRunner, engine: NativeEngine) -> Shared:
+    summary = engine.stage_types[0].summary() if engine.can_speculate else None
+    if summary and summary.rough:
+        return Shared(0)  # Only Python knows how to try that first.
+    shared = runner.new(Shared)
+    engine.configure(shared)
+    if summary:
+        shared.rules = SummaryRules(runner.address_of(summary.table))
+    return shared

@@ -6,7 +6,8 @@ read with `pread`, and all that is read from a stream is kept, so that Python ca
 
 from __future__ import annotations
 
-from kleenpy.launcher.layout import ENDED, FOR_PYTHON, SAMPLE_WORDS, UNOPENED, Launch, Source
+from kleenpy.launcher.layout import ENDED, FOR_PYTHON, UNOPENED, Launch, Source
+from kleenpy.launcher.results import LONGEST_ALONE, needs_note, write_output
 from kleenpy.launcher.settings import Run
 from kleenpy.launcher.system import (
     AT_FDCWD,
@@ -32,17 +33,19 @@ from kleenpy.launcher.system import (
     look_at,
     look_at_open,
     lseek,
+    microseconds,
     open_to_read,
     poll,
     read,
     starts_with,
     type_of,
 )
+from kleenpy.launcher.workers import share_file
 from kleenpy.native.buffer import Buffer, compare, reserve, strlen
-from kleenpy.native.language import WORD, Bytes, Struct, Words, constant, entry, from_c_int, inline, kernel
-from kleenpy.native.primitives import calloc, move, pread
+from kleenpy.native.language import Bytes, Struct, Words, constant, entry, from_c_int, inline, kernel
+from kleenpy.native.primitives import calloc, pread
 from kleenpy.native.table import section, section_size
-from kleenpy.native.threads import Time, clock_gettime
+from kleenpy.native.threads import Time
 from kleenpy.scan.chain import (
     DONE,
     IN_MEMORY,
@@ -51,10 +54,9 @@ from kleenpy.scan.chain import (
     Chain,
     announce_input,
     pump,
-    pump_and_send,
     reset_chain,
-    send,
 )
+from kleenpy.scan.engine import LEAST_SHARED
 from kleenpy.scan.stage import FINISH, MORE, PAUSE, QUIT, RUNNING, Stage
 
 PIECE = 64 << 10  # what a pipe holds; and larger buffers would cost a short run more in page faults
@@ -62,10 +64,8 @@ LONGEST_START = 16  # of a mark or a magic number
 WIDE_START = 4  # a NUL among so many bytes may mean UTF-16
 SPARE_DESCRIPTORS = 64  # that Python must find free after a hand-over
 
-# When Python's threads repay its start. Up to this many bytes they never do.
-LEAST_HANDED_OVER = 2 << 20
-# In microseconds of CPU: files go to Python if, after a trial, they look like taking longer than this.
-TRIAL, LONGEST_RUN = 2_000, 40_000
+# Up to LEAST_SHARED bytes in all, nothing is handed over for its length. A longer file goes to the workers.
+TRIAL = 2_000  # microseconds of CPU after which a row of shorter files is judged
 # A stream's length is not known, and Python does again whatever was done here, so that is kept short.
 MOST_KEPT, LONGEST_STREAMING = 8 << 20, 10_000
 PATIENCE = 500_000  # microseconds after which a progress bar will soon be due
@@ -95,24 +95,24 @@ class State(Struct):
     in_files: int  # bytes in all, and those that have been run
     done_in_files: int
     done_in_streams: int
+    is_cut_short: int  # the run is for Python, even if the chain has stopped
     stdin_offset: int  # where to leave a standard input that has an extent, or else -1
 
 
 @kernel
-def _microseconds(state: State, clock: int) -> int:
-    clock_gettime(clock, state.time)
-    return state.time.seconds * 1_000_000 + state.time.nanoseconds // 1000
+def _has_text(state: State) -> bool:
+    return state.done_in_files + state.done_in_streams > 0
 
 
 @kernel
-def _is_worth_threads(state: State) -> bool:
-    if state.in_files + state.done_in_streams <= LEAST_HANDED_OVER:
+def _is_worth_python(state: State) -> bool:
+    if state.in_files + state.done_in_streams <= LEAST_SHARED:
         return False
-    spent = _microseconds(state, CLOCK_PROCESS_CPUTIME_ID) - state.started_cpu
-    if state.done_in_streams > LEAST_HANDED_OVER:
+    spent = microseconds(CLOCK_PROCESS_CPUTIME_ID, state.time) - state.started_cpu
+    if state.done_in_streams > LEAST_SHARED:
         return state.done_in_streams > MOST_KEPT or spent > LONGEST_STREAMING
     done, left = state.done_in_files + state.done_in_streams, state.in_files - state.done_in_files
-    return spent > TRIAL and left // max(done // spent, 1) > LONGEST_RUN
+    return spent > TRIAL and left // max(done // spent, 1) > LONGEST_ALONE
 
 
 @kernel
@@ -194,22 +194,12 @@ def _look_at_inputs(state: State) -> bool:
 @kernel
 def _pump(state: State, mode: int) -> bool:
     """Run what the chain has been offered, and write all that comes of it."""
-    chain, launch, result = state.run.chain, state.launch, OUTPUT_FULL
+    chain, result = state.run.chain, OUTPUT_FULL
     while result == OUTPUT_FULL:
-        chain.sent = 0
-        result = pump_and_send(chain, mode, STDOUT)
-        if chain.sent and not chain.output.size:
-            # A buffer that went out whole still has its bytes.
-            launch.sample_size = min(chain.sent, SAMPLE_WORDS * WORD)
-            launch.sample_start = launch.written + chain.sent - launch.sample_size
-            move(launch.sample, chain.output.data + chain.sent - launch.sample_size, launch.sample_size)
-        launch.written += chain.sent
-        while chain.output.size and result != SHORT_READ:
-            if not chain.sent:
-                launch.write_error = last_error()
-                return False
-            chain.sent = send(chain.output, STDOUT)
-            launch.written += chain.sent
+        result = pump(chain, mode)
+        # A file that is shorter than it claims may be different when Python reads it.
+        if result == SHORT_READ or not write_output(state.launch, chain.output):
+            return False
     return result == DONE
 
 
@@ -225,7 +215,7 @@ def _begin_input(state: State, source: Source) -> bool:
     """It has text. As in `Scan.begin_input`, the last input's last record is ended first."""
     run = state.run
     first, terminator = Stage(run.chain.stages[0]), run.terminator
-    if terminator and state.done_in_files + state.done_in_streams and run.chain.last_byte != terminator[0]:
+    if terminator and _has_text(state) and run.chain.last_byte != terminator[0]:
         announce_input(first, Bytes(0))
         if not _feed(state, IN_MEMORY, terminator.address, 1, PAUSE):
             return False
@@ -234,21 +224,51 @@ def _begin_input(state: State, source: Source) -> bool:
 
 
 @kernel
-def _run_file(state: State, source: Source, extent: Extent) -> bool:
-    chain, at, goes_on = state.run.chain, extent.start, _begin_input(state, source)
-    while goes_on and at < extent.stop:
-        size = min(extent.stop - at, PIECE)
-        goes_on = _feed(state, source.descriptor, at, size, MORE if at + size < extent.stop else PAUSE)
+def _pump_file(state: State, source: Source, start: int, stop: int) -> int:
+    """As `share_file`, on this thread."""
+    chain, at = state.run.chain, start
+    while at < stop and not chain.stopped:
+        size = min(stop - at, PIECE)
+        if (
+            not _feed(state, source.descriptor, at, size, MORE if at + size < stop else PAUSE)
+            and not chain.stopped
+        ):
+            return -1
         at, state.done_in_files = chain.position, state.done_in_files + size
-        goes_on = goes_on and not _is_worth_threads(state)
+        if _is_worth_python(state):
+            return -1
+    return at
+
+
+@kernel
+def _run_file(state: State, source: Source, extent: Extent) -> bool:
+    run, at, size = state.run, extent.start, extent.stop - extent.start
+    # A summary would have to be made of all the earlier text.
+    is_shared = (
+        size > LEAST_SHARED
+        and run.workers.address != 0
+        and not (_has_text(state) and run.workers.rules.address != 0)
+    )
+    if _begin_input(state, source):
+        if is_shared:
+            at, state.done_in_files = (
+                share_file(run, state.launch, source, at, extent.stop),
+                state.done_in_files + size,
+            )
+        else:
+            at = _pump_file(state, source, at, extent.stop)
     if source.descriptor == STDIN:
-        first = Stage(chain.stages[0])
-        unused = first.input.size - first.scanned
+        first = Stage(run.chain.stages[0])
+        is_given_back = run.chain.stopped != 0 and run.gives_back != 0
         state.stdin_offset = (
-            max(at - unused, extent.start) if chain.stopped and state.run.gives_back else extent.stop
+            max(at - first.input.size + first.scanned, extent.start) if is_given_back else extent.stop
         )
+    if at < 0:
+        state.is_cut_short = 1
     # A file that has grown meanwhile is read on by Python.
-    return goes_on and pread(source.descriptor, state.head.data, 1, extent.stop) == 0
+    return (
+        at == extent.stop and not run.chain.stopped and pread(source.descriptor, state.head.data, 1, at) == 0
+    )
 
 
 @kernel
@@ -261,7 +281,7 @@ def _wait_for(state: State, descriptor: int) -> bool:
     """False if the output's reader goes away first, or if it is time to show progress."""
     run, polled = state.run, state.polled
     while True:
-        left = state.started + PATIENCE - _microseconds(state, CLOCK_MONOTONIC)
+        left = state.started + PATIENCE - microseconds(CLOCK_MONOTONIC, state.time)
         if run.shows_progress and left <= 0:
             if _is_terminal(STDERR) and not _is_terminal(STDOUT) and not _is_terminal(descriptor):
                 return False
@@ -273,30 +293,37 @@ def _wait_for(state: State, descriptor: int) -> bool:
 
 
 @kernel
-def _run_stream(state: State, source: Source) -> bool:
-    run, kept, has_tried_lines = state.run, source.kept, False
-    if not _open(source):
+def _take_piece(state: State, source: Source) -> bool:
+    kept = source.kept
+    if not reserve(kept, PIECE) or not _wait_for(state, source.descriptor):
         return False
-    while reserve(kept, PIECE) and _wait_for(state, source.descriptor):
-        before = kept.size
-        size = read(source.descriptor, kept.data + before, PIECE)
-        if size <= 0:
-            source.ending = last_error() if size else ENDED
-            is_tried = before == 0 or before >= run.head_size
-            return size == 0 and (is_tried or _needs_no_note(run, kept.data, before))
+    size = read(source.descriptor, kept.data + kept.size, PIECE)
+    if size > 0:
         kept.size += size
-        if before == 0 and not (_starts_plainly(run, kept.data, size) and _begin_input(state, source)):
-            return False
+    else:
+        source.ending = last_error() if size else ENDED
+    return size > 0
+
+
+@kernel
+def _run_stream(state: State, source: Source) -> bool:
+    run, kept, done, has_tried_lines = state.run, source.kept, 0, False
+    goes_on = _open(source)
+    while goes_on and _take_piece(state, source):
+        if not done and not (_starts_plainly(run, kept.data, kept.size) and _begin_input(state, source)):
+            break
         # The head is tried when it is whole; and once before, since the rest of a live log's may take hours.
         is_first_line_end = not has_tried_lines and kept.data[kept.size - 1] == ord("\n")
-        if before < run.head_size and (kept.size >= run.head_size or is_first_line_end):
+        if done < run.head_size and (kept.size >= run.head_size or is_first_line_end):
             has_tried_lines = True
             if not _needs_no_note(run, kept.data, kept.size):
                 return False
-        state.done_in_streams += size
-        if not _feed(state, IN_MEMORY, (kept.data + before).address, size, PAUSE) or _is_worth_threads(state):
-            return False
-    return False
+        state.done_in_streams += kept.size - done
+        goes_on = _feed(state, IN_MEMORY, (kept.data + done).address, kept.size - done, PAUSE)
+        goes_on, done = goes_on and not _is_worth_python(state), kept.size
+    if 0 < kept.size < run.head_size and not _needs_no_note(run, kept.data, kept.size):
+        state.is_cut_short = 1
+    return source.ending == ENDED and not state.is_cut_short
 
 
 @kernel
@@ -314,20 +341,15 @@ def _run_inputs(state: State) -> bool:
 @kernel
 def _conclude(state: State) -> int:
     """The exit status of a chain that has ended or stopped, unless Python has something to say."""
-    run, exit_status, substitutions = state.run, 0, 0
+    run, exit_status = state.run, 0
+    if state.is_cut_short or state.launch.write_error or needs_note(run, run.chain):
+        return FOR_PYTHON
     for index in range(run.chain.count):
         stage = Stage(run.chain.stages[index])
         if stage.status == QUIT:
             exit_status = stage.exit_status & 0xFF
         elif stage.status != RUNNING:
             return FOR_PYTHON
-        for number in range(stage.notice_count):
-            if (stage.notices + number).count:
-                return FOR_PYTHON
-        substitutions += stage.substitutions if index >= run.hidden else 0
-    has_invalid_text = Stage(run.chain.stages[run.hidden]).invalid_bytes > 0
-    if run.minds_invalid_text and has_invalid_text or run.minds_no_match and not substitutions:
-        return FOR_PYTHON
     if state.stdin_offset >= 0:
         lseek(STDIN, state.stdin_offset, SEEK_SET)
     return exit_status
@@ -340,10 +362,9 @@ def run_command(run: Run, launch: Launch) -> int:
     if not state or not extents or not look_at_open(STDOUT, state.output):
         return FOR_PYTHON
     state.run, state.launch, state.extents, state.stdin_offset = run, launch, extents, -1
-    state.started = _microseconds(state, CLOCK_MONOTONIC)
-    state.started_cpu = _microseconds(state, CLOCK_PROCESS_CPUTIME_ID)
+    state.started = microseconds(CLOCK_MONOTONIC, state.time)
+    state.started_cpu = microseconds(CLOCK_PROCESS_CPUTIME_ID, state.time)
     reset_chain(run.chain, Words(0))
     if not _look_at_inputs(state):
         return FOR_PYTHON
-    is_over = _run_inputs(state) or run.chain.stopped != 0 and not launch.write_error
-    return _conclude(state) if is_over else FOR_PYTHON
+    return _conclude(state) if _run_inputs(state) or run.chain.stopped != 0 else FOR_PYTHON

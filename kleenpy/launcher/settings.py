@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from kleenpy.native.language import Bytes, Struct, Words
 from kleenpy.scan.chain import Chain
+from kleenpy.scan.layout import Shared
 
 
 class Run(Struct):
@@ -13,6 +14,10 @@ class Run(Struct):
     acts_before_input: int
     gives_back: int  # what a program that quits has not used of standard input
 
+    workers: Shared  # with only the program's own settings filled in; or null, if they are not to be used
+    threads: int  # or 0 for one a core
+    help: int  # the entry that another thread runs
+
     # What is left to Python.
     unusual_starts: Words  # a table of the marks and magic numbers that an input may start with
     watchers: Words  # chains that write something if the first `head_size` bytes of an input need a note
@@ -21,5 +26,6 @@ class Run(Struct):
     minds_wide_text: int
     minds_invalid_text: int
     minds_no_match: int
+    has_notices: int
     takes_one_input: int
     shows_progress: int

@@ -17,7 +17,7 @@ from kleenpy.native.language import (
     kernel,
 )
 from kleenpy.native.primitives import pread
-from kleenpy.native.threads import SECOND
+from kleenpy.native.threads import SECOND, Time, clock_gettime
 
 STDIN, STDOUT, STDERR = range(3)
 PATH_MAX = 4096
@@ -28,6 +28,8 @@ SEEK_SET, SEEK_CUR = 0, 1
 POLLIN = 1
 RLIMIT_FSIZE, RLIMIT_NOFILE, UNLIMITED = 1, 7, -1
 CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID = 1, 2
+MAP_POPULATE = 0x8000
+_READ_WRITE, _PRIVATE_MEMORY, _MAP_FAILED = 3, 0x22, -1
 _STATX_BASIC_STATS = 0x7FF
 _OWNER, _MODE = 5, 7  # in `Status.head`
 EMPTY = constant(b"")
@@ -71,6 +73,8 @@ def isatty(descriptor: int) -> int: ...
 @imported
 def getrlimit(resource: int, limit: Limit) -> int: ...
 @imported
+def mmap(address: int, size: int, protection: int, flags: int, descriptor: int, offset: int) -> int: ...
+@imported
 def getenv(name: Bytes) -> Bytes: ...
 @imported
 def strncmp(left: Bytes, right: Bytes, size: int) -> int: ...
@@ -79,6 +83,19 @@ def strncmp(left: Bytes, right: Bytes, size: int) -> int: ...
 @inlined
 def last_error() -> int:
     return __errno_location()[0]
+
+
+@kernel
+def map_memory(size: int, flags: int) -> Bytes:
+    """Zeroed pages, or null."""
+    start = mmap(0, size, _READ_WRITE, _PRIVATE_MEMORY | flags, -1, 0)
+    return Bytes(0 if start == _MAP_FAILED else start)
+
+
+@kernel
+def microseconds(clock: int, scratch: Time) -> int:
+    clock_gettime(clock, scratch)
+    return (scratch.seconds * SECOND + scratch.nanoseconds) // 1000
 
 
 @kernel

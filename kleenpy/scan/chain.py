@@ -48,7 +48,6 @@ class Chain(Struct):
     short_output: Bytes  # SHORT_OUTPUT bytes, for `run_short`
     stopped: int  # the stages up to this number have stopped
     records_at_cut: int  # the first stage's, where its speculation began to count
-    sent: int  # the bytes that `pump_and_send` has written
 
 
 @kernel
@@ -148,15 +147,6 @@ def send(output: Buffer, sink: int) -> int:
     output.size -= count
     move(output.data, output.data + count, output.size)
     return count
-
-
-@entry
-def pump_and_send(chain: Chain, mode: int, sink: int) -> int:
-    """As `pump`, and the output goes to the descriptor `sink`, unless that is -1 or a read fell short."""
-    result = pump(chain, mode)
-    if result != SHORT_READ:
-        chain.sent += send(chain.output, sink)
-    return result
 
 
 @entry

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from kleenpy.base.settings import Settings
     from kleenpy.files.streams import Input, Output
+    from kleenpy.scan.layout import Shared
     from kleenpy.scan.stage_type import StageType
     from kleenpy.scan.workers import ChunkMemory
 
@@ -80,6 +81,11 @@ class NativeEngine:
 
             self._cores, self._may_exceed_quota = within_quota(self._cores), False
         return self._cores if self.can_speculate else min(self._cores, 1 + source.is_costly())
+
+    def configure(self, shared: Shared) -> None:
+        """Tell the workers how to cut this program's input."""
+        shared.chunk_size, shared.least_speculated = self.chunk_size, self.least_speculated
+        shared.line_end, shared.period = self.line_end, self.stage_types[0].period
 
     def take_runner(self) -> Runner:
         try:

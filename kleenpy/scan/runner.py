@@ -86,10 +86,9 @@ class Runner(Owner):
             output.size = 0
             write(view_of(output.data.address, size))
 
-    def pump_into(self, mode: int, write: Callable[[memoryview], None], sink: int = -1) -> int:
-        """What the descriptor `sink` takes is counted in `chain.sent`. The rest goes to `write`."""
+    def pump_into(self, mode: int, write: Callable[[memoryview], None]) -> int:
         while True:
-            result = self.core.pump_and_send(self.chain.address, mode, sink)
+            result = self.pump(mode)
             self.drain(write)
             if result != OUTPUT_FULL:
                 return result

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from kleenpy.scan.outcome import Noticed
     from kleenpy.scan.summaries import Summary
 
-_LEAST_SUNK = 1 << 16  # asking for a sink enlarges a pipe, which less text would not repay
-
 
 class Scan:
     """`sink` gives a descriptor to which output may go without `write`, or -1."""
@@ -96,8 +94,7 @@ class Scan:
         """Run text through the committed runner."""
         chain = self.runner.chain
         self.runner.offer(address, size)
-        result = self.runner.pump_into(mode, self.write, self.sink() if size >= _LEAST_SUNK else -1)
-        self.bytes_sunk, chain.sent = self.bytes_sunk + chain.sent, 0
+        result = self.runner.pump_into(mode, self.write)
         if size > chain.remaining:
             self.bytes_in += size - chain.remaining
             self.last_byte = chain.last_byte

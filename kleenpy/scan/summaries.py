@@ -27,8 +27,8 @@ class Summary:
     def __init__(self, terminator: int, needs_text: bool, tables: bytes = b"") -> None:
         """These are the fields of `SummaryRules`."""
         self.needs_text = needs_text  # if not, an effect depends only on the size
-        self._memory = words([terminator, needs_text]) + tables
-        self.rules = SummaryRules(address_of(self._memory))
+        self.table = words([terminator, needs_text]) + tables
+        self.rules = SummaryRules(address_of(self.table))
 
     def effect(self, address: int, size: int, before: bytes = b"") -> bytes:
         """Of the text there, following that whose effect is `before`. A vector after it must be readable."""

@@ -92,12 +92,11 @@ class Workers(Owner):
         self._most_helpers = threads - 1
         self._fault: BaseException | None = None
 
-        shared, first = self.new(Shared), engine.stage_types[0]
+        shared = self.new(Shared)
         shared.chunk_count = threads + SPARE_CHUNKS
         shared.chunks = self.new(Chunk, shared.chunk_count)
-        shared.chunk_size, shared.least_speculated = engine.chunk_size, engine.least_speculated
-        shared.always_speculates, shared.period = ALWAYS_SPECULATES, first.period
-        shared.line_end = engine.line_end
+        shared.always_speculates = ALWAYS_SPECULATES
+        engine.configure(shared)
         if summary:
             shared.rules, shared.ends_at_miss = summary.rules, summary is not engine.summary
         shared.place = shared.sure_place = scan.place

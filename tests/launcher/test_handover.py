@@ -10,7 +10,7 @@ import struct
 from pathlib import Path
 
 import pytest
-from launched import NO_PYTHON
+from launched import NO_PYTHON, REFUSED
 
 from kleenpy.launcher import run as kernels
 
@@ -65,13 +65,35 @@ def test_a_long_stream_loses_nothing_on_its_way_to_the_threads(launcher):
     assert launcher.started_python
 
 
-def test_a_huge_file_goes_to_the_threads(launcher):
+def test_a_long_run_is_left_to_python(launcher):
     launcher.run("-zn", "/a/p")
     with open("sparse", "wb") as file:
         file.write(b"a\0" * 10)
         file.truncate(1 << 40)
-    result = launcher.run("-zn", "/a/p", "sparse", env=NO_PYTHON)
-    assert result.out == b"a\0" * 10
+    assert launcher.run("-zn", "/a/p", "sparse", env=NO_PYTHON)[:2] == (REFUSED, b"a\0" * 10)
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        ["-j3", "s/[0-9]+/<&>/"],
+        ["-j1", "s/[0-9]+/<&>/"],
+        ["-j3", "-n", "3~1000{=;F};$p"],
+        ["sed", "400000q5"],
+        ["-j3", "-g", "base64-encode"],
+    ],
+)
+def test_the_launchers_own_threads_give_what_pythons_do(launcher, args):
+    Path("long").write_bytes(b"".join(b"%d a\n" % number for number in range(500_000)) + b"end")
+    expected = launcher.run(*args, "long", "-", input=b"1 a\n")
+    # On a busy machine even this run may look long enough for Python.
+    runs = (launcher.run(*args, "long", "-", input=b"1 a\n", env=NO_PYTHON) for _ in range(20))
+    assert next(run for run in runs if run.status != REFUSED) == expected
+
+
+def test_a_fault_that_the_launchers_threads_meet_is_reported(launcher):
+    Path("long").write_bytes(b"1\n" * 2_000_000 + b"x")
+    assert b"long:2000001:1" in launcher.both_ways("-j3", DIGITS, "long").err
 
 
 def test_output_comes_as_input_does_and_the_script_may_change_meanwhile(launcher):
