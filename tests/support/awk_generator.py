@@ -1,8 +1,8 @@
-"""Random awk programs, in the subset that `kleen awk` takes, and records to run them on.
+"""Random awk programs, and records to run them on.
 
-They keep clear of three faults of gawk 5.2.1. It reads freed memory when an infinity or a NaN is stored in
-a field or compared with a string, and when a fraction stored in `$0` is printed. And after an empty match
-it moves on by a byte, not by a character.
+`Generator` carries nothing between records, `TotalsGenerator` only totals, and `FullGenerator` anything.
+They keep clear of infinities and NaNs in fields and comparisons, where gawk's results depend on what it
+has cached, and of empty matches in text that is not ASCII, where it may move on by a byte.
 """
 
 import random
@@ -42,6 +42,7 @@ REGEXES = [
 ]  # fmt: skip
 REPLACEMENTS = ["", "X", "&&", "<&>", r"\\&", r"\\\\&", r"\\\\\\&", r"\\\\", r"\\\\\\\\", r"\\q", "é ", r"\n"]
 SEPARATORS = [" ", " ", " ", ":", ",", r"\t", "a", ".", "|", "", "[ ]", "[,:]", " +", ", *", "a|ab", "é"]
+LAST_OR_SECOND = "$(NF < 2 ? NF : 2)"
 MAY_BE_EMPTY = ["x*", "a?", "^", "$", "[0-9]*", "^[^ ]*"]
 
 
@@ -56,7 +57,7 @@ class Generator:
             for texts in (WORDS, STRINGS, REPLACEMENTS)
         )
         self.regexes, self.separators = REGEXES + MAY_BE_EMPTY * is_ascii, SEPARATORS + ["x*"] * is_ascii
-        self.characters = ["65", '"xy"'] + ["233", '"éa"', "9786"] * (not is_ascii)
+        self.characters = ["65", '"xy"'] + ['"éa"'] * (not is_ascii)
 
     def chance(self, share):
         return self.random.random() < share
@@ -119,7 +120,8 @@ class Generator:
             )
         if kind < 11:
             replacement = self.field() if self.chance(0.2) else f'"{self.pick(self.replacements)}"'
-            target = self.pick(["", f", {self.place()}"])
+            # gawk adds a field that is past NF even if nothing is stored in it.
+            target = self.pick(["", "", ", $NF", f", {LAST_OR_SECOND}", *(f", {x}" for x in self.variables[2:])])
             return f"print {self.pick(['sub', 'gsub'])}({self.regex()}, {replacement}{target})"
         if kind == 11 and in_rule:
             return f"if ({self.condition(1)}) {self.pick(['next', 'next', 'next', 'exit', 'exit 3'])}"
@@ -200,4 +202,166 @@ class Generator:
         return self.pick(
             [f"length({a})", f"substr({a}, {b})", f"substr({a}, {b}, {c})", f"substr({a}, 2, 3)"]
             + [f"index({a}, {b})", f"toupper({a})", f"tolower({a})", f"int({a})"]
+        )
+
+
+class TotalsGenerator(Generator):
+    """Its END shows every digit of each total, and each array in the order that `for` gives."""
+
+    def arguments(self):
+        options = ["-F", self.pick(self.separators), "-v", f"v={self.pick(WORDS[:33])}", "-v", "p=^[a1]"]
+        self.variables, self.scalars, self.arrays = ["v", "unset"], [], []
+        rules = [f"{self.pick(['', '', self.condition(1)])} {{ {self.total()} }}" for _ in range(self.pick([1, 2, 4]))]
+        if self.chance(0.3):
+            self.arrays.append("seen")
+            rules.append(f"!seen[{self.key()}]++" + self.pick(["", " { print $2, NF }", " { print NR }"]))
+        if self.chance(0.2):
+            rules.insert(self.random.randrange(len(rules)), f"{self.condition(1)} {{ {self.pick(['next', 'print'])} }}")
+        starts = [f"{name} = {self.pick(['5', '0.1', 'v', '-1e17'])}" for name in self.scalars if self.chance(0.3)]
+        shown = [f'print {name}; printf "%.17g\\n", {name}' for name in self.scalars]
+        shown += [f'for (k in {name}) printf "%s %s %.17g\\n", k, {name}[k], {name}[k]' for name in self.arrays]
+        ending = f"END {{ {'; '.join(shown)}; print NR, FNR, $0 }}"
+        return [*options, "\n".join([f"BEGIN {{ {'; '.join(starts)} }}", *rules, ending])]
+
+    def key(self):
+        return self.pick(["$0", "$1", "$2", "NF", "$1, NF", "tolower($2)", "$1 / 3", "length($3) % 3", "FILENAME"])
+
+    def total(self):
+        names = self.pick([self.scalars, self.arrays])
+        if not names or self.chance(0.8):
+            names.append(f"{'s' if names is self.scalars else 'a'}{len(names)}")
+        total = names[-1] if names is self.scalars else f"{names[-1]}[{self.key()}]"
+        value = self.pick([self.field(), self.expression(1), "NF", "length($0)", "$2 + 0", "NR"])
+        return self.pick(
+            [
+                f"{total}++",
+                f"{total}--",
+                f"{total} += {value}",
+                f"{total} -= {value}",
+                f"{total} = {total} + ({value})",
+                f"{total} = {value}",
+                f"if (({value}) > {total}) {total} = {value}",
+                f"if (({value}) <= {total}) {total} = {value}",
+                f"{total} = ({value}) < {total} ? {value} : {total}",
+                f'{total} = {total} "," substr({value}, 1, 3)',
+                f"for (i = 1; i <= NF; i++) {total} += length($i) / 3",
+                f'{total} += split($0, parts, "{self.pick(self.separators)}")',
+                f'{total} += gsub(/a/, "b")',
+            ]
+        )
+
+
+class FullGenerator(Generator):
+    """Loops, arrays, functions, `getline` and GNU's extensions. `cap` keeps values from growing for ever."""
+
+    def arguments(self):
+        self.arrays, self.functions, self.loops, self.counters = ["a", "b"], [], 0, 0
+        self.in_function = self.may_read = False
+        *options, program = super().arguments()
+        functions = "".join(self.function(name) for name in self.pick([[], ["f"], ["f", "g"]]))
+        self.variables = ["v", "unset", "x", "y", "z"]
+        rules = [program] if self.chance(0.2) else []
+        for pattern in self.random.sample(["BEGIN", "END", "", "", self.condition(1), "ENDFILE"], 3):
+            self.may_read = pattern != "ENDFILE"
+            rules.append(f"{pattern} {{ {self.block(2, not pattern.startswith(('BEGIN', 'END')))} }}")
+        separator = self.pick([r"\n"] * 6 + ["", ":", "[,:]+", r"\n|ab"])
+        splitting = self.pick([""] * 8 + ['FPAT = "[a-z0-9]+"', 'FIELDWIDTHS = "2 1:3 *"', "IGNORECASE = 1"])
+        common = f"""
+            function cap(value) {{ return length(value) > 90 ? 1 : value }}
+            function show(array, key) {{ for (key in array) print key, array[key] }}
+            BEGIN {{ delete a; delete b; RS = "{separator}"; {splitting} }}
+            {{ x = cap(x); y = cap(y); z = cap(z) }}
+            {functions}
+        """
+        return [*options, "\n".join([common, *rules, "END { print x, y, z; show(a); show(b) }"])]
+
+    def function(self, name):
+        self.variables, self.arrays = ["v", "unset", "y", "first", "local"], ["a", "passed", "own"]
+        self.in_function, self.counters = True, 0
+        body, result = self.block(1, False), self.expression(2)
+        again = f"if (depth > 0) local = {name}({self.expression(1)}, {self.pick(self.arrays)}, depth - 1)"
+        counters = "".join(f", i{number}" for number in range(self.counters))
+        self.functions.append(name)
+        self.in_function, self.arrays, self.counters = False, ["a", "b"], 100
+        return f"function {name}(first, passed, depth, local, own{counters}) {{ delete own; {body}; {again}; return cap({result}) }}\n"
+
+    def block(self, depth, in_rule):
+        statements = [self.statement(depth, in_rule) for _ in range(self.pick([1, 2, 3]))]
+        return self.pick(["; ", "\n"]).join(statements)
+
+    def element(self):
+        key = self.pick([self.expression(0), self.expression(0), "1", "2", "NR % 4", f"{self.field()}, 1"])
+        return f"{self.pick(self.arrays)}[{key}]"
+
+    def loop(self, depth, in_rule):
+        counter, self.counters = f"i{self.counters}", self.counters + 1
+        self.loops += 1
+        body = f"{{ print {counter}; {self.statement(depth - 1, in_rule)} }}"
+        self.loops -= 1
+        return self.pick(
+            [
+                f"for ({counter} = 0; {counter} < 2; {counter}++) {body}",
+                f"{{ {counter} = 2; while ({counter}--) {body} }}",
+                f"{{ {counter} = 0; do {body} while (++{counter} < 2) }}",
+                f"if (length(a) < 3) for ({counter} in a) {body}",
+            ]
+        )
+
+    def statement(self, depth, in_rule):
+        kind, array = self.random.randrange(14), self.pick(self.arrays)
+        variable = self.pick(self.variables[2:] or ["x"])
+        if kind < 2:
+            return f"{self.pick([variable, self.element()])} = {self.pick(['cap', 'cap', '+'])}({self.expression(2)})"
+        if kind == 2:
+            return self.pick([f"{self.element()}++", f"delete {self.element()}", f"{variable} = {self.field()}"])
+        if kind == 3:
+            separator = self.pick(["", f', "{self.pick(self.separators)}"', f", {self.regex()}"])
+            return self.pick(
+                [
+                    f"print split({self.expression(1)}, {array}{separator})",
+                    f"print split({self.field()}, {array}, /[ ,]+/, between), between[1]",
+                    f"print match({self.field()}, /([a-z]+)|([0-9])/, {array})",
+                    f"print patsplit({self.field()}, {array}, /[0-9.]+/)",
+                    f"print asorti({array}, sorted), sorted[1]",
+                    f"delete {array}",
+                ]
+            )
+        if kind == 4:
+            origin = self.pick(['< "one"', ""][: 1 + (self.may_read and not self.in_function)])
+            return f"print (getline {self.pick(['', variable, self.element(), LAST_OR_SECOND])} {origin}), NR, NF"
+        if kind == 5 and self.loops:
+            return f"if ({self.condition(1)}) {self.pick(['break', 'continue'])}"
+        if kind in (5, 6) and depth:
+            return self.loop(depth, in_rule)
+        if kind == 7 and depth:
+            first, second = (self.statement(depth - 1, in_rule) for _ in range(2))
+            return f'{{ switch ({self.expression(1)}) {{ case 1: {first}; case /a/: break; case "": default: {second} }} }}'
+        if kind == 8 and (in_rule or self.in_function):
+            return f"if ({self.condition(1)}) {'nextfile' if in_rule else 'return ' + variable}"
+        return f"{{ {super().statement(depth, in_rule)} }}"
+
+    def place(self):
+        return self.pick([super().place(), super().place(), "b[NF % 3]"])
+
+    def expression(self, depth):
+        kind = self.random.randrange(16)
+        if kind == 0:
+            return self.pick([self.element(), f"length({self.pick(self.arrays)})"])
+        if kind < 4:
+            return self.pick(self.variables)
+        if kind > 6 or not depth:
+            return super().expression(depth)
+        a, array = self.expression(depth - 1), self.pick(self.arrays)
+        if kind == 4 and self.functions:
+            return f"{self.pick(self.functions)}({a}, {array}, {self.pick('001')})"
+        return self.pick(
+            [
+                f"(({a}) in {array})",
+                f"(match({a}, {self.regex()}) RLENGTH)",
+                f'gensub({self.regex()}, "{self.pick(["<&>", ""])}", {self.pick(["1", "2", chr(34) + "g" + chr(34)])}, {a})',
+                f"(count = length({a}))",
+                f"and(length({a}), 6)",
+                f"sqrt(length({a}))",
+                "(count++)",
+            ]
         )

@@ -95,12 +95,11 @@ def _number(number: float, letter: str, flags: str, width: int, precision: int) 
     """With its zeros, but not with the spaces that fill its width."""
     if not math.isfinite(number):
         return _not_finite(number).upper() if letter.isupper() else _not_finite(number)
+    fills = "0" in flags and "-" not in flags and (precision < 0 or letter not in "diouxX")
     if letter in "ouxX" and not -(2**63) <= number < 2**64:
-        letter = "g"
-    fills = "0" in flags and "-" not in flags
+        letter, flags = "g", flags.replace("#", "") if letter == "u" else flags
     if letter in "diouxX":
-        prefix, digits = _whole(int(number), letter, flags, precision)
-        fills &= precision < 0
+        prefix, digits = _whole(number, letter, flags, precision)
     else:
         text = _fraction(number, letter, flags, precision)
         digits = text.lstrip("-+ ")[2 * (letter in "aA") :]
@@ -110,15 +109,16 @@ def _number(number: float, letter: str, flags: str, width: int, precision: int) 
     return (prefix + digits.rjust((width - len(prefix)) * fills, "0")).encode()
 
 
-def _whole(whole: int, letter: str, flags: str, precision: int) -> tuple[str, str]:
-    """Its sign or base, and its digits."""
+def _whole(number: float, letter: str, flags: str, precision: int) -> tuple[str, str]:
+    """Its sign or base, and its digits. As in GNU awk, a fraction is not zero even if it prints as 0."""
+    whole = int(number)
     if letter in "di":
         prefix = "-" if whole < 0 else "+" if "+" in flags else " " * (" " in flags)
         digits = str(abs(whole))
     else:
-        prefix = "0" + letter if "#" in flags and letter in "xX" and whole else ""
+        prefix = "0" + letter if "#" in flags and letter in "xX" and number else ""
         digits = format(whole % 2**64, letter.replace("u", "d"))
-    digits = digits.rjust(precision, "0") if whole or precision else ""
+    digits = digits.rjust(precision, "0") if number or precision else ""
     if letter == "o" and "#" in flags and not digits.startswith("0"):
         digits = "0" + digits
     return prefix, digits
