@@ -17,7 +17,7 @@ SLOW_SECONDS = 5  # a peer that takes longer is timed only by the run that check
 @dataclass(frozen=True)
 class Workload:
     name: str
-    input: str  # a key of `bench.inputs.SAMPLES`
+    input: str  # a key of `bench.inputs.SAMPLES`, or empty for none
     args: tuple[str, ...]
     peers: tuple[Command, ...] = ()
     piped: bool = False
@@ -50,7 +50,8 @@ def race(
 def measure(context: Context, workload: Workload, target: Target, source: Source | None = None) -> Row:
     """Times kleen, kleen on one thread, `cat` and the peers. The score is the speed-up over the fastest."""
     row = Row(workload.name, target)
-    source = source or Source(context.inputs.path(workload.input), workload.piped)
+    if not source:
+        source = Source(context.inputs.path(workload.input), workload.piped) if workload.input else Source()
     sink = context.scratch / "output" if workload.to_file else process.NOWHERE
     ours = [context.kleen(*workload.args), context.kleen(*workload.args, threads=1)]
     peers = workload.peers if context.with_peers else ()

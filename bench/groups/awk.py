@@ -17,5 +17,5 @@ WORKLOADS = [Workload(name, "logs", ("awk", *args), awks(*args)) for name, args 
 
 
 def run(context: Context) -> Iterator[Table]:
-    yield race(context, "awk programs", WORKLOADS, each=1.2, mean=2)
+    yield race(context, "awk programs", WORKLOADS, each=2, mean=4)
     yield measures.memory(context, "awk programs: memory", WORKLOADS)

@@ -1,4 +1,4 @@
-"""An autoconf `configure` script with kleen as its sed: first when every script is new to it, then again."""
+"""An autoconf `configure` script with kleen as its sed and awk: when every script is new, then again."""
 
 import shutil
 from collections.abc import Iterator
@@ -18,12 +18,13 @@ def run(context: Context) -> Iterator[Table]:
     row = Row("configure")
     with row.attempt():
         project = Project(context.scratch / "configure")
-        gnu_seconds, expected = project.configure(Path(shutil.which("sed") or "sed"), {})
+        sed, gawk = (Path(shutil.which(name) or name) for name in ("sed", "gawk"))
+        gnu_seconds, expected = project.configure(sed, gawk, {})
         row.figures["sed"] = Figure(gnu_seconds, "s")
         warming = context.cold_kleen("cache", "warm")
         process.run(replace(warming, timeout=600), Source())
         for name in "kleen, new scripts", "kleen, again":
-            seconds, written = project.configure(context.executable, dict(warming.env))
+            seconds, written = project.configure(context.executable, context.executable, dict(warming.env))
             row.figures[name] = Figure(seconds, "s")
             row.score = row.score or Figure(seconds / gnu_seconds, "x")
             if wrong := sorted({str(path) for path, _ in written.items() ^ expected.items()}):

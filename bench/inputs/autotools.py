@@ -1,4 +1,4 @@
-"""A small library with an autoconf, automake and libtool build, whose `configure` is a real client of sed."""
+"""A small library built by autoconf, automake and libtool, whose `configure` really uses sed and awk."""
 
 import shutil
 from pathlib import Path
@@ -42,14 +42,15 @@ class Project:
         (root / "bin").mkdir()
         process.run(Command("autoreconf", ("autoreconf", "--install", str(root / "source"))), Source())
 
-    def configure(self, sed: Path, env: dict[str, str]) -> tuple[float, dict[Path, bytes]]:
+    def configure(self, sed: Path, awk: Path, env: dict[str, str]) -> tuple[float, dict[Path, bytes]]:
         """The seconds taken and the files written. Every sed has the same path, since that is in them."""
-        link, build = self.root / "bin" / "sed", self.root / "build"
-        link.unlink(missing_ok=True)
-        link.symlink_to(sed.absolute())
+        for name, tool in ("sed", sed), ("awk", awk):
+            (self.root / "bin" / name).unlink(missing_ok=True)
+            (self.root / "bin" / name).symlink_to(tool.absolute())
+        build = self.root / "build"
         shutil.rmtree(build, ignore_errors=True)
         build.mkdir()
-        script = 'PATH="$0/bin:$PATH"; cd "$0/build" && ../source/configure "$@"'
+        script = 'PATH="$0/bin:$PATH"; cd "$0/build" && AWK=awk ../source/configure "$@"'
         command = Command("configure", ("sh", "-c", script, str(self.root), *OPTIONS), env=env, timeout=300)
         seconds = process.run(command, Source(), build / "output").wall
         # The log has the names of temporary files.

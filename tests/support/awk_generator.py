@@ -121,12 +121,14 @@ class Generator:
         if kind < 11:
             replacement = self.field() if self.chance(0.2) else f'"{self.pick(self.replacements)}"'
             # gawk adds a field that is past NF even if nothing is stored in it.
-            target = self.pick(["", "", ", $NF", f", {LAST_OR_SECOND}", *(f", {x}" for x in self.variables[2:])])
+            target = self.pick(
+                ["", "", ", $NF", f", {LAST_OR_SECOND}", *(f", {x}" for x in self.variables[2:])]
+            )
             return f"print {self.pick(['sub', 'gsub'])}({self.regex()}, {replacement}{target})"
         if kind == 11 and in_rule:
             return f"if ({self.condition(1)}) {self.pick(['next', 'next', 'next', 'exit', 'exit 3'])}"
         if depth:
-            otherwise = self.pick(["", f"; else {self.statement(depth - 1, in_rule)}"])
+            otherwise = self.pick(["", f"\nelse {self.statement(depth - 1, in_rule)}"])
             return f"if ({self.condition(2)}) {self.statement(depth - 1, in_rule)}{otherwise}"
         return "print"
 
@@ -211,20 +213,31 @@ class TotalsGenerator(Generator):
     def arguments(self):
         options = ["-F", self.pick(self.separators), "-v", f"v={self.pick(WORDS[:33])}", "-v", "p=^[a1]"]
         self.variables, self.scalars, self.arrays = ["v", "unset"], [], []
-        rules = [f"{self.pick(['', '', self.condition(1)])} {{ {self.total()} }}" for _ in range(self.pick([1, 2, 4]))]
+        rules = [
+            f"{self.pick(['', '', self.condition(1)])} {{ {self.total()} }}"
+            for _ in range(self.pick([1, 2, 4]))
+        ]
         if self.chance(0.3):
             self.arrays.append("seen")
             rules.append(f"!seen[{self.key()}]++" + self.pick(["", " { print $2, NF }", " { print NR }"]))
         if self.chance(0.2):
-            rules.insert(self.random.randrange(len(rules)), f"{self.condition(1)} {{ {self.pick(['next', 'print'])} }}")
-        starts = [f"{name} = {self.pick(['5', '0.1', 'v', '-1e17'])}" for name in self.scalars if self.chance(0.3)]
+            rules.insert(
+                self.random.randrange(len(rules)), f"{self.condition(1)} {{ {self.pick(['next', 'print'])} }}"
+            )
+        starts = [
+            f"{name} = {self.pick(['5', '0.1', 'v', '-1e17'])}" for name in self.scalars if self.chance(0.3)
+        ]
         shown = [f'print {name}; printf "%.17g\\n", {name}' for name in self.scalars]
-        shown += [f'for (k in {name}) printf "%s %s %.17g\\n", k, {name}[k], {name}[k]' for name in self.arrays]
+        shown += [
+            f'for (k in {name}) printf "%s %s %.17g\\n", k, {name}[k], {name}[k]' for name in self.arrays
+        ]
         ending = f"END {{ {'; '.join(shown)}; print NR, FNR, $0 }}"
         return [*options, "\n".join([f"BEGIN {{ {'; '.join(starts)} }}", *rules, ending])]
 
     def key(self):
-        return self.pick(["$0", "$1", "$2", "NF", "$1, NF", "tolower($2)", "$1 / 3", "length($3) % 3", "FILENAME"])
+        return self.pick(
+            ["$0", "$1", "$2", "NF", "$1, NF", "tolower($2)", "$1 / 3", "length($3) % 3", "FILENAME"]
+        )
 
     def total(self):
         names = self.pick([self.scalars, self.arrays])
@@ -283,7 +296,8 @@ class FullGenerator(Generator):
         counters = "".join(f", i{number}" for number in range(self.counters))
         self.functions.append(name)
         self.in_function, self.arrays, self.counters = False, ["a", "b"], 100
-        return f"function {name}(first, passed, depth, local, own{counters}) {{ delete own; {body}; {again}; return cap({result}) }}\n"
+        head = f"function {name}(first, passed, depth, local, own{counters})"
+        return f"{head} {{ delete own; {body}; {again}; return cap({result}) }}\n"
 
     def block(self, depth, in_rule):
         statements = [self.statement(depth, in_rule) for _ in range(self.pick([1, 2, 3]))]
@@ -311,9 +325,12 @@ class FullGenerator(Generator):
         kind, array = self.random.randrange(14), self.pick(self.arrays)
         variable = self.pick(self.variables[2:] or ["x"])
         if kind < 2:
-            return f"{self.pick([variable, self.element()])} = {self.pick(['cap', 'cap', '+'])}({self.expression(2)})"
+            target = self.pick([variable, self.element()])
+            return f"{target} = {self.pick(['cap', 'cap', '+'])}({self.expression(2)})"
         if kind == 2:
-            return self.pick([f"{self.element()}++", f"delete {self.element()}", f"{variable} = {self.field()}"])
+            return self.pick(
+                [f"{self.element()}++", f"delete {self.element()}", f"{variable} = {self.field()}"]
+            )
         if kind == 3:
             separator = self.pick(["", f', "{self.pick(self.separators)}"', f", {self.regex()}"])
             return self.pick(
@@ -328,14 +345,16 @@ class FullGenerator(Generator):
             )
         if kind == 4:
             origin = self.pick(['< "one"', ""][: 1 + (self.may_read and not self.in_function)])
-            return f"print (getline {self.pick(['', variable, self.element(), LAST_OR_SECOND])} {origin}), NR, NF"
+            target = self.pick(["", variable, self.element(), LAST_OR_SECOND])
+            return f"print (getline {target} {origin}), NR, NF"
         if kind == 5 and self.loops:
             return f"if ({self.condition(1)}) {self.pick(['break', 'continue'])}"
         if kind in (5, 6) and depth:
             return self.loop(depth, in_rule)
         if kind == 7 and depth:
             first, second = (self.statement(depth - 1, in_rule) for _ in range(2))
-            return f'{{ switch ({self.expression(1)}) {{ case 1: {first}; case /a/: break; case "": default: {second} }} }}'
+            cases = f'case 1: {first}; case /a/: break; case "": default: {second}'
+            return f"{{ switch ({self.expression(1)}) {{ {cases} }} }}"
         if kind == 8 and (in_rule or self.in_function):
             return f"if ({self.condition(1)}) {'nextfile' if in_rule else 'return ' + variable}"
         return f"{{ {super().statement(depth, in_rule)} }}"
@@ -358,7 +377,8 @@ class FullGenerator(Generator):
             [
                 f"(({a}) in {array})",
                 f"(match({a}, {self.regex()}) RLENGTH)",
-                f'gensub({self.regex()}, "{self.pick(["<&>", ""])}", {self.pick(["1", "2", chr(34) + "g" + chr(34)])}, {a})',
+                f'gensub({self.regex()}, "<&>", "{self.pick("1g")}", {a} "")',
+                f'gensub(/({self.pick(REGEXES[:8])})(.)/, "\\\\2\\\\1", 2, {a} "")',
                 f"(count = length({a}))",
                 f"and(length({a}), 6)",
                 f"sqrt(length({a}))",

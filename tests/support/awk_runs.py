@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -18,11 +19,10 @@ ENGINES = {
 
 @cache
 def gawk_path():
-    """A gawk of 5.3 or later: `$KLEEN_GAWK`, or the first on PATH."""
-    folders = os.environ.get("PATH", "").split(os.pathsep)
-    for path in filter(
-        None, [os.environ.get("KLEEN_GAWK"), *(shutil.which("gawk", path=each) for each in folders)]
-    ):
+    """A gawk of 5.3 or later: `$KLEEN_GAWK`, one on PATH, or the one that `.ci/run` installs."""
+    folders = [*os.get_exec_path(), Path(__file__).parents[2] / ".tools" / "bin"]
+    found = (shutil.which("gawk", path=os.fspath(folder)) for folder in folders)
+    for path in filter(None, [os.environ.get("KLEEN_GAWK"), *found]):
         banner = subprocess.run([path, "--version"], capture_output=True, text=True).stdout
         if (version := re.match(r"GNU Awk (\d+)\.(\d+)", banner)) and tuple(map(int, version.groups())) >= (
             5,

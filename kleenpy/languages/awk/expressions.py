@@ -249,8 +249,6 @@ class ExpressionReader:
             raise self.source.error(at, f"`{name}` takes at {bound} {count} argument{'s' * (count != 1)}")
         if name in _RECORD_BY_DEFAULT and len(arguments) == least:
             arguments += (record(at),)
-        if name == "index" and isinstance(arguments[1], tree.Regex):
-            raise self.source.error(arguments[1].at, "`index` looks for a string", "`match` takes a regex")
         for kind, argument in zip(wanted.upper(), arguments, strict=False):
             if kind == "A" and not isinstance(argument, Variable | Element):
                 raise self.source.error(argument.at, f"`{name}` needs an array here")

@@ -37,6 +37,6 @@ def test_corner(kleen, tmp_path, monkeypatch, args, stdin):
     monkeypatch.setenv("NUMBER", "1e1")
     enter_new_folder()
     expected = gawk(*args, stdin=stdin)
-    for engine in ["reference"]:
+    for engine in "reference", "native":
         enter_new_folder()
         assert kleen("awk", *ENGINES[engine], *args, stdin=stdin)[:2] == expected, (engine, args)

@@ -120,5 +120,7 @@ def test_csv(kleen, seed):
     program = 'BEGIN { OFS = "|"; ORS = ";" } { $1 = $1; print NR, NF, $NF, $0 }'
     for scan in ENGINES.values():
         assert kleen("awk", "--csv", *scan, program, stdin=text.encode())[:2] == (0, expected.encode())
-        rebuilt = kleen("awk", "--csv", "--csv-out", *scan, '{ $(NF + 1) = "new,"; print }', stdin=text.encode())
+        rebuilt = kleen(
+            "awk", "--csv", "--csv-out", *scan, '{ $(NF + 1) = "new,"; print }', stdin=text.encode()
+        )
         assert list(csv.reader(io.StringIO(rebuilt.out.decode(), newline=""))) == filled
