@@ -24,6 +24,7 @@ _Key = tuple[str, str]
 
 def resolve(program: Program) -> None:
     """Fill in the shapes of the program and of its functions, or raise its first fault."""
+    _drop_unusable_functions(program)
     _take_extra_arguments(program)
     uses = _Uses(program)
     for part in (program.begin, program.begin_file, program.rules, program.end_file, program.end):
@@ -37,6 +38,27 @@ def resolve(program: Program) -> None:
             function.shapes[function.parameters.index(name)] = shape
         else:
             program.shapes[name] = shape
+
+
+def _drop_unusable_functions(program: Program) -> None:
+    """A library may call a function that its user does not define, in a part that its user does not call."""
+
+    def called_from(*blocks: Node) -> set[str]:
+        return {node.name for node in tree.nodes(*blocks) if isinstance(node, tree.Call)}
+
+    functions = program.functions
+    calls = {name: called_from(function.body) for name, function in functions.items()}
+    needed = called_from(program.begin, program.begin_file, program.rules, program.end_file, program.end)
+    pending = list(needed)
+    while pending:
+        found = calls.get(pending.pop(), set()) - needed
+        needed |= found
+        pending += found
+    while unusable := [
+        name for name in functions if name not in needed and not calls[name] <= functions.keys()
+    ]:
+        for name in unusable:
+            del functions[name]
 
 
 def _take_extra_arguments(program: Program) -> None:

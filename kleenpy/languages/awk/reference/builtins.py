@@ -62,7 +62,8 @@ class Builtins:
         """What `sub` or `gsub` makes of the target, and the number of matches."""
         text, template = self.text(target), self.text(replacement)
         matches = self.state.regex(self.text(regex)).matches(text, None if is_global else 1)
-        pieces, at = [], 0
+        pieces: list[bytes] = []
+        at = 0
         for start, end in (spans[0] for spans in matches):
             pieces += text[at:start], _SUB_ESCAPE.sub(partial(_sub_piece, text[start:end]), template)
             at = end
@@ -73,7 +74,8 @@ class Builtins:
         matches = self.state.regex(self.text(regex)).matches(text, None)
         if self.text(which)[:1] not in (b"g", b"G"):
             matches = matches[max(to_whole(min(to_number(which), 2.0**62)), 1) - 1 :][:1]
-        pieces, at = [], 0
+        pieces: list[bytes] = []
+        at = 0
         for spans in matches:
             pieces += (
                 text[at : spans[0][0]],

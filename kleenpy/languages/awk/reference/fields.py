@@ -32,7 +32,8 @@ def by_characters(alphabet: Alphabet, text: bytes) -> Pieces:
 
 
 def by_regex(regex: Regex, text: bytes) -> Pieces:
-    pieces, at = [], 0
+    pieces: list[bytes] = []
+    at = 0
     while span := regex.find_nonempty(text, at):
         pieces += text[at : span[0]], text[span[0] : span[1]]
         at = span[1]
@@ -58,7 +59,8 @@ def by_pattern(regex: Regex, text: bytes) -> Pieces:
 
 def by_csv(text: bytes) -> Pieces:
     """Input was checked as it was read. In a text that the program made, a stray quote is text."""
-    pieces, at = [], 0
+    pieces: list[bytes] = []
+    at = 0
     while text and at <= len(text) and (found := _CSV_FIELD.match(text, at)):
         pieces += found[0] if found[1] is None else found[1].replace(b'""', b'"'), b","
         at = found.end() + 1

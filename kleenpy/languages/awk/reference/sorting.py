@@ -18,10 +18,13 @@ Caller = Callable[[bytes, list[Value]], float]
 def sorted_keys(array: Array, order: bytes, state: State, call: Caller) -> list[bytes]:
     items = list(array.items())
     if named := _ORDER.fullmatch(order):
-        items.sort(key=lambda item: _rank(named[1], *item, state), reverse=named[2] == b"desc")
+        items.sort(key=lambda item: _rank(named[1], item[0], item[1], state), reverse=named[2] == b"desc")
     elif order not in (b"", b"@unsorted"):
         # Python asks whether the later item is less. C's merge sort asks whether the earlier is greater.
-        items.sort(key=cmp_to_key(lambda later, earlier: -(call(order, [*earlier, *later]) > 0)))
+        def compare(later: tuple[bytes, Value], earlier: tuple[bytes, Value]) -> int:
+            return -(call(order, [*earlier, *later]) > 0)
+
+        items.sort(key=cmp_to_key(compare))
     return [key for key, _ in items]
 
 
