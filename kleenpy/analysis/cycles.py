@@ -12,6 +12,8 @@ from kleenpy.analysis.effort import Effort, Undecided
 from kleenpy.languages.sed import tree
 from kleenpy.languages.sed.last_regex import has_empty_regex
 from kleenpy.languages.sed.tree import Address, Command, Script
+from kleenpy.match.compile import groups_of
+from kleenpy.regex.substitute import needs_backtracker
 
 _WAITING, _CLOSED = -1, -2  # An active range holds instead the lines that it has left, if it counts them.
 _OBSTACLES = {
@@ -80,6 +82,10 @@ def _obstacle(script: Script, index: int, asks_if_replaced: bool) -> str:
         return "loops"
     if command.name in "qQ" and command.number:
         return "sets an exit status"
+    if script.facts.backrefs:
+        return "has a back-reference, which no finite machine can follow"
+    if edit and edit.pattern and needs_backtracker(edit.pattern, groups_of(edit)):
+        return "writes a group from inside a look-around, which the analyses do not model"
     if has_empty_regex(command):
         return "has an empty regex that may stand for several others"
     if edit and edit.occurrence > 1 and (edit.print or asks_if_replaced):

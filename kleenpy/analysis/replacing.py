@@ -4,9 +4,21 @@ The engine holds a match back if it changes case or may be taken back, as in `s/
 `s/a*/<&>/g`. A model must not, or it would remember unbounded text; and it need not, as it guesses.
 """
 
+from typing import Any
+
 from kleenpy.languages.sed.tree import Script
-from kleenpy.regex.nfst import COUNT, Nfst, Reading, Step, TooManyStates
-from kleenpy.regex.opcodes import SAME_CASE, SET_CASE, SET_NEXT_CASE
+from kleenpy.regex.nfst import COUNT, KEPT, Nfst, Reading, Step, TooManyStates
+from kleenpy.regex.opcodes import (
+    ACT,
+    POP,
+    PUSH,
+    RECALL,
+    SAME_CASE,
+    SET_CASE,
+    SET_NEXT_CASE,
+    SET_TAG,
+    WRITE_SPAN,
+)
 from kleenpy.regex.substitute import CASE_STEPS, MatchLoop, ReplacementPlan
 from kleenpy.regex.tree import Case, Pattern, Substitute
 
@@ -35,11 +47,26 @@ def replacing_nfst(command: Substitute, pattern: Pattern, reading: Reading, scri
     plan.steps = [
         [new for step in steps for new in getattr(step[1], "steps", [step])] for steps in plan.steps
     ]
-    plan.clearing = [RETRACT]
+    plan.clearing = [RETRACT, *plan.clearing] if KEPT in plan.tag_of else [RETRACT]
     try:
-        return scan.nfst()
+        nfst = scan.nfst()
     except TooManyStates as error:
         raise error.at(script.source, pattern.at) from None
+    return _keeping_in_register(nfst, plan.tag_of[KEPT]) if KEPT in plan.tag_of else nfst
+
+
+def _keeping_in_register(nfst: Nfst, tag: int) -> Nfst:
+    r"""A model's span cannot be closed twice, so each `\K` adds the text since the last to a register."""
+    changes: dict[Step, tuple[Step, ...]] = {
+        (SET_TAG, tag + 1): ((PUSH, 0), (RECALL, 0), (WRITE_SPAN, tag), (POP, 0), (SET_TAG, tag)),
+        (WRITE_SPAN, tag): ((RECALL, 0),),
+    }
+    nodes: Any = list(nfst.nodes)
+    for index, node in enumerate(nodes):
+        if node.kind == ACT:
+            steps = tuple(new for step in node.argument for new in changes.get(step, (step,)))
+            nodes[index] = node._replace(argument=steps)
+    return nfst._replace(nodes=nodes, registers=1, depth=1)
 
 
 def without_retracted(steps: tuple[Step, ...]) -> tuple[Step, ...]:

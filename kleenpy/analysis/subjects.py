@@ -1,6 +1,7 @@
 """What an analysis is about: a program or a regex, both as a model and as something that really runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple
@@ -13,16 +14,17 @@ from kleenpy.analysis.matching import Matcher, search_nfst
 from kleenpy.analysis.model import Chain, Model
 from kleenpy.analysis.splitting import Splitter
 from kleenpy.analysis.utf8 import piped
-from kleenpy.base.errors import Rejected
+from kleenpy.base.errors import Rejected, SpecError
 from kleenpy.base.settings import Settings, Spec
 from kleenpy.base.source import Source
 from kleenpy.files.streams import MemoryInput, MemoryOutput
 from kleenpy.languages.kleenex.grammar import Grammar
 from kleenpy.languages.sed.tree import Script
+from kleenpy.match import reference
 from kleenpy.pipeline import compiler, programs
+from kleenpy.regex.nfst import Reading
 from kleenpy.regex.parser import parse_regex
 from kleenpy.scan.compiled import Traits
-from kleenpy.sst.reference import Simulation
 
 
 class Result(NamedTuple):
@@ -65,19 +67,30 @@ class Regex(Subject):
 
     def __init__(self, spec: Spec, settings: Settings, name: str, wanted: bool = True) -> None:
         self.name, self.text, self.wanted = name, spec.text, wanted
-        source = Source(spec.name, spec.text)
-        self.nfst = search_nfst(*parse_regex(source, settings.bytes), source)
-        self.max_buffer = settings.max_buffer
+        self.source = Source(spec.name, spec.text)
+        self.pattern, self.is_bytes = parse_regex(self.source, settings.bytes)
 
     def model(self, splitter: Splitter) -> Model:
-        return Matcher(splitter, self.nfst, self.wanted)
+        with _within_budget(self.name):
+            return Matcher(splitter, search_nfst(self.pattern, self.is_bytes, self.source), self.wanted)
+
+    @cached_property
+    def _search(self) -> reference.Matcher:
+        return reference.Matcher(self.pattern, self.source, Reading(self.is_bytes), longest=False)
 
     def run(self, data: bytes) -> Result:
-        try:
-            Simulation(self.nfst, self.max_buffer).feed(data, True)
-        except Rejected:
-            return Result(None if self.wanted else b"")
-        return Result(b"" if self.wanted else None)
+        return Result(b"" if (self._search.find(data) is not None) == self.wanted else None)
+
+
+@contextmanager
+def _within_budget(name: str) -> Iterator[None]:
+    """A regex whose look-around is too large to model is still a regex that runs."""
+    try:
+        yield
+    except SpecError as error:
+        if error.can_backtrack:
+            raise Undecided(f"in {name}, {error.message}") from None
+        raise
 
 
 class Program(Subject):
@@ -96,7 +109,8 @@ class Program(Subject):
     def model(self, splitter: Splitter) -> Model:
         parsed, settings = self.parsed, self.settings
         if isinstance(parsed, Script):
-            return script_model(splitter, parsed, settings, self.name)
+            with _within_budget(self.name):
+                return script_model(splitter, parsed, settings, self.name)
         models: list[Model] = []
         if settings.crlf:
             unix = Program(Spec("--crlf", r"s/\r\n/\n/g"), Settings(whole=True, bytes=True), self.name)

@@ -54,16 +54,20 @@ class LimitError(KleenError):
     """A run that passed one of the limits."""
 
 
+class OutOfSteps(LimitError):
+    """Of back-references."""
+
+
 def buffer_limit(limit: int, source: str = "") -> LimitError:
     return LimitError(f"more text is held than the limit of {limit:,} bytes (--max-buffer)", source=source)
 
 
-def out_of_steps() -> LimitError:
+def out_of_steps(line: int = 0) -> LimitError:
     from kleenpy.base import limits
 
-    return LimitError(
+    return OutOfSteps(
         f"a regex with back-references took more than the limit of {limits.BACKTRACK_STEPS:,} steps "
-        f"(and {limits.BACKTRACK_STEPS_PER_BYTE:,} a byte) on one line",
+        f"(and {limits.BACKTRACK_STEPS_PER_BYTE:,} a byte) on {f'line {line:,}' if line else 'one line'}",
         hint="anchor it, or narrow what its groups can match",
     )
 

@@ -138,6 +138,8 @@ def choose_matcher(
         if not error.can_backtrack:
             raise
         return _backtracker(pattern, source, reading, longest, groups)
+    if nfst.is_crowded:
+        return _backtracker(pattern, source, reading, longest, groups)
     options = record(AutomatonOptions, only_tests=only_tests, is_anchored=shapes.is_anchored(pattern.term))
     return "automaton", pack([options, nfst_table(nfst)])
 

@@ -25,6 +25,7 @@ MATCHER_TYPES = {
     "dictionary": "match.dictionary",
     "rules": "match.rules",
 }
+_MEMOIZED = "memoized search"
 _VERBS = "test", "search", "prefilter", "rewrite", "close"
 
 
@@ -85,10 +86,22 @@ def matcher_name(table: bytes | memoryview) -> str:
     return list(MATCHER_TYPES)[number]
 
 
+def _stated_name(table: memoryview) -> str:
+    """A backtracker with no back-references takes linear time, so it has another name."""
+    if (name := matcher_name(table)) != "backtracker":
+        return name
+    from kleenpy.match.backtrack.layout import REFERENCED
+
+    return name if _section(_section(table, MATCHER)[1], REFERENCED)[1] else _MEMOIZED
+
+
 def regex_stats(tables: Iterable[bytes], regexes: Iterable[Regex] = ()) -> list[tuple[str, str]]:
     """Rows for `--stats`. With the open regexes, of any number of threads, it tells of their automata too."""
-    names = [matcher_name(table) for table in tables]
-    rows = [("matchers", ", ".join(f"{names.count(name)} {name}" for name in MATCHER_TYPES if name in names))]
+    names = [_stated_name(memoryview(table)) for table in tables]
+    counts = (f"{names.count(name)} {name}" for name in (*MATCHER_TYPES, _MEMOIZED) if name in names)
+    rows = [("matchers", ", ".join(counts))]
+    if "backtracker" in names:
+        rows.append(("back-references", "matched by backtracking, under the step budget"))
     if "automaton" in names:
         from kleenpy.match.automaton import Automaton
 

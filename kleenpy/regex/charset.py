@@ -56,9 +56,9 @@ def contains(chars: CharSet, point: int) -> bool:
     return bisect_right(chars, point) % 2 == 1
 
 
-def complement(chars: CharSet) -> CharSet:
+def complement(chars: CharSet, end: int = END) -> CharSet:
     flips = chars[1:] if chars[:1] == (0,) else (0, *chars)
-    return flips[:-1] if flips[-1:] == (END,) else (*flips, END)
+    return flips[:-1] if flips[-1:] == (end,) else (*flips, end)
 
 
 def union(*sets: CharSet) -> CharSet:
@@ -87,4 +87,5 @@ def intersection(left: CharSet, right: CharSet) -> CharSet:
 
 
 def difference(left: CharSet, right: CharSet) -> CharSet:
-    return intersection(left, complement(right))
+    """Either may hold END itself, as an NFST's guards do."""
+    return intersection(left, complement(right, END + 1))

@@ -79,6 +79,7 @@ class Nfst(NamedTuple):
     # Where none of its attempts matches, a path that RESTS may skip ahead.
     outline: "Nfst | None" = None
     unresolved: "Nfst | None" = None  # as it was with its LOOK, ENTER and LEAVE nodes
+    is_crowded: bool = False  # so many look-aheads are open at once that no table of its SST would pay
 
 
 class TooManyStates(Exception):

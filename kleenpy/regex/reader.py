@@ -25,7 +25,37 @@ class OpenGroup:
         self.deepest = 0
 
     def term(self) -> Term:
-        return tree.choice([*self.branches, tree.sequence(self.items)])
+        return tree.choice([*self.branches, self.branch()])
+
+    def branch(self) -> Term:
+        pairs = zip(self.items, [*self.items[1:], tree.NOTHING], strict=False)
+        return tree.sequence([item.body if _is_needless(item, after) else item for item, after in pairs])  # type: ignore[union-attr]
+
+
+def _is_needless(item: Term, after: Term) -> bool:
+    """Whether it is an atomic group that has nothing to give back, or nothing that could be read next."""
+    if not isinstance(item, tree.Atomic):
+        return False
+    if isinstance(body := item.body, Repeat) and body.greedy and isinstance(body.body, Chars):
+        first = _first_read(after)
+        if first and not charset.intersection(first.chars, body.body.chars):
+            return True
+    return not any(
+        isinstance(part, tree.Alt) or (isinstance(part, Repeat) and part.least != part.most)
+        for part in tree.subterms(body)
+    )
+
+
+def _first_read(term: Term) -> Chars | None:
+    """A read that must succeed where the term starts, if one is easily seen."""
+    while True:
+        match term:
+            case tree.Seq((term, *_)) | Group(term) | tree.Atomic(term) | tree.Look(term, False, False):
+                pass
+            case Repeat(body, least) if least:
+                term = body
+            case _:
+                return term if isinstance(term, Chars) else None
 
 
 class RegexReader(Cursor):
@@ -77,7 +107,7 @@ class RegexReader(Cursor):
 
     def next_branch(self) -> None:
         group = self.open[-1]
-        group.branches.append(tree.sequence(group.items))
+        group.branches.append(group.branch())
         group.items = []
 
     def repeat(self, at: int, least: int, most: int | None, greedy: bool = True) -> None:

@@ -119,11 +119,13 @@ def streaming_nfsts(script: Script, settings: Settings) -> list[Nfst] | None:
     if not all(can_stream(*edit) for edit in edits):
         return None
     try:
-        return [substitute_nfst(*edit, reading, script.source, script.longest) for edit in edits]
+        nfsts = [substitute_nfst(*edit, reading, script.source, script.longest) for edit in edits]
     except SpecError as error:
         if error.can_backtrack:
             return None
         raise
+    # The loop would be quicker with a crowded one, but would hold a whole input that is one record.
+    return None if reading.terminator is not None and any(nfst.is_crowded for nfst in nfsts) else nfsts
 
 
 def _streams(command: Command, reading: Reading, is_last: bool) -> bool:

@@ -56,7 +56,9 @@ from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
 from kleenpy.sst.alphabet import CR, LF
 
 CACHE_BITS = 16
-STEPS_BEFORE_MEMO, STEPS_PER_BYTE_BEFORE_MEMO = 1 << 12, 16  # most searches never need one
+# Most searches never need a memo, and it slows each step. They get so many steps without one, and for
+# each byte of the text so many for each node, up to a bound.
+STEPS_BEFORE_MEMO, STEPS_PER_NODE, MOST_STEPS_PER_BYTE = 1 << 12, 4, 512
 MISSES_ALLOWED, MISSES_PER_BYTE, MISSES_PER_HIT = 1 << 18, 16, 64  # a cache that seldom helps only slows
 NEVER = 1 << 62
 MOST_EFFECTS = 1 << 30  # the memo holds their numbers in ints
@@ -94,6 +96,7 @@ class Backtracker(Struct):
     max_buffer: int
     step_budget: int  # for one text, with `steps_per_byte` more for each of its bytes
     steps_per_byte: int
+    pace: int  # the steps for each byte that it may take without a memo
 
     header: BacktrackHeader
     nodes: Node
@@ -225,9 +228,7 @@ def begin_text(matcher: Backtracker, text: Bytes, size: int) -> None:
     matcher.text, matcher.size, matcher.status, matcher.last_end = text, size, RUNNING, UNSET
     matcher.steps = matcher.remembers = matcher.misses_left = matcher.effects.size = 0
     matcher.failure, matcher.furthest = UNKNOWN - 1, UNSET
-    matcher.next_check = (
-        0 if matcher.header.is_eager else STEPS_BEFORE_MEMO + STEPS_PER_BYTE_BEFORE_MEMO * size
-    )
+    matcher.next_check = 0 if matcher.header.is_eager else STEPS_BEFORE_MEMO + matcher.pace * size
     _begin_search(matcher)
 
 
@@ -478,6 +479,7 @@ def read_backtracker(matcher: Backtracker, table: Words, size: int) -> int:
     matcher.nodes, matcher.sets = Node(section(table, NODES)), Set(section(table, SETS))
     matcher.flips, matcher.cases = Ints(section(table, FLIPS)), Ints(section(table, CASES))
     matcher.case_count = section_size(table, CASES) // (CASE_INTS * Ints.item_size)
+    matcher.pace = min(STEPS_PER_NODE * (section_size(table, NODES) // Node.item_size), MOST_STEPS_PER_BYTE)
     matcher.referenced = Words(section(table, REFERENCED))
     matcher.referenced_count = section_size(table, REFERENCED) // WORD
     matcher.slots = Words(calloc(2 * header.slots + header.spans, WORD))

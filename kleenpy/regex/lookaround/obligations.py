@@ -61,6 +61,10 @@ class Letters:
     def of(self, read: Node) -> int:
         return self._masks[id(read.argument)]
 
+    def examples(self) -> list[int]:
+        """A character of each letter."""
+        return list({bit: point for point, bit in self._runs if bit & self.all}.values())
+
     def chars(self, letters: int) -> CharSet:
         if letters not in self._sets:
             flips: list[int] = []

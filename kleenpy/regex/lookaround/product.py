@@ -18,13 +18,26 @@ Brzozowski's derivatives. A backward pass over the text would need no such budge
 from typing import Any
 
 from kleenpy.base import limits
+from kleenpy.regex import charset
 from kleenpy.regex.lookaround.bodies import Bodies
 from kleenpy.regex.lookaround.formulas import FALSE, TRUE, Formulas
 from kleenpy.regex.lookaround.obligations import NO_CONTEXT, Context, Obligations
-from kleenpy.regex.nfst import ATOMIC_SHIFT, JUMP, LOOK, Graph, LookAroundLimit, Nfst, Node, successors
+from kleenpy.regex.nfst import (
+    ATOMIC_SHIFT,
+    END_POINT,
+    JUMP,
+    LOOK,
+    Graph,
+    LookAroundLimit,
+    Nfst,
+    Node,
+    successors,
+)
 from kleenpy.regex.opcodes import ACCEPTS_ALL, ECHOES, LOOPS, READ, RESTS, SPLIT, STOP
 
 STEPS_PER_NODE = 16  # so that a large pattern with simple look-around is within the budget
+CROWD, SAMPLE_LENGTH = 12, 200  # fewer open obligations make at most a few thousand states
+_COMMON_CHARACTERS = b"    etaoinsr0123.:"
 DEAD = 0  # the node of every path whose obligation has failed
 State = tuple[int, int, Context]  # an old node, an obligation and a context
 
@@ -64,9 +77,37 @@ class Product:
             for key, new in (made if self.old.is_grammar else ())
             if new in numbers and nodes[new].kind == self.nodes[key[0]].kind
         ]
-        return self.old._replace(
-            nodes=finished, start=0, rest=-1, attempts=(), outline=self.outline, unresolved=self.old
-        )
+        plain = self.old._replace(nodes=finished, start=0, rest=-1, attempts=())
+        return plain._replace(outline=self.outline, unresolved=self.old, is_crowded=self._is_crowded(start))
+
+    def _is_crowded(self, start: int) -> bool:
+        r"""Whether on a random text its paths have many obligations, in ever new mixes: `\w(?=.{0,50}x)`."""
+        obligations = {number: obligation for (_, obligation, _), number in self._numbers.items()}
+        if len(set(obligations.values())) <= CROWD:
+            return False
+        from random import Random
+
+        letters = [point for point in self.obligations.letters.examples() if point != END_POINT]
+        samples = (Random(0).choices(points, k=SAMPLE_LENGTH) for points in (letters, _COMMON_CHARACTERS))
+        return any(self._meets_crowds(start, sample, obligations) for sample in samples)
+
+    def _meets_crowds(self, start: int, sample: list[int], obligations: dict[int, int]) -> bool:
+        nodes: Any = self.graph.nodes
+        threads, crowds = frozenset([start]), set()
+        for point in sample:
+            reached, pending = set(threads), list(threads)
+            for index in pending:
+                if nodes[index].kind != READ:
+                    pending += (fresh := set(successors(nodes[index])) - reached)
+                    reached |= fresh
+            reads = (nodes[index] for index in reached if nodes[index].kind == READ)
+            threads = frozenset(read.next for read in reads if charset.contains(read.argument, point))
+            if len({obligations.get(thread) for thread in threads}) > CROWD:
+                crowds.add(threads)
+            self.formulas.budget -= len(reached) // STEPS_PER_NODE
+            if len(crowds) > SAMPLE_LENGTH // 2 or self.formulas.budget < 0:
+                return True
+        return False
 
     def _number(self, index: int, obligation: int, context: Context) -> int:
         while obligation != FALSE and (kind := self.nodes[index].kind) >= LOOK:

@@ -85,7 +85,9 @@ class ScriptType(StageType):
             return super().error(stage, source)
         if Script(stage).fault == HOST_FAILED and self.host and self.host.fault:
             raise self.host.fault
-        return no_previous_regex() if Script(stage).fault == NO_PREVIOUS_REGEX else out_of_steps()
+        return (
+            no_previous_regex() if Script(stage).fault == NO_PREVIOUS_REGEX else out_of_steps(stage.records)
+        )
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         scripts = [Script(stage) for stage in stages]

@@ -3,7 +3,7 @@
 import os
 from functools import partial
 
-from kleenpy.base.errors import buffer_limit
+from kleenpy.base.errors import OutOfSteps, buffer_limit, out_of_steps
 from kleenpy.base.settings import Settings
 from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.languages.sed.reference.records import Reader, Selector, Space, Waits, Writer
@@ -68,7 +68,10 @@ class ScriptInterpreter(Interpreter):
         while self.exit_status is None and (record := (yield from self.reader.take())):
             self.pattern, self.has_replaced = record, False
             self.observe(CYCLE_START)
-            prints = yield from self._cycle()
+            try:
+                prints = yield from self._cycle()
+            except OutOfSteps:
+                raise out_of_steps(self.reader.number) from None
             if self.exit_status is None:
                 self.observe(CYCLE_END)
                 self._end_cycle(prints)
