@@ -25,7 +25,10 @@ WORKLOADS: dict[str, tuple[Substitution, Callable[[int], bytes]]] = {
     "rescanning": (Substitution(".*[^A]|A", "x"), lambda length: b"A" * length),
     "trailing-spaces": (Substitution(" +$", "", ""), lambda length: b" " * length + b"x"),
     "look-ahead": (Substitution("a(?=a*b)", "x"), lambda length: b"a" * length),
-    "nested-look-around": (Substitution("(?<=(?<!b)a)a(?=(?:a(?!a*c))*b)", "x"), lambda length: b"a" * length),
+    "nested-look-around": (
+        Substitution("(?<=(?<!b)a)a(?=(?:a(?!a*c))*b)", "x"),
+        lambda length: b"a" * length,
+    ),
     "group-in-look-ahead": (Substitution("(?=a*(b))a", r"\1"), lambda length: b"a" * length + b"b"),
 }
 
