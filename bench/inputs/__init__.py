@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import cycle
 from pathlib import Path
 
-from bench.inputs import formats, logs, scripts, web
+from bench.inputs import formats, logs, scripts, specs, web
 
 SAMPLE_BYTES = 4_000_000
 MARKS = {
@@ -82,6 +82,7 @@ SAMPLES: dict[str, Callable[[list[bytes]], Iterable[bytes]]] = {
     "one-line": lambda lines: (line[:-1] + b" " for line in lines),
     "cyrillic": lambda lines: map(scripts.cyrillic, lines),
     "chinese": lambda _: scripts.chinese(),
+    "secrets": specs.with_secrets,
     "access-log": lambda _: web.access_log(),
     "syslog": lambda _: logs.syslog(),
     "csv": lambda lines: formats.csv(cycle(lines), b","),

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+
 from kleenpy.base import cache, limits
-from kleenpy.base.errors import LimitError
+from kleenpy.base.errors import FileError, LimitError
 from kleenpy.base.settings import MAP, Spec
 from kleenpy.files.descriptors import FileInput
 from kleenpy.files.streams import read_up_to
@@ -17,23 +19,40 @@ if TYPE_CHECKING:
     from kleenpy.scan.compiled import CompiledStage, Traits
 
 _NAME = "<table>"
+_MOST_KEPT = 8 << 20  # bytes; a larger file is needed only if its trie is not in the cache
 
 
 class MapSpec(Spec):
     """`Settings.words` says whether a key must stand alone."""
 
-    __slots__ = ("table", "is_csv")
+    __slots__ = ("table", "is_csv", "is_ascii", "path")
 
     def __init__(self, name: str, table: bytes, is_csv: bool) -> None:
         if len(table) > limits.MAP_BYTES:
             message = f"the table is larger than the limit of {limits.MAP_BYTES >> 20} MiB"
             raise LimitError(f"{message} ({limits.MAP_BYTES:,} bytes)", source=name)
         super().__init__(name, f"{is_csv} {cache.digest(table).hex()}", MAP)
-        self.table, self.is_csv = table, is_csv
+        self.table, self.is_csv, self.is_ascii = table, is_csv, table.isascii()
+        self.path = ""  # if set, the table has been let go, and must be read again from here
+
+    def read_table(self) -> bytes:
+        if not self.path:
+            return self.table
+        again = _read(self.path)
+        if again.text != self.text:
+            raise FileError("the table changed while it was being read", source=self.name)
+        return again.table
 
 
 def read_map(path: str) -> MapSpec:
     """The table in a file, however that was saved. `-` is standard input."""
+    spec = _read(path)
+    if len(spec.table) > _MOST_KEPT and path != "-" and os.path.isfile(path):
+        spec.table, spec.path = b"", path
+    return spec
+
+
+def _read(path: str) -> MapSpec:
     with FileInput.open(path) as file:
         table = read_up_to(decode(file), limits.MAP_BYTES + 1)
     return MapSpec(file.name, table, path.lower().endswith(".csv"))
@@ -51,11 +70,11 @@ def map_stage(spec: MapSpec, settings: Settings, traits: Traits, is_first: bool)
     from kleenpy.match.dictionary.compile import MapStage
 
     traits.substitutes = True
-    traits.names_non_ascii |= not settings.bytes and not spec.table.isascii()
+    traits.names_non_ascii |= not settings.bytes and not spec.is_ascii
     if is_first:
         traits.reads_bytes = settings.bytes
         traits.terminator = "" if settings.whole else "\0" if settings.null_data else "\n"
-    return MapStage(spec.name, spec.table, spec.is_csv, settings.bytes, settings.words)
+    return MapStage(spec.name, spec.read_table, spec.is_csv, settings.bytes, settings.words)
 
 
 def _field(text: object) -> bytes:

@@ -145,7 +145,7 @@ class RegexReader(Cursor):
 
     def literal(self, character: str) -> Term:
         key = character, "i" in self.flags, self.byte_mode
-        # A character that `note` ignores need not be read again, which a script of thousands of regexes feels.
+        # One that `note` ignores is shared by all regexes, since a script may have thousands.
         if key in _PLAIN_LITERALS:
             return _PLAIN_LITERALS[key]
         if key not in self.literals:

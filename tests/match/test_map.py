@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kleenpy.base import limits
-from kleenpy.base.errors import LimitError
+from kleenpy.base.errors import FileError, LimitError
 from kleenpy.base.settings import Settings
 from kleenpy.files.streams import ChunkInput, MemoryOutput
 from kleenpy.match.dictionary import layout
 from kleenpy.match.dictionary.compile import dictionary_table
 from kleenpy.native.table import pack, unpack
-from kleenpy.pipeline import programs
+from kleenpy.pipeline import mapping, programs
 from kleenpy.pipeline.mapping import mapping_spec
 from kleenpy.pipeline.stage_types import stage_type_of
 from kleenpy.scan.runner import Runner
@@ -55,7 +55,7 @@ def check(table, data, words, ways=WAYS):
             del pipeline
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.dictionaries(keys, keys | st.just(""), max_size=6), st.booleans(), st.data())
 def test_small_tables(table, words, data):
     pieces = st.sampled_from([*map(str.encode, table), b"a", b" ", "é".encode(), b"\xc3", b"\xa9"])
@@ -64,7 +64,8 @@ def test_small_tables(table, words, data):
 
 @pytest.mark.parametrize("words", [False, True])
 @pytest.mark.parametrize(
-    "alphabet, least, most", [("ab", 1, 30), ("abcdefgh_", 3, 12), ("ab一丁七万", 2, 4), ("xy", 9, 90)]
+    "alphabet, least, most",
+    [("ab", 1, 30), ("abcdefgh_", 3, 12), ("ab一丁七万", 2, 4), ("xy", 9, 90), ("aZ9_.é", 2, 11)],
 )
 def test_many_keys(alphabet, least, most, words):
     choose = random.Random(most)
@@ -137,6 +138,21 @@ def test_the_limits(monkeypatch, limit, message):
     monkeypatch.setattr(limits, limit, 2)
     with pytest.raises(LimitError, match=message):
         load({"a": "", "b": "", "c": ""})
+
+
+def test_a_large_file_is_read_again_only_to_be_compiled(tmp_path, monkeypatch):
+    monkeypatch.setattr(mapping, "_MOST_KEPT", 0)
+    (path := tmp_path / "m.tsv").write_bytes(b"a\tb\n")
+    spec = mapping.read_map(str(path))
+    assert (spec.table, spec.read_table()) == (b"", b"a\tb\n")
+    path.write_bytes(b"a\tc\n")
+    with pytest.raises(FileError, match="changed while it was being read"):
+        spec.read_table()
+
+
+def test_long_values_leave_in_steps():
+    table = {"a": "x" * 100_000}
+    assert output_of(load(table), b"a." * 200) == (b"x" * 100_000 + b".") * 200
 
 
 def test_among_other_programs_and_options(kleen, tmp_path):

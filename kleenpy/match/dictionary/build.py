@@ -18,6 +18,7 @@ from kleenpy.match.dictionary.layout import (
     WINDOW,
     DictionaryHeader,
     hash_of,
+    is_ascii_word,
     word_from,
 )
 from kleenpy.native.buffer import Buffer, compare, release, reserve
@@ -174,6 +175,11 @@ def _allow(mask: Bytes, byte: int, bucket: int) -> None:
 def _add_to_filters(builder: Builder, key: Bytes, size: int) -> None:
     header = builder.header
     width = header.long_width if size >= header.long_width else header.short_width
+    if header.whole_words:
+        width = 0
+        while width < min(size, WINDOW) and is_ascii_word(key[width]):
+            width += 1
+        width = max(width, header.short_width)
     bit = hash_of(word_from(key), width, header.hash_bits)
     builder.hashes.data[bit >> 3] |= 1 << (bit & 7)
     # A short key allows any byte after its end, which would spoil a bucket for the others.

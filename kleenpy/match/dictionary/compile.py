@@ -2,7 +2,7 @@
 
 import ctypes
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from kleenpy.base import limits
@@ -21,8 +21,9 @@ from kleenpy.scan.stage_type import check_opened
 
 
 def dictionary_table(
-    values: Mapping[bytes, bytes], is_bytes: bool, whole_words: bool = False, folds_case: bool = False
+    values: Mapping[bytes, bytes], is_bytes: bool, whole_words: bool = False, is_prefilter: bool = False
 ) -> bytes:
+    """A prefilter finds a key at every place where one starts, in either case of ASCII."""
     with _building(is_bytes, whole_words) as builder:
         numbers, offset = array("i"), 0
         for key, value in values.items():
@@ -30,7 +31,8 @@ def dictionary_table(
             offset += len(key) + len(value)
         append_to(builder.texts, b"".join([text for pair in values.items() for text in pair]))
         append_to(builder.pairs, numbers.tobytes())
-        builder.header.folds_case, builder.header.is_ascii = folds_case, b"".join(values).isascii()
+        builder.header.folds_case = builder.header.overlaps = is_prefilter
+        builder.header.is_ascii = b"".join(values).isascii()
         check_opened(image.load("match.dictionary").build_dictionary(builder))
         return _table(builder)
 
@@ -84,8 +86,10 @@ class WordsStage(CompiledStage):
 class MapStage(CompiledStage):
     """Replaces each key of a `--map` table by its value."""
 
-    def __init__(self, name: str, text: bytes, is_csv: bool, is_bytes: bool, whole_words: bool) -> None:
-        self.name, self.text, self.is_csv = name, text, is_csv
+    def __init__(
+        self, name: str, read_text: Callable[[], bytes], is_csv: bool, is_bytes: bool, whole_words: bool
+    ) -> None:
+        self.name, self.read_text, self.is_csv = name, read_text, is_csv
         self.is_bytes, self.whole_words = is_bytes, whole_words
 
     def table(self) -> tuple[str, bytes]:
@@ -106,8 +110,8 @@ class MapStage(CompiledStage):
         return WordsStage(values, self.is_bytes, self.whole_words).interpreter(settings)
 
     def _read(self, builder: Builder) -> None:
-        read_pairs = image.load("match.dictionary").read_pairs
-        status = read_pairs(builder, address_of(self.text), len(self.text), self.is_csv, limits.MAP_KEYS)
+        read_pairs, text = image.load("match.dictionary").read_pairs, self.read_text()
+        status = read_pairs(builder, address_of(text), len(text), self.is_csv, limits.MAP_KEYS)
         if status == REJECTED:
             raise self._fault(builder.fault, builder.fault_line)
         check_opened(status)

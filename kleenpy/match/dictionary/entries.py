@@ -5,12 +5,13 @@ from __future__ import annotations
 from kleenpy.match.dictionary.layout import DEPTH, VALUE_SIZE
 from kleenpy.match.dictionary.search import (
     Dictionary,
-    next_key,
+    find_keys,
+    first_key,
     read_dictionary,
     sample_invalid_bytes,
     value_of,
 )
-from kleenpy.match.regex import FINISHED, MATCHER, PAUSED, Regex, accept_table, add_match
+from kleenpy.match.regex import BATCH, FINISHED, MATCHER, PAUSED, Regex, accept_table, add_match
 from kleenpy.native.buffer import Buffer, append, append_word, copy_to
 from kleenpy.native.language import Bytes, Words, entry, inline
 from kleenpy.native.primitives import calloc
@@ -26,27 +27,24 @@ LONGEST_CHARACTER = 4
 def search_dictionary(regex: Regex, wanted: int) -> int:
     dictionary = Dictionary(regex.matcher)
     regex.invalid_bytes += sample_invalid_bytes(dictionary, regex.text + regex.at, regex.size - regex.at)
-    regex.progress = PAUSED
-    for _ in range(wanted):
-        start = next_key(dictionary, regex.text, regex.at, regex.size, False)
-        if not dictionary.found:
-            regex.progress = FINISHED
-            break
-        regex.at = start + dictionary.found[DEPTH]
-        add_match(regex, start, regex.at)
+    regex.at = find_keys(dictionary, regex.text, regex.at, regex.size, False, min(wanted, BATCH))
+    regex.progress = PAUSED if regex.at < regex.size else FINISHED
+    for index in range(dictionary.count):
+        key = dictionary.found + index
+        add_match(regex, key.start, key.start + key.node[DEPTH])
     return RUNNING
 
 
 @entry
 def test_dictionary(regex: Regex, unused: int) -> int:
-    return 1 if next_key(Dictionary(regex.matcher), regex.text, 0, regex.size, False) < regex.size else 0
+    return 1 if first_key(Dictionary(regex.matcher), regex.text, 0, regex.size, False) < regex.size else 0
 
 
 @entry
 def prefilter_dictionary(regex: Regex, at: int) -> int:
     dictionary = Dictionary(regex.matcher)
     regex.invalid_bytes += sample_invalid_bytes(dictionary, regex.text + at, regex.size - at)
-    return next_key(dictionary, regex.text, at, regex.size, True)
+    return first_key(dictionary, regex.text, at, regex.size, True)
 
 
 @entry
@@ -82,18 +80,25 @@ def advance_mapper(mapper: Mapper, mode: int) -> int:
     if is_open and dictionary.header.whole_words and not dictionary.header.is_bytes:
         size = max(whole_characters(text, size), at)
     mapper.invalid_bytes += sample_invalid_bytes(dictionary, text + at, size - at)
-    while output.size < stop:
-        start = next_key(dictionary, text, at, size, is_open)
-        copy_to(output, text + at, start - at)
-        at, node = start, dictionary.found
-        if not node:
-            break
-        copy_to(output, value_of(dictionary, node), node[VALUE_SIZE])
-        at, mapper.substitutions = start + node[DEPTH], mapper.substitutions + 1
+    is_busy = True
+    while is_busy and output.size < stop:
+        following = find_keys(dictionary, text, at, size, is_open, BATCH)
+        is_busy = dictionary.count == BATCH
+        for index in range(dictionary.count):
+            key = dictionary.found + index
+            # Values may be long, so a batch is left once they have filled a step.
+            if output.size >= stop:
+                is_busy, following = True, at
+                break
+            copy_to(output, text + at, key.start - at)
+            copy_to(output, value_of(dictionary, key.node), key.node[VALUE_SIZE])
+            at, mapper.substitutions = key.start + key.node[DEPTH], mapper.substitutions + 1
+        copy_to(output, text + at, following - at)
+        at = following
     mapper.keep = mapper.scanned = at
-    if not dictionary.found and size - at > mapper.max_buffer:
+    if not is_busy and size - at > mapper.max_buffer:
         mapper.status = BUFFER_LIMIT
-    return 1 if dictionary.found else 0
+    return 1 if is_busy else 0
 
 
 @entry

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.native.language import Bytes, Ints, Struct, Words, inlined, kernel
+from kleenpy.native.language import Bytes, Ints, Struct, Words, constant, inlined, kernel
 from kleenpy.native.primitives import VECTOR, first_bits
 from kleenpy.native.table import has_sections, section, section_size, within
 
@@ -20,11 +20,14 @@ from kleenpy.native.table import has_sections, section, section_size, within
 # A node stands for the DEPTH bytes at KEY. If those are a key, its value follows them.
 KEY, DEPTH, VALUE_SIZE, FIRST_CHILD, NODE_INTS = range(5)
 NO_VALUE = -1
+MOST_CHILDREN = 256
 NIBBLES = 16
 MASK_BYTES = 2 * NIBBLES
 WINDOW = 8  # the most bytes of a key that the filters see
 _MIXER = 0x2545F4914F6CDD1D
 _ONES = 0x0101010101010101
+# The nibble mask of ASCII's word characters. Its buckets are the digits, A to O, P to Z, and `_`.
+WORD_NIBBLES = constant(bytes([5, *[7] * 9, 6, 2, 2, 2, 2, 10, 0, 0, 0, 1, 2, 12, 2, 4, *[0] * 8]))
 
 
 class DictionaryHeader(Struct):
@@ -32,11 +35,17 @@ class DictionaryHeader(Struct):
     is_bytes: int
     folds_case: int  # the keys have no ASCII capitals, and match them too
     whole_words: int  # no word character may be next to a match
+    overlaps: int  # a search goes on from a match's second byte
     is_ascii: int
     mask_count: int
     hash_bits: int
     long_width: int  # the bytes hashed of a key that has so many
-    short_width: int  # and of the others; no key is shorter
+    short_width: int  # and of the others; no key is shorter. A whole word's hash takes in its ASCII letters.
+
+
+@inlined
+def is_ascii_word(byte: int) -> bool:
+    return WORD_NIBBLES[byte & 0x0F] & WORD_NIBBLES[NIBBLES + (byte >> 4)] != 0
 
 
 @inlined
@@ -83,6 +92,13 @@ def is_valid_dictionary(table: Words, size: int) -> bool:
             return False
         if node[VALUE_SIZE] != NO_VALUE and (node[VALUE_SIZE] < 0 or not node[DEPTH]):
             return False
-        if node[FIRST_CHILD] <= index or max(node[FIRST_CHILD], node[NODE_INTS + FIRST_CHILD]) > count:
+        if node[FIRST_CHILD] <= index or not within(
+            node[NODE_INTS + FIRST_CHILD] - node[FIRST_CHILD], MOST_CHILDREN + 1
+        ):
             return False
+        if node[NODE_INTS + FIRST_CHILD] > count:
+            return False
+        for child in range(node[FIRST_CHILD], node[NODE_INTS + FIRST_CHILD]):
+            if nodes[child * NODE_INTS + DEPTH] <= node[DEPTH]:
+                return False
     return 8 * section_size(table, HASHES) >= 1 << header.hash_bits

@@ -77,7 +77,7 @@ def rules_table(
     values = {key: array("i", numbers).tobytes() for key, numbers in users.items()}
     sections = {
         search.RULES: b"".join(records),
-        search.LITERALS: dictionary_table(values, is_bytes, folds_case=True),
+        search.LITERALS: dictionary_table(values, is_bytes, is_prefilter=True),
         search.BACKTRACKER: backtracker_table(paths, longest),
         search.REPLACEMENTS: pack(replacements) if replacements else b"",
     }

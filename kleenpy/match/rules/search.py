@@ -27,12 +27,13 @@ from kleenpy.match.characters import character_at
 from kleenpy.match.dictionary.layout import VALUE_SIZE
 from kleenpy.match.dictionary.search import (
     Dictionary,
-    next_key,
+    find_keys,
+    first_key,
     read_dictionary,
     sample_invalid_bytes,
     value_of,
 )
-from kleenpy.match.regex import FINISHED, FRESH, MATCHER, PAUSED, UNSET, Regex, accept_table, find
+from kleenpy.match.regex import BATCH, FINISHED, FRESH, MATCHER, PAUSED, UNSET, Regex, accept_table, find
 from kleenpy.match.replace import Replacement, read_replacement, replace_matches
 from kleenpy.native.buffer import Buffer, copy_to, release, reserve
 from kleenpy.native.language import Bytes, Ints, Struct, Words, entry, inline, inlined, kernel
@@ -129,15 +130,20 @@ def _scan(regex: Regex, start: int) -> int:
     for number in range(rule_set.count if rule_set.has_plain_rules else 0):
         if (rule_set.rules + number).reach == NO_LITERAL:
             _add_window(windows, start, number, size)
-    hit = next_key(literals, text, start, size, False)
-    while literals.found:
-        numbers, end = Ints(value_of(literals, literals.found)), hit + _width_at(rule_set, text, hit, size)
-        for index in range(literals.found[VALUE_SIZE] // Ints.item_size):
-            if within(numbers[index], rule_set.count):
-                _open_window(rule_set, numbers[index], text, start, hit, end)
+    at = start
+    while at < size:
+        at = find_keys(literals, text, at, size, False, BATCH)
+        for index in range(literals.count):
+            hit = literals.found + index
+            numbers, end = (
+                Ints(value_of(literals, hit.node)),
+                hit.start + _width_at(rule_set, text, hit.start, size),
+            )
+            for place in range(hit.node[VALUE_SIZE] // Ints.item_size):
+                if within(numbers[place], rule_set.count):
+                    _open_window(rule_set, numbers[place], text, start, hit.start, end)
         if windows.size - FREE_BYTES > regex.max_buffer:
             return BUFFER_LIMIT
-        hit = next_key(literals, text, end, size, False)
     return OUT_OF_MEMORY if windows.failed else RUNNING
 
 
@@ -227,7 +233,7 @@ def prefilter_rules(regex: Regex, at: int) -> int:
     """A match that lies wholly before the first literal has none."""
     literals = RuleSet(regex.matcher).literals
     regex.invalid_bytes += sample_invalid_bytes(literals, regex.text + at, regex.size - at)
-    return next_key(literals, regex.text, at, regex.size, True)
+    return first_key(literals, regex.text, at, regex.size, True)
 
 
 @kernel
