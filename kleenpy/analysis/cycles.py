@@ -1,7 +1,7 @@
 """The ways that a line script can take through its commands for one record.
 
 Each regex that is tested on the way is a guess, which the record must then bear out. So a `Cycle` has
-no branches left, and can run as the record streams by. The rules are those of `vm/sed/addresses.py`.
+no branches left, and can run as the record streams by. The rules are those of `languages/sed/lower.py`.
 """
 
 from collections.abc import Iterator

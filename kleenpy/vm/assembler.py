@@ -81,7 +81,8 @@ class Assembler:
         return label
 
     def table(self, source: Source, note: str, **header: int) -> bytes:
-        """The note says what keeps the program in sequence."""
+        """The note says what keeps the program in sequence. A field of the header is 0 unless it is given."""
+        header["regex_count"] = len(self.regexes)
         values: list[Initial] = []
         for bank in self.banks:
             bank.start = len(values)
@@ -103,7 +104,7 @@ class Assembler:
             code += [NUMBERS[name], *numbers, *[0] * (OPERANDS - len(numbers)), place]
         parts = [f"{start} {name}" for start, name in source.parts]
         sections = {
-            layout.HEADER: record(layout.Header, regex_count=len(self.regexes), **header),
+            layout.HEADER: record(layout.Header, **dict.fromkeys(layout.Header.fields, 0) | header),
             layout.CODE: words(code),
             layout.REGISTERS: b"".join(rows),
             layout.TEXTS: bytes(texts) + bytes(PADDING),

@@ -6,7 +6,7 @@ import os
 
 from kleenpy.match.regex import close_regex
 from kleenpy.native.buffer import PADDING, release, reserve
-from kleenpy.native.language import WORD, Bytes, Ints, Words, constant, entry, imported, kernel
+from kleenpy.native.language import WORD, Bytes, Ints, Words, constant, entry, imported, inlined, kernel
 from kleenpy.native.primitives import VECTOR, calloc, fill, folded_product, free
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.native.threads import Time, now
@@ -183,15 +183,22 @@ def _start(vm: Vm) -> None:
         assign(vm, section(assignments, index), section_size(assignments, index))
 
 
+@inlined
+def run_on(vm: Vm, mode: int) -> bool:
+    """Until the machine stops, waits or pauses. Returns whether it can go on with no more input."""
+    vm.is_last, vm.target, vm.output_stop = mode == FINISH, vm.output, vm.output.size + OUTPUT_STEP
+    is_busy = vm.status == RUNNING and run(vm) or vm.status == PAUSED or vm.status == FLUSHING
+    vm.status = max(vm.status, RUNNING)
+    return is_busy
+
+
 @entry
 def advance_vm(vm: Vm, mode: int) -> int:
     """While it is busy, a temporary may be a view of the input, so none of that is given up."""
-    vm.is_last, vm.target, vm.output_stop = mode == FINISH, vm.output, vm.output.size + OUTPUT_STEP
     if not vm.is_started:
         _start(vm)
     choose_reading(vm)
-    is_busy = vm.status == RUNNING and run(vm) or vm.status == PAUSED or vm.status == FLUSHING
-    vm.status = max(vm.status, RUNNING)
+    is_busy = run_on(vm, mode)
     if not is_busy:
         if vm.is_borrowed:
             keep_record(vm)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from kleenpy.native.language import Words, constant, kernel, outlined
 from kleenpy.native.table import section, section_size, within
 from kleenpy.vm.layout import CODE, PAUSED, SHARING, Instruction, Matcher, Shared, Value, Vm
-from kleenpy.vm.opcodes import NUMBERS, OPCODES, OPERANDS, Opcode
+from kleenpy.vm.opcodes import FIRST_FOR_SCRIPTS, NUMBERS, OPCODES, OPERANDS, Opcode
+from kleenpy.vm.sed.spaces import Script
 from kleenpy.vm.totals import ROW
 
 TYPE_CHECKING = False
@@ -27,7 +28,8 @@ def _case(number: int, opcode: Opcode) -> list[str]:
         if role != "j"
     ]
     chooses_next = opcode.kernel.__annotations__["return"] == "Instruction"
-    lines = [f"{opcode.name}({', '.join(['vm', *['here'] * chooses_next, *operands])})"]
+    machine = f"{opcode.kernel.__annotations__.get('script', 'Vm')}(vm)"
+    lines = [f"{opcode.name}({', '.join([machine, *['here'] * chooses_next, *operands])})"]
     check = [] if opcode.is_pure else ["if vm.status:", "    break"]
     poll = ["budget -= 1", "if not budget:", "    vm.at = here", "    return True", "continue"]
     if chooses_next:
@@ -62,6 +64,7 @@ def _make_loop() -> Callable[[Vm], bool]:
     ]
     names: dict[str, Any] = {opcode.name: opcode.kernel for opcode in OPCODES}
     names |= {"__name__": __name__, "Vm": Vm, "Value": Value, "Matcher": Matcher, "Instruction": Instruction}
+    names["Script"] = Script
     exec("\n".join(lines), names)
     loop: Callable[[Vm], bool] = outlined(names["run"])
     return loop
@@ -77,7 +80,7 @@ def link_code(vm: Vm, count: int) -> bool:
     code = Instruction(section(vm.table, CODE))
     for at in range(count):
         given, linked, register = Words(code + at), Words(vm.code + at), 0
-        if not within(given[0], OPCODE_COUNT):
+        if not within(given[0], OPCODE_COUNT if vm.has_spaces else FIRST_FOR_SCRIPTS):
             return False
         linked[0], (vm.code + at).place = given[0], (code + at).place
         for index in range(OPERANDS):

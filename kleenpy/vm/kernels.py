@@ -1,5 +1,6 @@
 """The virtual machine's image. It reaches its regexes, in other images, through their entries."""
 
 from kleenpy.vm import entries, totals
+from kleenpy.vm.sed import entries as script_entries
 
-PARTS = (entries, totals)
+PARTS = entries, script_entries, totals

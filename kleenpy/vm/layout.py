@@ -1,4 +1,4 @@
-"""The virtual machine that runs awk: its table, its values and its state.
+"""The virtual machine that runs awk and line scripts: its table, its values and its state.
 
 The problem is to run programs with variables, loops and arrays over records about as fast as the
 records can be cut. The machine is a register machine (Shi, Casey, Ertl and Gregg, "Virtual machine
@@ -119,6 +119,8 @@ DAMAGED_TOTALS = _fault("a chunk's totals are damaged")
 HAS_EFFECT = _fault("a chunk that runs ahead may have no effects")
 OPEN_QUOTE = _fault("a quoted field in this record is never closed")
 TEXT_AFTER_QUOTE = _fault("expected a comma or the line's end after a closing quote")
+NO_PREVIOUS_REGEX = _fault("no previous regular expression")
+HOST_FAILED = _fault("a script's file or command failed")
 FAULT_COUNT = len(FAULTS)
 
 # `Shared.role`: what the rules do to a variable, and so what a chunk that runs ahead does with it.
@@ -368,6 +370,7 @@ class Vm(Loop):
     matchers: Matcher  # one for each constant regex, and then the one that BIND sets
     depth: int
     is_started: int
+    has_spaces: int  # it is a `Script`, and may run the instructions of one
     fault: int
     error_number: int
     wanted_use: int

@@ -36,6 +36,7 @@ from kleenpy.vm import (
     totals,
     values,
 )
+from kleenpy.vm.sed import commands
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -176,5 +177,35 @@ OPCODES = [
     Opcode("JOURNAL_CANDIDATE", totals.journal_candidate, "urrt"),
     Opcode("BEGIN_FIRST", totals.begin_first, "", PURE),
     Opcode("END_FIRST", totals.end_first, "ut"),
+    # Line scripts. These come last, since only a machine that has spaces may run them.
+    Opcode("SKIP_LINES", commands.skip_lines, "n"),
+    Opcode("START_CYCLE", commands.start_cycle, "j"),
+    Opcode("READ_ON", commands.read_on, "jn"),
+    Opcode("IF_LAST", commands.if_last, "jn"),
+    Opcode("IF_SPACE_MATCHES", commands.if_space_matches, "jxn"),
+    Opcode("IF_REPLACED", commands.if_replaced, "jn", PURE),
+    Opcode("SUBSTITUTE", commands.substitute, "jx"),
+    Opcode("REWRITE_SPACE", commands.rewrite_space, "x"),
+    Opcode("MAP_SPACE", commands.map_space, "r", PURE),
+    Opcode("HOLD_SPACE", commands.hold_space, "n"),
+    Opcode("GET_SPACE", commands.get_space, "n"),
+    Opcode("EXCHANGE_SPACES", commands.exchange_spaces, "", PURE),
+    Opcode("EMPTY_SPACE", commands.empty_space, "", PURE),
+    Opcode("DELETE_FIRST_LINE", commands.delete_first_line, "j", PURE),
+    Opcode("PRINT_SPACE", commands.print_space, "n"),
+    Opcode("PRINT_FIRST_LINE", commands.print_first_line, "n"),
+    Opcode("PRINT_LINE", commands.print_line, "r"),
+    Opcode("PRINT_NAME", commands.print_name, ""),
+    Opcode("PRINT_FILE", commands.print_file, "n"),
+    Opcode("LIST_SPACE", commands.list_space, "n"),
+    Opcode("END_LINE", commands.end_line, "", PURE),
+    Opcode("QUEUE_TEXT", commands.queue_text, "r"),
+    Opcode("QUEUE_FILE", commands.queue_file, "n"),
+    Opcode("QUEUE_LINE", commands.queue_line, "n"),
+    Opcode("PRINT_QUEUE", commands.print_queue, ""),
+    Opcode("RUN_TEXT", commands.run_text, "r"),
+    Opcode("RUN_SPACE", commands.run_space, ""),
+    Opcode("QUIT", commands.quit_with, "n"),
 ]
 NUMBERS = {opcode.name: number for number, opcode in enumerate(OPCODES)}
+FIRST_FOR_SCRIPTS = NUMBERS["SKIP_LINES"]

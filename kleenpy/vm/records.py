@@ -1,4 +1,4 @@
-"""The half of the command loop that knows no commands: it cuts records, skips them and writes them."""
+"""Cutting records at a byte, skipping those that cannot match, and writing them."""
 
 from __future__ import annotations
 

@@ -67,10 +67,17 @@ class VmType(StageType):
         raise NotImplementedError
 
     def open(self, runner: Runner) -> Vm:
-        vm, host, invocation = runner.new_stage(Vm), runner.new(Host), self.invocation
+        vm = runner.new_stage(Vm)
         connect(vm, self.image, "vm")
         if not self.can_speculate:
             vm.describe = vm.imitate = vm.neutralize = vm.gather = vm.merge = 0
+        self.equip(runner, vm)
+        check_opened(self.image.open_vm(vm, runner.address_of(self.table), len(self.table)))
+        return vm
+
+    def equip(self, runner: Runner, vm: Vm) -> None:
+        """Give it its host and its regexes."""
+        host, invocation = runner.new(Host), self.invocation
         assignments = [name.encode() + b"=" + text for name, text in invocation.assignments]
         host.arguments, host.assignments = (
             Words(runner.address_of(pack(texts) + bytes(PADDING))) for texts in (invocation.argv, assignments)
@@ -87,8 +94,6 @@ class VmType(StageType):
             from kleenpy.match.opening import open_regex
 
             open_regex(runner, vm.regexes + index, table)
-        check_opened(self.image.open_vm(vm, runner.address_of(self.table), len(self.table)))
-        return vm
 
     def let_compile(self, host: Host) -> None:
         self._callback = self._callback or ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)(self._open_computed)

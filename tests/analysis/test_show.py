@@ -139,7 +139,7 @@ def test_text_stays_text_in_a_shortened_label_and_its_tooltip(kleen):
         (("-e", COUNTER, "--stage", "nfst"), "a BEK program has no nfst stage"),
         (("-e", COUNTER, "--stage", "ksft"), "no ksft stage, since it has more than 100 states"),
         (("s/[a-z]+!//", "--stage", "sft"), "no sft stage, since its SST holds more than 16 symbols"),
-        (("x;p",), "command loop"),
+        (("x;p",), "virtual machine"),
         (('srs: "ab" -> "" .',), "rewriting rules"),
         (("s/a[ab]{24}c/x/g", "-e", "s/a/b/"), "reads no input"),
         ((), "no program"),

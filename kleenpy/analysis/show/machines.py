@@ -46,7 +46,7 @@ def _stages(program: Script | Grammar | detect.Spec, settings: Settings) -> Iter
     if isinstance(program, Script):
         if (nfsts := streaming_nfsts(program, settings)) is None:
             raise UsageError(
-                "this script runs in the command loop, so it has no machine to show",
+                "this script runs on the virtual machine, so it has no transducer to show",
                 hint="only plain `s` commands, with no address and making no lines, are transducers",
             )
         yield nfsts

@@ -1,4 +1,4 @@
-"""Chooses how a line script runs: as machines that stream, or in the command loop."""
+"""Chooses how a line script runs: as machines that stream, or on the virtual machine."""
 
 from __future__ import annotations
 

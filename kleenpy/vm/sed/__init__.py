@@ -1,1 +1,1 @@
-"""sed's command loop."""
+"""What the virtual machine has for line scripts: two spaces, the instructions on them, and their files."""

@@ -1,24 +1,19 @@
-"""What the command loop asks of Python for `r`, `R`, `w`, `W` and `e`. It asks in bulk where it can."""
+"""What a running script asks of Python for `r`, `R`, `w`, `W` and `e`. It asks in bulk where it can."""
 
 from __future__ import annotations
 
-import ctypes
 import os
 
 from kleenpy.scan.memory import append_to
 from kleenpy.vm.sed.files import BLOCK, ScriptFiles
-from kleenpy.vm.sed.spaces import READ_FILE, REQUEST_BITS, RUN_TEXT, WRITE_FILES, File, Script
+from kleenpy.vm.sed.spaces import READ_FILE, REQUEST_BITS, RUN_CULPRIT, WRITE_FILES, File, Script
+from kleenpy.vm.stage import bytes_in
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from kleenpy.base.settings import Settings
-    from kleenpy.native.buffer import Buffer
-
-
-def _contents(buffer: Buffer) -> bytes:
-    return ctypes.string_at(buffer.data.address, buffer.size)
 
 
 class Host:
@@ -32,12 +27,12 @@ class Host:
         )
 
     def attach(self, script: Script) -> None:
-        for number, (role, path) in enumerate(self.uses):
+        for number, (role, path) in enumerate(self.uses, 1):
             (script.files + number).is_output = role == "w" and self.files.is_output(path)
 
     def rewind(self, script: Script) -> None:
         """At a stream's start, what it reads is read anew."""
-        for number, (role, path) in enumerate(self.uses):
+        for number, (role, path) in enumerate(self.uses, 1):
             if role == "r" or role == "R" and self.files.rewind(path):
                 file = script.files + number
                 file.text.size = file.position = file.is_current = 0
@@ -47,18 +42,18 @@ class Host:
         try:
             self._write_files(script)
             if request == READ_FILE:
-                self._read(*self.uses[number], script.files + number)
+                self._read(*self.uses[number - 1], script.files + number)
             elif request != WRITE_FILES:
-                self._run(script, number if request == RUN_TEXT else None)
+                self._run(script, request)
         except BaseException as error:
             self.fault = error
             return 1
         return 0
 
     def _write_files(self, script: Script) -> None:
-        for number, (role, path) in enumerate(self.uses):
+        for number, (role, path) in enumerate(self.uses, 1):
             if role == "w" and (text := (script.files + number).text).size:
-                data, text.size = _contents(text), 0
+                data, text.size = bytes_in(text), 0
                 self.files.write(path, data)
             if (script.files + number).text.failed:
                 raise MemoryError
@@ -69,20 +64,18 @@ class Host:
             text = self.files.read_all(path)
             file.is_current = not self.changes_files and self.files.is_repeatable(path)
         else:
-            kept = _contents(file.text)[file.position :]
+            kept = bytes_in(file.text)[file.position :]
             self.files.check_size(path, len(kept))
             text = kept + self.files.read_on(path, max(BLOCK, len(kept)))
             file.is_current = len(text) == len(kept)
         file.text.size = file.position = 0
         append_to(file.text, text)
 
-    def _run(self, script: Script, index: int | None) -> None:
+    def _run(self, script: Script, request: int) -> None:
         """The command's own text, to the output; or else the pattern space, which its output replaces."""
-        if index is None:
-            output = self.files.run_shell(_contents(script.pattern))
+        if request == RUN_CULPRIT:
+            append_to(script.output, self.files.run_shell(bytes_in(script.culprit)))
+        else:
+            output = self.files.run_shell(bytes_in(script.pattern))
             script.pattern.size = 0
             append_to(script.pattern, output.removesuffix(bytes([script.terminator])))
-        else:
-            command = script.commands + index
-            text = ctypes.string_at((script.texts + command.text).address, command.text_size)
-            append_to(script.output, self.files.run_shell(text))

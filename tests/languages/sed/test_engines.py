@@ -1,4 +1,4 @@
-"""The native command loop against the interpreter, on generated scripts and on long inputs."""
+"""Scripts on the virtual machine against the interpreter, on generated scripts and on long inputs."""
 
 import itertools
 import re
@@ -19,7 +19,8 @@ from kleenpy.pipeline import programs
 from kleenpy.pipeline.stage_types import stage_type_of
 from kleenpy.scan.runner import Runner
 from kleenpy.scan.stage_type import DamagedTable
-from kleenpy.vm.sed.layout import REGEXES
+from kleenpy.vm.layout import REGEXES
+from kleenpy.vm.sed.spaces import PROGRAM
 
 
 def load(script, **options):
@@ -180,10 +181,12 @@ def test_the_filter_spares_the_backtracker(monkeypatch):
 @pytest.mark.parametrize("section", ["HEADER", "NODES", "SETS"])
 def test_a_damaged_backtracker_is_refused(section):
     settings = Settings(dialect="extended")
-    script = unpack(unpack(programs.compile_tables([Spec("-e", r"s/(a)\1/b/", "script")], settings))[2])
+    outer = unpack(unpack(programs.compile_tables([Spec("-e", r"s/(a)\1/b/", "script")], settings))[2])
+    script = unpack(outer[PROGRAM])
     header, table, replacement = unpack(unpack(script[REGEXES])[0])
     sections, index = unpack(table), getattr(layout, section)
     sections[index] = words([0] + [1 << 40] * (len(sections[index]) // 8 - 1))
     script[REGEXES] = pack([pack([header, pack(sections), replacement])])
+    outer[PROGRAM] = pack(script)
     with pytest.raises(DamagedTable):
-        Runner([stage_type_of("script", pack(script), settings)], settings.max_buffer)
+        Runner([stage_type_of("script", pack(outer), settings)], settings.max_buffer)
