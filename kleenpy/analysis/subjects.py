@@ -109,6 +109,10 @@ class Program(Subject):
     def model(self, splitter: Splitter) -> Model:
         parsed, settings = self.parsed, self.settings
         if isinstance(parsed, Script):
+            if any(command.substitute and command.substitute.is_filtered() for command in parsed.commands):
+                raise Undecided(
+                    f"{self.name} has a filter, or groups that share a name, so it is no transducer"
+                )
             with _within_budget(self.name):
                 return script_model(splitter, parsed, settings, self.name)
         models: list[Model] = []

@@ -8,6 +8,7 @@ ENGINES = ("native", "reference")
 METRICS = ("lcs", "hamming", "levenshtein")
 MODES = ("correction", "matching")
 ALPHABETS = ("bytes", "unicode", "utf16")
+KEY_VARIABLE = "KLEEN_KEY"
 
 
 class Spec:
@@ -42,8 +43,11 @@ class Settings:
     drops_unpaired = False  # `N` prints nothing when there is no next line
     sandbox = False
     line_length = 70  # of `l`
+    patterns: tuple[tuple[str, str], ...] = ()  # under grok, each pattern file's name and text
+    has_key = False
 
     engine = "native"
+    key = b""  # of `hmac`. It is here so that it is no part of a program's key in the cache.
     decompress = True  # unless the first program reads bytes
     separate = False
     in_place = False
@@ -54,11 +58,12 @@ class Settings:
     max_buffer = limits.MAX_BUFFER
     max_steps = 0  # by the input's size
 
-    def __init__(self, **options: bool | int | str) -> None:
+    def __init__(self, **options: object) -> None:
         for name, value in options.items():
             if not hasattr(Settings, name):
                 raise TypeError(f"there is no setting {name!r}")
             setattr(self, name, value)
+        self.has_key = bool(self.key)
 
     def compiled(self) -> list[object]:
         """The values that belong in a program's key."""

@@ -16,6 +16,7 @@ from kleenpy.files.descriptors import STDERR, STDIN, STDOUT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.pipeline.programs import Pipeline
+    from kleenpy.scan.outcome import Noticed
 
 _OPERAND = "<spec>"
 
@@ -47,7 +48,7 @@ def run(arguments: Arguments) -> int:
             show_progress(job, arguments, editor.find_files(paths), writes_output=arguments.has("diff"))
             editor.edit_all()
         else:
-            _offer_plan(job, arguments, paths)
+            offer_plan(job, arguments, paths)
             show_progress(job, arguments, paths or ["-"], writes_output=True)
             streaming.run(job, paths or ["-"])
     finally:
@@ -101,11 +102,13 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
         raise UsageError(f"{option} needs files to edit, and standard input is not one")
 
 
-def _offer_plan(job: Job, arguments: Arguments, paths: list[str]) -> None:
+def offer_plan(job: Job, arguments: Arguments, paths: list[str], needs_match: bool = False) -> None:
     if not arguments.has("stats") and not arguments.has("progress"):
         # These are all the reasons that `_conclude` has to speak or to fail.
         minds = bool(job.pipeline.literal_operator or job.pipeline.grok_name) or arguments.has("fail_none")
-        job.offer_plan(paths, minds_no_match=minds, shows_progress=not arguments.has("no_progress"))
+        job.offer_plan(
+            paths, minds_no_match=minds or needs_match, shows_progress=not arguments.has("no_progress")
+        )
 
 
 def show_progress(job: Job, arguments: Arguments, paths: list[str], writes_output: bool) -> None:
@@ -119,7 +122,15 @@ def show_progress(job: Job, arguments: Arguments, paths: list[str], writes_outpu
             job.progress.show(paths, at_once=False)
 
 
+def warn_of_rejections(notices: dict[str, Noticed]) -> None:
+    for name, rejected in notices.items():
+        from kleenpy.pipeline.filtered import describe_rejections
+
+        _warn(describe_rejections(name, rejected))
+
+
 def _conclude(job: Job, arguments: Arguments) -> int:
+    warn_of_rejections(job.notices)
     if arguments.has("stats"):
         from kleenpy.cli import messages
 

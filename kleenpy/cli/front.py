@@ -23,8 +23,8 @@ COMPLETION_VARIABLE = "_KLEEN_COMPLETE"
 
 # Each is the module `NAME_command`.
 COMMANDS = (
-    "sed", "awk", "list", "show", "parse", "gen", "check", "preimage", "huffman", "monitor", "cluster",
-    "cache",
+    "sed", "awk", "extract", "list", "show", "parse", "gen", "check", "preimage", "huffman", "monitor",
+    "cluster", "cache",
 )  # fmt: skip
 
 

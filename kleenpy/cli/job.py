@@ -10,6 +10,7 @@ from kleenpy.cli.progress import Progress
 from kleenpy.files.forms import PLAIN, SEEMS_WIDE
 from kleenpy.files.source import text_of
 from kleenpy.files.text import TextOutput
+from kleenpy.scan.outcome import Noticed, add_notices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Job:
         self.status = 0
         self.has_quit = False
         self.substitutions = 0
+        self.notices: dict[str, Noticed] = {}
         self.bytes_in = 0
         self.bytes_out = 0
         self.unread = 0  # these two are as the last run's outcome had them
@@ -68,6 +70,7 @@ class Job:
         text.finish()
         self.output_form = text.form or PLAIN
         self.substitutions += outcome.substitutions
+        add_notices(self.notices, outcome.notices)
         self.bytes_in += outcome.bytes_in
         self.bytes_out += outcome.bytes_out
         self.has_quit = outcome.quit

@@ -25,6 +25,12 @@ Usage: kleen [OPTION]... (-e SPEC|-f FILE|-g NAME|--map FILE)... [INPUT]...
 _COLUMN = 27
 # So that the help fits two screens, these options share a line: the first has it, and the others have None.
 _JOINED = {
+    "grok": ("--grok, --patterns FILE", "%{NAME} is a pattern: bundled, or from FILE"),
+    "patterns": None,
+    "metric": ("--metric, --approx-mode", "how Kleenex's t<k> counts errors, and writes"),
+    "approx_mode": None,
+    "input_alphabet": ("--input-alphabet NAME", "and --output-: BEK's bytes, unicode or utf16"),
+    "output_alphabet": None,
     "map": ("--map FILE, -w", "replace a table's keys; -w: whole words only"),
     "words": None,
     "recursive": ("-R, --glob PATTERN", "files under folders: all, or matching (! skips)"),

@@ -1,9 +1,12 @@
 """From the options that name programs to specs and settings, for every command that takes a program."""
 
+import os
+
 from kleenpy.base import limits
-from kleenpy.base.errors import UsageError
-from kleenpy.base.settings import Settings, Spec
+from kleenpy.base.errors import LimitError, UsageError
+from kleenpy.base.settings import KEY_VARIABLE, Settings, Spec
 from kleenpy.cli.options import Arguments, as_text
+from kleenpy.files.descriptors import failure
 
 _NAMED_CHOICES = ("metric", "approx_mode", "input_alphabet", "output_alphabet")
 
@@ -49,6 +52,8 @@ def settings_of(arguments: Arguments) -> Settings:
         separate=bool(keys & {"separate", "in_place", "diff"}),
         in_place=bool(keys & {"in_place", "diff"}),
         unbuffered="unbuffered" in keys,
+        patterns=_patterns(arguments) if keys & {"grok", "patterns"} else (),
+        key=read_key(arguments.last("key_file")),
         engine=arguments.last("engine") or "native",
         threads=arguments.number("threads", 0),
         chunk_size=arguments.number("chunk_size", 0),
@@ -56,3 +61,23 @@ def settings_of(arguments: Arguments) -> Settings:
         max_steps=arguments.number("max_steps", 0),
         **{key: arguments.last(key) or getattr(Settings, key) for key in _NAMED_CHOICES},
     )
+
+
+def _patterns(arguments: Arguments) -> tuple[tuple[str, str], ...]:
+    from kleenpy.pipeline.patterns import read_patterns
+
+    return read_patterns(arguments.values("patterns"))
+
+
+def read_key(path: str | None) -> bytes:
+    """Not by `FileInput`, since a plan keeps a digest of each file that is read so."""
+    if path is None:
+        return os.environb.get(KEY_VARIABLE.encode(), b"")
+    try:
+        with open(path, "rb") as file:
+            key = file.read(limits.SPEC_BYTES + 1)
+    except OSError as error:
+        raise failure(path, "read", error) from None
+    if len(key) > limits.SPEC_BYTES:
+        raise LimitError(f"the key is longer than the limit of {limits.SPEC_BYTES:,} bytes", source=path)
+    return key.removesuffix(b"\r\n" if key.endswith(b"\r\n") else b"\n")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, append_byte
+from kleenpy.native.buffer import Buffer, append, append_byte
 from kleenpy.native.language import Bytes, Ints, inlined, kernel
 from kleenpy.native.utf8 import continues, decode, encoded_width
 from kleenpy.regex.opcodes import UPPER
@@ -57,6 +57,20 @@ def in_case(cases: Ints, count: int, point: int, case: int) -> int:
         return point if not is_letter else point & ~0x20 if case == UPPER else point | 0x20
     row = (count_up_to(cases, count, CASE_INTS, point) - 1) * CASE_INTS
     return cases[row + (1 if case == UPPER else 2)] if row >= 0 and cases[row] == point else point
+
+
+@inlined
+def append_in_case(
+    output: Buffer, text: Bytes, size: int, is_bytes: int, cases: Ints, count: int, case: int
+) -> int:
+    """Append the text's first character, and return its width."""
+    point, width = character_at(text, size, is_bytes)
+    changed = in_case(cases, count, point, case)
+    if changed == point:
+        append(output, text, width)
+    else:
+        append_character(output, changed)
+    return width
 
 
 def cases_table() -> bytes:

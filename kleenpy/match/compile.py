@@ -20,7 +20,7 @@ from kleenpy.regex import charset, tree
 from kleenpy.regex.nfst import Reading
 from kleenpy.regex.opcodes import LOWER, SAME_CASE, UPPER
 from kleenpy.regex.substitute import needs_backtracker
-from kleenpy.regex.tree import Case, Pattern, Substitute
+from kleenpy.regex.tree import Case, Filtered, Pattern, Substitute
 from kleenpy.sst.compile import nfst_table
 
 TYPE_CHECKING = False
@@ -97,7 +97,8 @@ def _table(name: str, matcher: bytes, groups: Collection[int], replacement: byte
 
 
 def groups_of(command: Substitute) -> set[int]:
-    return {part for part in command.replacement if isinstance(part, int) and part}
+    filtered = [group for part in command.replacement if isinstance(part, Filtered) for group in part.groups]
+    return {part for part in (*command.replacement, *filtered) if isinstance(part, int) and part}
 
 
 def choose_matcher(
@@ -224,6 +225,13 @@ def replacement_table(command: Substitute, reading: Reading) -> bytes:
             texts += part
         elif isinstance(part, int):
             parts += replace.GROUP, part, 0
+        elif isinstance(part, Filtered):
+            parts += (word for group in part.groups[:-1] for word in (replace.NAMESAKE, group, 0))
+            parts += (
+                replace.FILTERED,
+                part.groups[-1],
+                part.filters.number if part.filters else replace.NO_FILTERS,
+            )
         else:
             parts += (
                 replace.CASE if part.letter.isupper() else replace.NEXT_CASE,
@@ -236,7 +244,7 @@ def replacement_table(command: Substitute, reading: Reading) -> bytes:
         occurrence=min(command.occurrence, _LARGEST),
         every=command.every,
         is_bytes=reading.is_bytes,
-        changes_case=changes_case,
+        needs_care=changes_case or command.is_filtered(),
     )
     cases = cases_table() if changes_case and not reading.is_bytes else b""
     return pack([options, words(parts), bytes(texts) + bytes(VECTOR), cases])

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def spans_nfst(
-    pattern: Pattern, source: Source, reading: Reading, longest: bool, groups: Sequence[int]
+    pattern: Pattern,
+    source: Source,
+    reading: Reading,
+    longest: bool,
+    groups: Sequence[int],
+    every: bool = True,
 ) -> Nfst:
     """Copies its text. Each match sets tags 2g + 1 and 2g + 2 for the groups asked for, and then counts.
 
@@ -25,7 +30,7 @@ def spans_nfst(
     wanted = [0, *sorted(present.intersection(groups))]
     # A change of case keeps `s` from copying a group as it reads it, so each gets tags, in this order.
     nfst = substitute_nfst(
-        Substitute(pattern, (Case("E"), *wanted), every=True), pattern, reading, source, longest
+        Substitute(pattern, (Case("E"), *wanted), every=every), pattern, reading, source, longest
     )
 
     def noting(steps: Sequence[Step]) -> tuple[Step, ...]:
@@ -39,15 +44,19 @@ def spans_nfst(
                 kept.append((opcode, value))
         return tuple(kept)
 
-    nodes = [
-        Node(ACT, node.next, noting(node.argument), node.flags)  # type: ignore[arg-type]
-        if node.kind == ACT
-        else Node(READ, node.next, node.argument, node.flags | ECHOES)
-        if node.kind == READ
-        else node
-        for node in nfst.nodes
-    ]
-    return nfst._replace(nodes=nodes, tags=3 + 2 * max(groups, default=0))
+    def noted(nfst: Nfst) -> Nfst:
+        nodes = [
+            Node(ACT, node.next, noting(node.argument), node.flags)  # type: ignore[arg-type]
+            if node.kind == ACT
+            else Node(READ, node.next, node.argument, node.flags | ECHOES)
+            if node.kind == READ
+            else node
+            for node in nfst.nodes
+        ]
+        unresolved = nfst.unresolved and noted(nfst.unresolved)
+        return nfst._replace(nodes=nodes, tags=3 + 2 * max(groups, default=0), unresolved=unresolved)
+
+    return noted(nfst)
 
 
 def testing_nfst(pattern: Pattern, source: Source, reading: Reading) -> Nfst:

@@ -32,6 +32,8 @@ _VERBS = "test", "search", "prefilter", "rewrite", "close"
 def open_regex(runner: Runner, regex: Regex, table: bytes) -> None:
     """The regex is zeroed. Its stage must close it, even if this raises."""
     _open(regex, memoryview(table), runner.address_of(table), runner.max_buffer)
+    if runner.filters:
+        regex.filters, regex.filter_count = runner.pointers(runner.filters), len(runner.filters)
 
 
 def open_computed_regex(regex: Regex, table: bytes, max_buffer: int) -> None:

@@ -1,6 +1,6 @@
 """The reference engine's `find`: the regex's NFST followed in Python, or plain backtracking."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from kleenpy.base import limits
@@ -15,7 +15,7 @@ from kleenpy.regex import opcodes
 from kleenpy.regex.nfst import COUNT, Nfst, Reading
 from kleenpy.regex.opcodes import LOWER, SAME_CASE, UPPER
 from kleenpy.regex.substitute import needs_backtracker
-from kleenpy.regex.tree import Case, Pattern, Substitute
+from kleenpy.regex.tree import Case, Filtered, Pattern, Substitute
 from kleenpy.sst.compile import simple_case
 from kleenpy.sst.reference import History, Simulation
 
@@ -77,9 +77,7 @@ class Matcher:
                 new = _CASES[part.letter.upper()]
                 case, next_case = (new, next_case) if part.letter.isupper() else (case, new)
                 continue
-            piece = (
-                part if isinstance(part, bytes) else text[slice(*spans[2 * part : 2 * part + 2] or (0, 0))]
-            )
+            piece = part if isinstance(part, bytes) else _group_text(part, text, spans)
             for character in piece.decode(self.codec, "surrogateescape"):
                 wanted, next_case = next_case or case, SAME_CASE
                 has_case = wanted and (character.isascii() or not self.reading.is_bytes)
@@ -88,6 +86,24 @@ class Matcher:
 
     def _encoded(self, text: str) -> bytes:
         return text.encode(self.codec, "surrogateescape")
+
+
+def last_to_end(groups: Iterable[int], spans: list[int]) -> int | None:
+    """Of groups that share a name, the one that took part last."""
+    taken = [group for group in groups if 2 * group < len(spans) and spans[2 * group + 1] != UNSET]
+    return max(reversed(taken), key=lambda group: spans[2 * group + 1], default=None)
+
+
+def _group_text(part: int | Filtered, text: bytes, spans: list[int]) -> bytes:
+    groups, filters = part if isinstance(part, Filtered) else ((part,), None)
+    if (group := last_to_end(groups, spans)) is None:
+        return b""
+    start, end = spans[2 * group : 2 * group + 2]
+    return (
+        filters.run(filters.names, text[start:end], text.count(b"\n", start, -1))
+        if filters
+        else text[start:end]
+    )
 
 
 def _characters(text: str, joins_crlf: bool) -> Iterator[str]:

@@ -35,6 +35,14 @@ class RegexHeader(Struct):
     groups: int  # those that have a place in the spans, counting the whole match
 
 
+class Filtering(Struct):
+    """A row of filters. `run(regex)` is an entry that changes the text, and returns a stage's status."""
+
+    run: int
+    text: Bytes
+    size: int
+
+
 class Regex(Struct):
     """The first five fields are entries of the form `(regex, int) -> int`.
 
@@ -66,6 +74,8 @@ class Regex(Struct):
     copied: int
     clear_until: int  # a position in a stage's input: no match lies between the current record and it
     invalid_bytes: int
+    filters: Words  # the addresses of the `Filtering`s that its replacement may name
+    filter_count: int
 
 
 @inlined

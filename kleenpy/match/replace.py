@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from kleenpy.match.characters import CASE_INTS, append_character, character_at, in_case
+from kleenpy.match.characters import CASE_INTS, append_in_case, character_at
 from kleenpy.match.regex import (
     BATCH,
     FINISHED,
     MATCHER,
     REPLACEMENT,
+    UNSET,
+    Filtering,
     Regex,
     accept_table,
     find_batch,
     start_search,
 )
-from kleenpy.native.buffer import Buffer, append, copy_to, reserve
+from kleenpy.native.buffer import Buffer, copy_to, reserve
 from kleenpy.native.language import Bytes, Ints, Struct, Words, entry, inlined, kernel, outlined
-from kleenpy.native.primitives import VECTOR, calloc, move
+from kleenpy.native.primitives import VECTOR, calloc, invoke, move
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.regex.opcodes import SAME_CASE
 from kleenpy.scan.stage import BUFFER_LIMIT, FAILED, OUT_OF_MEMORY, RUNNING
@@ -23,20 +25,22 @@ from kleenpy.sst.alphabet import CR, LF
 
 # The sections of a replacement. TEXTS is padded by a vector.
 OPTIONS, PARTS, TEXTS, CASES, SECTION_COUNT = range(5)
-TEXT, GROUP, CASE, NEXT_CASE = range(4)
+# A FILTERED part writes its group, or a NAMESAKE just before it, whichever took part last.
+TEXT, GROUP, CASE, NEXT_CASE, NAMESAKE, FILTERED = range(6)
+NO_FILTERS = -1
 
 
 class ReplacementOptions(Struct):
     occurrence: int
     every: int
     is_bytes: int
-    changes_case: int
+    needs_care: int  # it has more than texts and groups
 
 
 class Part(Struct):
     part_type: int
     value: int  # an offset in TEXTS, a group or a case
-    size: int
+    size: int  # of a text; or the number of a row of filters
 
 
 class Replacement(Struct):
@@ -49,35 +53,59 @@ class Replacement(Struct):
 
 
 @inlined
+def _group_text(text: Bytes, spans: Words, group: int) -> tuple[Bytes, int]:
+    start = max(spans[2 * group], 0)
+    return text + start, max(spans[2 * group + 1] - start, 0)
+
+
+@inlined
 def _text_of(replacement: Replacement, part: Part, text: Bytes, spans: Words) -> tuple[Bytes, int]:
     if part.part_type == TEXT:
         return replacement.texts + part.value, part.size
-    start = max(spans[2 * part.value], 0)
-    return text + start, max(spans[2 * part.value + 1] - start, 0)
+    return _group_text(text, spans, part.value)
+
+
+@inlined
+def _later_group(spans: Words, group: int, other: int) -> int:
+    """Of two groups that share a name, the one that took part last. The first may be UNSET."""
+    return other if group == UNSET or spans[2 * other + 1] >= spans[2 * group + 1] else group
 
 
 @outlined
-def _append_in_cases(replacement: Replacement, output: Buffer, text: Bytes, spans: Words) -> None:
+def _append_with_care(regex: Regex, replacement: Replacement, output: Buffer, spans: Words) -> int:
+    """For a replacement that changes case or has filters. Returns a status."""
     case = next_case = SAME_CASE
+    namesake, is_bytes = UNSET, replacement.options.is_bytes
     for index in range(replacement.part_count):
         part = replacement.parts + index
         if part.part_type == CASE:
             case = part.value
         elif part.part_type == NEXT_CASE:
             next_case = part.value
+        elif part.part_type == NAMESAKE:
+            namesake = _later_group(spans, namesake, part.value)
         else:
-            piece, size = _text_of(replacement, part, text, spans)
+            piece, size = _text_of(replacement, part, regex.text, spans)
+            if part.part_type == FILTERED:
+                group, namesake = _later_group(spans, namesake, part.value), UNSET
+                piece, size = _group_text(regex.text, spans, group)
+                if part.size != NO_FILTERS and spans[2 * group + 1] != UNSET:
+                    if not within(part.size, regex.filter_count):
+                        return FAILED
+                    filtering = Filtering(regex.filters[part.size])
+                    filtering.text, filtering.size = piece, size
+                    status = invoke(filtering.run, filtering, regex.address)
+                    if status != RUNNING:
+                        return status
+                    piece, size = filtering.text, filtering.size
             while size and case | next_case:
-                point, width = character_at(piece, size, replacement.options.is_bytes)
-                changed = in_case(
-                    replacement.cases, replacement.case_count, point, next_case if next_case else case
+                wanted = next_case if next_case else case
+                width = append_in_case(
+                    output, piece, size, is_bytes, replacement.cases, replacement.case_count, wanted
                 )
-                if changed == point:
-                    append(output, piece, width)
-                else:
-                    append_character(output, changed)
                 piece, size, next_case = piece + width, size - width, SAME_CASE
-            append(output, piece, size)
+            copy_to(output, piece, size)
+    return RUNNING
 
 
 @kernel
@@ -96,8 +124,10 @@ def replace_matches(regex: Regex, replacement: Replacement, output: Buffer) -> i
                 to_pass -= 1
             else:
                 copy_to(output, text + copied, spans[0] - copied)
-                if options.changes_case:
-                    _append_in_cases(replacement, output, text, spans)
+                if options.needs_care:
+                    status = _append_with_care(regex, replacement, output, spans)
+                    if status != RUNNING:
+                        return -status
                 else:
                     for index in range(replacement.part_count):
                         piece, size = _text_of(replacement, replacement.parts + index, text, spans)
@@ -136,10 +166,10 @@ def read_replacement(replacement: Replacement, table: Words, size: int, groups: 
         part = replacement.parts + index
         if part.part_type == TEXT:
             is_valid = within(part.value, texts + 1) and within(part.size, texts - part.value + 1)
-        elif part.part_type == GROUP:
-            is_valid = within(part.value, groups)
+        elif part.part_type == CASE or part.part_type == NEXT_CASE:
+            is_valid = options.needs_care != 0
         else:
-            is_valid = options.changes_case != 0 and (part.part_type == CASE or part.part_type == NEXT_CASE)
+            is_valid = within(part.value, groups)
         if not is_valid:
             return False
     return options.occurrence > 0

@@ -1,6 +1,6 @@
 """Specs to the stages of a pipeline. Each language's compiler is imported only if a spec is in it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kleenpy.base.settings import MAP, Settings, Spec
 from kleenpy.base.source import Source
@@ -8,6 +8,8 @@ from kleenpy.languages.kleenex.grammar import Grammar
 from kleenpy.languages.sed.compile import reading_of, script_stage
 from kleenpy.languages.sed.tree import Matching, Script, ScriptOptions
 from kleenpy.pipeline import detect
+from kleenpy.regex.parser import Regex
+from kleenpy.regex.tree import Pattern
 from kleenpy.scan.compiled import CompiledStage, Traits
 
 
@@ -21,7 +23,24 @@ def script_options(settings: Settings) -> ScriptOptions:
         settings.posix,
         settings.sandbox,
         settings.basic_specs,
+        _grok_reader(settings) if settings.patterns else None,
+        _bundled_names,
+        settings.has_key,
     )
+
+
+def _grok_reader(settings: Settings) -> Callable[[Regex], Pattern]:
+    from kleenpy.languages.grok.library import read_library
+    from kleenpy.languages.grok.reader import read_grok
+
+    library = read_library(settings.patterns)
+    return lambda plain: read_grok(plain, library, has_lines=True).pattern
+
+
+def _bundled_names() -> list[str]:
+    from kleenpy.pipeline import bundled
+
+    return list(bundled.paths())
 
 
 def parse(specs: Sequence[Spec], settings: Settings) -> list[Script | Grammar | detect.Spec]:
@@ -130,6 +149,10 @@ def program_stages(
     if isinstance(program, Script):
         _note_spellings(program, settings, traits)
         traits.may_leave_input |= program.may_leave_input()
+        if program.filters:
+            from kleenpy.pipeline.filtered import FilteredStage
+
+            return [FilteredStage(script_stage(program, settings), program.filters, program.byte_mode)]
         return [script_stage(program, settings)]
     from kleenpy.languages.kleenex.lower import grammar_stages
 

@@ -43,24 +43,29 @@ _TYPES = {
     "steps": "sft.stage.StepsType",
     "rewriting": "languages.rules.stage.FilterType",
     "monitor": "languages.rules.monitor.stage.MonitorType",
+    "extraction": "extraction.stage.ExtractionType",
+    "filtered": "pipeline.filtered.FilteredType",
     "fork": "pipeline.fork.ForkType",
     "placed": "pipeline.stage_types.PlacedType",
 }
 
 
-class PlacedType:
-    """A stage that fusion has looked at, with its number as the user counts and the decision.
+class Wrapper:
+    """In all that it does not define, it is the `StageType` inside it."""
 
-    In all else it is the `StageType` inside it.
-    """
+    inner: StageType
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.inner, name)
+
+
+class PlacedType(Wrapper):
+    """A stage that fusion has looked at, with its number as the user counts and the decision."""
 
     def __init__(self, table: bytes, settings: Settings) -> None:
         name, inner, number, note = unpack(table)
         self.inner = stage_type_of(name.decode(), inner, settings)
         self.number, self.note = int(number), note.decode()
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self.inner, name)
 
     def error(self, stage: Stage, source: str) -> KleenError:
         return self.inner.error(stage, source_name(source, self.number - 1))

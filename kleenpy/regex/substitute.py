@@ -47,7 +47,8 @@ def substitute_nfst(
 
 def can_stream(command: Substitute, pattern: Pattern) -> bool:
     """Whether it is for one NFST. That has a copy of the regex for each occurrence, which a loop counts."""
-    if needs_backtracker(pattern, [part for part in command.replacement if isinstance(part, int)]):
+    groups = [part for part in command.replacement if isinstance(part, int)]
+    if command.is_filtered() or needs_backtracker(pattern, groups):
         return False
     terms = list(tree.subterms(pattern.term)) if command.occurrence > 1 else []
     counts = [max(term.least, term.most or 0) for term in terms if isinstance(term, tree.Repeat)]

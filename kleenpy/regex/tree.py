@@ -5,7 +5,7 @@ are named tuples because importing and building dataclasses would double a new s
 them apart with `match` or `isinstance`, since `==` compares only their fields.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias, cast
 
 from kleenpy.base.cursor import Facts
@@ -186,6 +186,14 @@ class Pattern(NamedTuple):
     at: int
     facts: Facts
     newline: int = 10  # the character that LINE_START and LINE_END look for: NUL for `M` under `-z`
+    namesakes: dict[
+        str, tuple[int, ...]
+    ] = {}  # grok's groups that share a name, in the order in which they close
+
+
+def is_field_name(name: str) -> bool:
+    """Whether it may name a group of a grok pattern."""
+    return bool(name) and all(each.isalnum() or each in "_.@-[]" for each in name)
 
 
 class Case(NamedTuple):
@@ -194,8 +202,27 @@ class Case(NamedTuple):
     letter: str
 
 
-# Text, a group's number (0 for the whole match), or a change of case.
-ReplacementPart: TypeAlias = bytes | int | Case
+class Filters:
+    """A row of filters, with its number among a script's rows.
+
+    The reference engine sets `run`, which takes the names, a text, and the newlines after the text's start.
+    """
+
+    run: Callable[[Sequence[str], bytes, int], bytes]
+
+    def __init__(self, names: tuple[str, ...], number: int) -> None:
+        self.names, self.number = names, number
+
+
+class Filtered(NamedTuple):
+    """Whichever of these groups took part last, through the filters if there are any."""
+
+    groups: tuple[int, ...]
+    filters: Filters | None
+
+
+# Text, a group's number (0 for the whole match), a change of case, or a filtered group.
+ReplacementPart: TypeAlias = bytes | int | Case | Filtered
 
 
 class Substitute(NamedTuple):
@@ -207,6 +234,9 @@ class Substitute(NamedTuple):
     evaluate: bool = False
     path: str | None = None  # `w`
     print_first: bool = False  # `pe`: print before evaluating, where `print` prints after
+
+    def is_filtered(self) -> bool:
+        return any(isinstance(part, Filtered) for part in self.replacement)
 
 
 class PlacedAlt(Alt):

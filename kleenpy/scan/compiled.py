@@ -3,6 +3,7 @@
 from kleenpy.base.errors import KleenError
 from kleenpy.base.settings import Settings
 from kleenpy.native.table import pack, unpack
+from kleenpy.scan.outcome import Noticed
 
 
 class Interpreter:
@@ -11,6 +12,7 @@ class Interpreter:
     substitutions = 0
     owes_terminator: bool | None = None  # as in `Outcome`
     exit_status: int | None = None  # set once it has quit
+    notices: dict[str, Noticed] = {}  # as in `Outcome`
 
     def feed(self, data: bytes, is_last: bool) -> None:
         """Raises a KleenError, with a place but no source, if it cannot go on."""

@@ -6,7 +6,7 @@ from kleenpy.base.errors import KleenError
 from kleenpy.base.settings import Settings
 from kleenpy.files.streams import Input, Output
 from kleenpy.scan.compiled import CompiledStage, Interpreter
-from kleenpy.scan.outcome import Outcome, source_name
+from kleenpy.scan.outcome import Outcome, add_notices, source_name
 
 _READ_SIZE = 1 << 16
 
@@ -38,6 +38,10 @@ class ReferenceEngine:
                 break
         run.feed(b"", True)
         run.outcome.substitutions = sum(stage.substitutions for stage in run.stages[self.hidden :])
+        for index, stage in enumerate(run.stages):
+            for each in stage.notices.values():
+                each.source = source_name(each.source, max(index - self.hidden, 0))
+            add_notices(run.outcome.notices, stage.notices)
         if len(run.stages) == 1:
             run.outcome.owes_terminator = first.owes_terminator
         return run.outcome

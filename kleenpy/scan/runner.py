@@ -29,6 +29,8 @@ class _Slot(Struct):
 
 
 class Runner(Owner):
+    filters: Sequence[Pointer] = ()  # while a script that has filters is opened, for its regexes
+
     def __init__(self, stage_types: Sequence[StageType], max_buffer: int) -> None:
         super().__init__()
         self.max_buffer = max_buffer

@@ -17,6 +17,7 @@ class Reference(NamedTuple):
 
     group: int | str
     at: int
+    filters: tuple[str, ...] = ()
 
 
 class Operand(Cursor):
@@ -29,6 +30,7 @@ class Operand(Cursor):
         self.native = options.dialect == "kleen"
         self.ends_in_control = False  # a `\c` has nothing after it
         self.dollar_names: list[tuple[int, str]] = []  # each `$name` of a replacement, and its place
+        self.has_filters = False  # the `f` flag
 
     def special(self, in_bracket: bool = False) -> str | None:
         """After a backslash, read an escape that stands for one character, if one follows."""
@@ -101,6 +103,8 @@ class Operand(Cursor):
         if fixed:
             term = tree.sequence([reader.literal(character) for character in self.fixed_text()])
             return Pattern(term, 0, {}, self.at, reader.facts)
+        if options.read_grok:
+            return options.read_grok(reader)
         return reader.read()._replace(facts=reader.facts._replace(grok_name=self.grok_name()))
 
     def grok_name(self) -> str:
@@ -186,11 +190,30 @@ class Operand(Cursor):
         if character == "$" and self.native:
             if digits := self.take_while(DIGITS):
                 return Reference(to_number(digits), at)
-            name = self.take_until("}$") if self.take("{") else ""
-            if (is_number(name) or name.isidentifier()) and self.take("}"):
-                return Reference(to_number(name) if is_number(name) else name, at)
+            inside = self.take_until("}$") if self.take("{") else ""
+            name, *filters = (inside.replace("\\|", "|") if self.delimiter == "|" else inside).split("|")
+            is_name = tree.is_field_name if self.options.read_grok else str.isidentifier
+            if (is_number(name) or is_name(name)) and self.take("}"):
+                if not filters or self.takes_filters(at, filters):
+                    return Reference(to_number(name) if is_number(name) else name, at, tuple(filters))
+            elif filters and self.has_filters:
+                hint = "for a `$` itself, write `\\$`"
+                raise self.error(at, "expected a group, its filters and `}`, as in `${1|upper}`", hint)
         self.at = at
         return None
+
+    def takes_filters(self, at: int, filters: list[str]) -> bool:
+        from kleenpy.filters import names
+
+        programs = self.options.bundled_names()
+        if self.has_filters:
+            for name in filters:
+                if fault := names.fault_of(name, programs, self.options.has_key):
+                    raise self.error(self.text.index(name, self.text.index("|", at)), *fault)
+        elif names.is_filter(filters[0], programs):
+            message = f"`{self.text[at : self.at]}` is plain text; to run the filter, add the flag `f`"
+            self.advise(at, "filter", message)
+        return self.has_filters
 
 
 def resolve(source: Source, reference: Reference, patterns: list[Pattern]) -> int:

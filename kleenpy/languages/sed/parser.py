@@ -8,7 +8,7 @@ from kleenpy.base.source import Source, is_number, to_number
 from kleenpy.languages.sed.addresses import BLANKS, AddressReader
 from kleenpy.languages.sed.operands import Operand, Reference, resolve
 from kleenpy.languages.sed.tree import Command, Script, ScriptOptions
-from kleenpy.regex.tree import ReplacementPart, Substitute
+from kleenpy.regex.tree import Filtered, Filters, Pattern, ReplacementPart, Substitute
 
 _SPACES = " \t\n\r\f\v"
 _WITHOUT_OPERAND = "=dDFgGhHnNpPxz"
@@ -33,6 +33,7 @@ class _Parser(AddressReader):
         self.branches: dict[int, tuple[str, int]] = {}  # by command: its label, and the label's place
         self.replacements: dict[int, list[ReplacementPart | Reference]] = {}
         self.dollar_names: dict[int, list[tuple[int, str]]] = {}
+        self.filters: dict[tuple[str, ...], Filters] = {}
 
     def script(self) -> Script:
         self.take_while(_SPACES + ";")
@@ -57,6 +58,7 @@ class _Parser(AddressReader):
             self.source,
             not self.native,
             tuple(spellings),
+            filters=tuple(self.filters.values()),
         )
 
     def command(self) -> Command | None:
@@ -188,8 +190,9 @@ class _Parser(AddressReader):
                 if occurrence is not None or not (occurrence := self.number()):
                     raise self.error(at, "`s` takes one number, and matches count from 1")
                 continue
-            if self.next() not in ("gpw" if self.options.posix else "gpwiImMe"):
-                hint = f"the flags are g p i m w and a number; for a `{delimiter}`, write `\\{delimiter}`"
+            if self.next() not in ("gpw" if self.options.posix else "gpwiImMe" + "f" * self.native):
+                known = "g p i m f w" if self.native else "g p i m w"
+                hint = f"the flags are {known} and a number; for a `{delimiter}`, write `\\{delimiter}`"
                 raise self.error(at, f"unknown flag {_shown(flag)} of `s`", hint)
             if flag in "gp" and flag in flags:
                 raise self.error(at, f"the flag `{flag}` is given twice")
@@ -199,6 +202,7 @@ class _Parser(AddressReader):
                 path = self.path(at)
             flags += flag.lower()
         pattern = self.pattern(regex, "".join(flag for flag in "im" if flag in flags), self.options.fixed)
+        replacement.has_filters = "f" in flags
         self.replacements[len(self.commands)] = replacement.replacement()
         self.dollar_names[len(self.commands)] = replacement.dollar_names
         self.facts = self.facts.merge(replacement.facts)
@@ -253,11 +257,21 @@ class _Parser(AddressReader):
                 known = range(max(pattern.groups for pattern in patterns) + 1)
                 parts = [part for part in parts if not isinstance(part, Reference) or part.group in known]
             replacement = tuple(
-                resolve(self.source, part, patterns) if isinstance(part, Reference) else part
-                for part in parts
+                self.group_part(part, patterns) if isinstance(part, Reference) else part for part in parts
             )
             substitute = substitute._replace(replacement=replacement)
             self.commands[index] = self.commands[index]._replace(substitute=substitute)
+
+    def group_part(self, reference: Reference, patterns: list[Pattern]) -> ReplacementPart:
+        number, names = resolve(self.source, reference, patterns), reference.filters
+        name = reference.group if isinstance(reference.group, str) else ""
+        shared = {each.namesakes.get(name, (number,)) for each in patterns if name in each.names}
+        if len(shared) > 1:
+            raise self.error(reference.at, f"the script's regexes give `{reference.group}` different groups")
+        groups = shared.pop() if shared else (number,)
+        if names:
+            return Filtered(groups, self.filters.setdefault(names, Filters(names, len(self.filters))))
+        return Filtered(groups, None) if len(groups) > 1 else number
 
 
 def _shown(character: str) -> str:

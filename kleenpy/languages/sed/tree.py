@@ -4,11 +4,13 @@ As in `tree`, these are named tuples: tell them apart with `match` or `isinstanc
 Every `at` is an offset in the spec's `Source`.
 """
 
+from collections.abc import Callable, Collection
 from typing import NamedTuple, TypeAlias
 
 from kleenpy.base.cursor import Facts
 from kleenpy.base.source import Source
-from kleenpy.regex.tree import Pattern, Substitute
+from kleenpy.regex.parser import Regex
+from kleenpy.regex.tree import Filters, Pattern, Substitute
 
 
 class Line(NamedTuple):
@@ -85,6 +87,7 @@ class Script(NamedTuple):
     longest: bool = False  # its regexes are POSIX's, so they take the leftmost-longest match
     spellings: tuple[str, ...] = ()  # each command as it was written
     makes_crlf: bool = False  # under --whole, the line ends that it makes are CRLF
+    filters: tuple[Filters, ...] = ()
 
     def may_leave_input(self) -> bool:
         return any(
@@ -102,3 +105,6 @@ class ScriptOptions(NamedTuple):
     posix: bool = False  # --posix: no GNU extensions
     sandbox: bool = False
     basic_specs: int = 0  # this many of the first specs are "basic" whatever the dialect
+    read_grok: Callable[[Regex], Pattern] | None = None  # takes a plain reader's place, under --grok
+    bundled_names: Callable[[], Collection[str]] = tuple  # of the programs that may be filters
+    has_key: bool = False

@@ -1,0 +1,5 @@
+"""The image of `kleen extract`."""
+
+from kleenpy.extraction import loop
+
+PARTS = (loop,)

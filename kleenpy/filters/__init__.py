@@ -1,0 +1,1 @@
+"""The filters of `s/.../${1|name}/f`. `apply.py` says how they run."""
