@@ -84,16 +84,28 @@ def main(args: list[str]) -> int:
         process.survive_closed_pipes()
     elif stat.S_ISFIFO(files.destination.st_mode) and not command.edits_in_place:
         process.end_when_unread(STDOUT)
+    _offer_plan(command, arguments, unmarked)
     try:
         outcome = command.engine.run_command(files, files)
     finally:
         files.abandon()
+    _offer_plan(command, arguments, unmarked, has_run=True)
     if arguments.has("stats"):
         from kleenpy.cli import job, messages
 
         bytes_in = outcome.bytes_in or files.bytes_in
         messages.write(job.stats_text(command.engine.stats(), bytes_in, outcome.bytes_out, started))
     return outcome.status
+
+
+def _offer_plan(
+    command: awk.Command, arguments: Arguments, unmarked: forms.Form, has_run: bool = False
+) -> None:
+    if process.planner and unmarked is forms.PLAIN and not arguments.has("stats"):
+        from kleenpy.cli import planning
+
+        inputs = arguments.operands[0 if any(map(arguments.has, _PROGRAM_KEYS)) else 1 :]
+        planning.offer_awk(process.planner, command, inputs, has_run)
 
 
 def _parse(args: list[str]) -> Arguments:

@@ -1,4 +1,4 @@
-"""Tells the launcher's planner how a job treats its inputs, and when it would have something to say."""
+"""Tells the launcher's planner how a command treats its inputs, and when it would have something to say."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from kleenpy.scan.engine import NativeEngine
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.cli.job import Job
+    from kleenpy.pipeline import awk
 
 
 def offer(planner: Planner, job: Job, inputs: list[str], **facts: bool) -> None:
@@ -24,4 +25,27 @@ def offer(planner: Planner, job: Job, inputs: list[str], **facts: bool) -> None:
     command.minds_invalid_text = command.decodes and pipeline.names_non_ascii
     if job.notes:
         command.watchers, command.head_size = job.notes.stage_types(), job.notes.head_size
+    planner.offer(command, inputs)
+
+
+def offer_awk(planner: Planner, program: awk.Command, inputs: list[str], has_run: bool) -> None:
+    """Before the run; and after it, when a better plan can have the regexes that it computed."""
+    from kleenpy.languages.awk.stage import AwkType
+    from kleenpy.vm.layout import AT_REGEX, Vm
+    from kleenpy.vm.planned.stage import PlannedType
+
+    engine = program.engine
+    if not isinstance(engine, NativeEngine) or not isinstance(real := engine.stage_types[0], AwkType):
+        return
+    # awk skips an empty operand, and one with `=` may be an assignment.
+    if program.steers_input or program.edits_in_place or not all(each and "=" not in each for each in inputs):
+        return
+    if has_run:
+        # A regex could hold a variable's value. And only Python ends a record at one when its input pauses.
+        cuts_at_regex = any(Vm(runner.stages[0]).cutting == AT_REGEX for runner in engine.runners)
+        if not real.first_computed or real.header.reads_environment or cuts_at_regex:
+            return
+    command = Command(engine)
+    command.stage_types = [PlannedType(real, real.first_computed)]
+    command.decodes, command.decompresses = not engine.settings.bytes, engine.settings.decompress
     planner.offer(command, inputs)

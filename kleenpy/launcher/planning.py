@@ -67,17 +67,19 @@ class Planner(FileHooks):
             each.position = position
         self.least_covered, self.names = least_covered, names
         self._read: dict[str, os.stat_result | None] = {}  # as each was before it was read
+        self._has_begun = False  # so the files that are read now are inputs
 
     def open(self, path: str, name: str) -> FileInput | None:
         self.note(path)
         return None
 
     def note(self, path: str) -> None:
-        if len(self._read) <= MOST_FILES and path not in self._read:
+        if not self._has_begun and len(self._read) <= MOST_FILES and path not in self._read:
             self._read[path] = _status(path)
 
     def offer(self, command: Command, inputs: Sequence[str]) -> None:
-        """Save a plan if there can be one. The command is about to run on those of its `args`."""
+        """Save a plan if there can be one. `inputs` are those of `args` that the command runs on."""
+        self._has_begun = True
         try:
             covered, early = self._divide(inputs)
             if _is_plannable(command) and cache.is_usable():

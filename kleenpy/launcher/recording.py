@@ -155,6 +155,8 @@ class Recorder:
 
 
 class RecordedRunner(Runner):
+    must_start_at_once = True
+
     def __init__(self, recorder: Recorder, stage_types: Sequence[StageType], max_buffer: int) -> None:
         self.recorder = recorder
         super().__init__(stage_types, max_buffer)

@@ -212,7 +212,7 @@ def _feed(state: State, descriptor: int, position: int, size: int, mode: int) ->
 
 @kernel
 def _begin_input(state: State, source: Source) -> bool:
-    """It has text. As in `Scan.begin_input`, the last input's last record is ended first."""
+    """As in `Scan.begin_input`, the last input's last record is ended first."""
     run = state.run
     first, terminator = Stage(run.chain.stages[0]), run.terminator
     if terminator and _has_text(state) and run.chain.last_byte != terminator[0]:
@@ -220,7 +220,7 @@ def _begin_input(state: State, source: Source) -> bool:
         if not _feed(state, IN_MEMORY, terminator.address, 1, PAUSE):
             return False
     announce_input(first, source.path)
-    return True
+    return not run.acts_before_input or _feed(state, IN_MEMORY, 0, 0, PAUSE)
 
 
 @kernel
@@ -308,9 +308,11 @@ def _take_piece(state: State, source: Source) -> bool:
 @kernel
 def _run_stream(state: State, source: Source) -> bool:
     run, kept, done, has_tried_lines = state.run, source.kept, 0, False
-    goes_on = _open(source)
+    goes_on = _open(source) and (not run.acts_before_input or _begin_input(state, source))
     while goes_on and _take_piece(state, source):
-        if not done and not (_starts_plainly(run, kept.data, kept.size) and _begin_input(state, source)):
+        if not done and not _starts_plainly(run, kept.data, kept.size):
+            return False
+        if not done and not run.acts_before_input and not _begin_input(state, source):
             break
         # The head is tried when it is whole; and once before, since the rest of a live log's may take hours.
         is_first_line_end = not has_tried_lines and kept.data[kept.size - 1] == ord("\n")

@@ -19,10 +19,14 @@ if TYPE_CHECKING:
 
 
 class Command:
-    """`has_effects`: it may write files or run commands. `edits_in_place`: it includes `inplace`."""
+    """`has_effects`: it may write files or run commands. `edits_in_place`: it includes `inplace`.
 
-    def __init__(self, engine: Engine, has_effects: bool, edits_in_place: bool) -> None:
+    `steers_input`: it looks at its operands or skips one, so that a stage could not stand for it.
+    """
+
+    def __init__(self, engine: Engine, has_effects: bool, edits_in_place: bool, steers_input: bool) -> None:
         self.engine, self.has_effects, self.edits_in_place = engine, has_effects, edits_in_place
+        self.steers_input = steers_input
 
 
 def load(invocation: Invocation) -> Command:
@@ -52,8 +56,8 @@ def _open(data: bytes, invocation: Invocation) -> Command:
     from kleenpy.languages.awk.stage import AwkType
     from kleenpy.vm.command import CommandEngine
 
-    (has_effects, edits_in_place), table = unpack(data)
-    return Command(CommandEngine(AwkType(table, invocation)), bool(has_effects), bool(edits_in_place))
+    traits, table = unpack(data)
+    return Command(CommandEngine(AwkType(table, invocation)), *map(bool, traits))
 
 
 def _parse(invocation: Invocation) -> Program:
@@ -69,7 +73,10 @@ def _parse(invocation: Invocation) -> Program:
     return program
 
 
-def _traits(program: Program) -> tuple[bool, bool]:
-    from kleenpy.languages.awk import sandbox
+def _traits(program: Program) -> tuple[bool, bool, bool]:
+    from kleenpy.languages.awk import sandbox, tree
 
-    return bool(sandbox.first_effect(program)), program.in_place_at is not None
+    steers_input = not program.shapes.keys().isdisjoint(("ARGV", "ARGC", "ARGIND")) or any(
+        isinstance(node, tree.Jump) and node.keyword == "nextfile" for node in tree.nodes(*program.blocks())
+    )
+    return bool(sandbox.first_effect(program)), program.in_place_at is not None, steers_input

@@ -30,6 +30,7 @@ class _Slot(Struct):
 
 class Runner(Owner):
     filters: Sequence[Pointer] = ()  # while a script that has filters is opened, for its regexes
+    must_start_at_once = False  # so a stage puts off any work that only a long input repays
 
     def __init__(self, stage_types: Sequence[StageType], max_buffer: int) -> None:
         super().__init__()

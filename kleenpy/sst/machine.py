@@ -72,6 +72,7 @@ class Machine(Stage):
     block: Block
     table_budget: int
     eager_budget: int
+    eager_after: int  # if not 0, the table is filled only once so many bytes have come
     forced_way: int
 
     header: Header
@@ -277,7 +278,8 @@ def open_machine(machine: Machine, table: Words, size: int) -> int:
     if not _allocate(machine, work.node_count):
         return OUT_OF_MEMORY
     reset_machine(machine, 0)
-    machine.is_complete = build_all(machine.states, machine.eager_budget)
+    if not machine.eager_after:
+        machine.is_complete = build_all(machine.states, machine.eager_budget)
     return RUNNING
 
 

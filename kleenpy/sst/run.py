@@ -37,7 +37,7 @@ from kleenpy.sst.paths import NODE_BYTES, Paths, apply_record, clear_paths, firs
 from kleenpy.sst.prefilter import STEP_COST, walk_prefiltered
 from kleenpy.sst.replay import map_bytes, write_up_to
 from kleenpy.sst.settle import settle, write_stem
-from kleenpy.sst.states import States, build_transition, clear_states, intern, state_of
+from kleenpy.sst.states import States, build_all, build_transition, clear_states, intern, state_of
 from kleenpy.sst.walk import BLOCK, SHORT_BLOCK, Block, walk
 
 OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
@@ -339,6 +339,8 @@ def _whole_part(machine: Machine, size: int, mode: int) -> int:
 @entry
 def advance_machine(machine: Machine, mode: int) -> int:
     stop, bits = machine.output.size + OUTPUT_STEP, machine.bits
+    if 0 < machine.eager_after <= machine.base + machine.input.size:
+        machine.eager_after, machine.is_complete = 0, build_all(machine.states, machine.eager_budget)
     while machine.status == RUNNING and not machine.is_closed:
         if machine.output.size >= stop:
             return 1

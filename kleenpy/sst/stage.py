@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 TABLE_BUDGET = 1 << 20  # 17 bytes each: see `States.capacity`
 EAGER_BUDGET = 1 << 12  # transitions, at well under a microsecond each
+EAGER_AFTER = 16 << 10  # bytes; for less, filling the table would be most of a launcher's run
 FORCED_WAY = CHEAPEST
 _WAYS = {
     MAPPED: "byte map",
@@ -38,7 +39,7 @@ class MachineType(StageType):
         connect(machine, image.load("sst"), "machine")
         machine.block = runner.shared(Block, lambda block: block.marks)
         machine.table_budget, machine.eager_budget = TABLE_BUDGET, EAGER_BUDGET
-        machine.forced_way = FORCED_WAY
+        machine.forced_way, machine.eager_after = FORCED_WAY, EAGER_AFTER if runner.must_start_at_once else 0
         check_opened(image.load("sst").open_machine(machine, runner.address_of(self.table), len(self.table)))
         return machine
 

@@ -28,6 +28,7 @@ DIGITS = "main := (/[0-9]+/ /\\n/)*"
         (["-g", "csv-to-tsv"], b"a;b\n1;2\n", 0, b"semicolon"),
         (["p"], "a\n".encode("utf-16-le"), 0, b"UTF-16"),
         (["s/a/é/"], "a\n".encode("utf-16"), 0, b""),
+        (["awk", "{ print 1 / $1 }"], b"1\n" * 50_000 + b"0\n", 2, b"division by zero"),
         (["s/a/b/"], gzip.compress(b"a\n"), 0, b""),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,
@@ -80,6 +81,7 @@ def test_a_long_run_is_left_to_python(launcher):
         ["-j1", "s/[0-9]+/<&>/"],
         ["-j3", "-n", "3~1000{=;F};$p"],
         ["sed", "400000q5"],
+        ["awk", "-j3", "-F[ ]+", "{ sum += $1; seen[$1 % 7]++ } NR % 99999 == 0; END { print sum, seen[3] }"],
         ["-j3", "-g", "base64-encode"],
     ],
 )

@@ -28,6 +28,8 @@ TEXT = b"one 1\ntwo 22\r\nthr\xc3\xa9e 333"
         (["sed", "-n", r"/\(.\)\1/F;$="], b"-\n-\n3\n"),
         (["-e", "main := (~/[^0-9]/ | /./)*"], b"122333"),
         (["--lang", "srs", "-e", "3 3 -> 4 ."], b"one 1\ntwo 22\r\nthr\xc3\xa9e 43"),
+        (["awk", "-v", "k=2", "{ n += $k } END { print n, sqrt(NR), FILENAME }"], b"356 1.73205 -\n"),
+        (["awk", "-F[ e]+", "-v", "p=^t.o", "$0 !~ p { print $2 }"], b"1\n333\n"),
         (["-g", "hex-encode"], TEXT.hex().encode()),
     ],
 )
@@ -43,6 +45,52 @@ def test_commands_that_differ_in_their_inputs_share_a_plan(launcher):
     for inputs in [], ["b"], ["a", "empty", "-", "b", "a"], ["/dev/null", "/proc/version"], ["long", "a"]:
         expected = subprocess.run(["sed", "-n", "F;p", *inputs], input=b"c", capture_output=True).stdout
         assert launcher.run("sed", "-n", "F;p", *inputs, input=b"c", env=NO_PYTHON) == (0, expected, b"")
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        'BEGINFILE { print FILENAME } { print FNR, NR, $0 } ENDFILE { print ">" } END { print FILENAME }',
+        '{ getline; print } NR == 3 { exit 4 } END { print "end" }',
+        "BEGIN { print 1; exit 2 }",
+        'BEGIN { RS = "" } { print $1, ENVIRON["NO_PYTHON"] ENVIRON["WORD"] != "" }',
+    ],
+)
+def test_awk_goes_through_its_inputs_as_it_does_under_python(launcher, program):
+    for name, text in ("a", b"a"), ("b", b"b\nb\n"), ("empty", b""):
+        Path(name).write_bytes(text)
+    for inputs in [], ["empty", "a", "empty", "-", "b", "empty"]:
+        launcher.both_ways("awk", program, *inputs, input=b"c\n\nc")
+        assert not launcher.started_python
+
+
+def test_awk_takes_its_environment_and_its_computed_regexes_from_each_run(launcher):
+    program = '$0 ~ ENVIRON["WORD"]'
+    assert launcher.run("awk", program, input=b"a\nb\n", env={"WORD": "hunter2|a"}).out == b"a\n"
+    assert not any(b"hunter2" in plan.read_bytes() for plan in launcher.plans())
+    assert launcher.run("awk", program, input=b"a\nb\n", env={"WORD": "b"} | NO_PYTHON).out == b"b\n"
+    launcher.run("awk", "$2 ~ $1", input=b"a+ aa\n")
+    assert launcher.run("awk", "$2 ~ $1", input=b"a+ a\na+ b\n", env=NO_PYTHON).out == b"a+ a\n"
+    assert launcher.run("awk", "$2 ~ $1", input=b"a+ a\nb+ b\n") == (0, b"a+ a\nb+ b\n", b"")
+
+
+def test_an_awk_plan_depends_on_its_libraries_and_on_those_that_would_come_first(launcher):
+    for folder in "early", "late":
+        Path(folder).mkdir()
+    Path("late/lib.awk").write_text('function f() { return "late" }')
+    args, variables = ("awk", '@include "lib"\nBEGIN { print f() }'), {"AWKPATH": "early:late"}
+    assert launcher.both_ways(*args, env=variables).out == b"late\n" and not launcher.started_python
+    Path("late/lib.awk").write_text('function f() { return "anew" }')
+    assert launcher.run(*args, env=variables).out == b"anew\n"
+    Path("early/lib.awk").write_text('function f() { return "early" }')
+    assert launcher.run(*args, env=variables).out == b"early\n"
+
+
+def test_a_plan_depends_on_its_map(launcher):
+    Path("map").write_text("a\tb\n")
+    assert launcher.both_ways("--map", "map", input=b"a").out == b"b" and not launcher.started_python
+    Path("map").write_text("a\tc\n")
+    assert launcher.run("--map", "map", input=b"a").out == b"c"
 
 
 def test_a_word_is_an_input_only_where_python_took_it_for_one(launcher):
@@ -62,6 +110,9 @@ def test_a_word_is_an_input_only_where_python_took_it_for_one(launcher):
         ["w copy"],
         ["sed", "r other"],
         ["sed", "-u", "q"],
+        ["awk", 'BEGIN { system("") }'],
+        ["awk", "BEGIN { print ARGV[1] }", "file"],
+        ["awk", "1", "k=v", "file"],
         ["-i", "s/a/b/", "file"],
         ["--stats", "p"],
         ["--encoding", "latin-1", "p"],

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from kleenpy.base import cache
+from kleenpy.base.settings import Settings
 from kleenpy.native.language import WORD
 from kleenpy.native.table import words
 from kleenpy.vm.layout import CAPTURING, IGNORING_CASE, TESTING
 from kleenpy.vm.stage import VmType
 
 _MOST_STORED = 64  # computed regexes that a run adds to the cache: later ones are likely to be its data
+_MOST_PLANNED = 16  # a plan opens each of them on every run
 
 
 def regex_table(text: bytes, use: int, byte_mode: bool) -> tuple[bytes, int]:
@@ -30,6 +32,10 @@ def regex_table(text: bytes, use: int, byte_mode: bool) -> tuple[bytes, int]:
 class AwkType(VmType):
     _compiled = 0
 
+    def __init__(self, table: bytes, settings: Settings) -> None:
+        super().__init__(table, settings)
+        self.first_computed: dict[tuple[bytes, int], tuple[bytes, int]] = {}  # for a plan
+
     def compile_regex(self, text: bytes, use: int) -> tuple[bytes, int]:
         byte_mode = bool(self.header.is_bytes)
 
@@ -40,4 +46,7 @@ class AwkType(VmType):
         self._compiled += 1
         key = b"awk regex %d %d %b" % (use, byte_mode, text)
         data = cache.fetch("program", key, build) if self._compiled <= _MOST_STORED else build()
-        return data[WORD:], memoryview(data)[:WORD].cast("q")[0]
+        compiled = data[WORD:], memoryview(data)[:WORD].cast("q")[0]
+        if len(self.first_computed) < _MOST_PLANNED:
+            self.first_computed[text, use] = compiled
+        return compiled
