@@ -158,7 +158,7 @@ def _step_random(random: Random) -> int:
 
 @outlined
 def _next_random(random: Random) -> float:
-    """BSD's additive generator behind a Bays-Durham shuffle, seeded by Park and Miller's: GNU awk's numbers."""
+    """BSD's additive generator behind a Bays-Durham shuffle, which gives GNU awk's numbers."""
     if not random.is_seeded:
         random.is_seeded, random.rear, random.state[0] = 1, 0, random.seed & 0xFFFF_FFFF
         for index in range(1, RANDOM_DEGREE):

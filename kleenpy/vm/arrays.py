@@ -26,6 +26,7 @@ from kleenpy.vm.layout import (
     NUMBER,
     SCALAR_AS_ARRAY,
     STRING,
+    STRNUM,
     UNSET,
     Array,
     Block,
@@ -47,6 +48,7 @@ from kleenpy.vm.values import (
     extended,
     fail,
     new_block,
+    no_text,
     put,
     put_word,
     refill,
@@ -197,7 +199,7 @@ def _pack(array: Array) -> None:
 
 @outlined
 def reindex(vm: Vm, array: Array, key: int, size: int) -> bool:
-    """Make an index with room for this key and as many again as there are. Positions stay if none is deleted."""
+    """Make an index with room for this key, and as many again. Positions stay if no entry is deleted."""
     was_dense, largest = not array.index, key if size == WHOLE else HASH
     if was_dense:
         largest = max(largest, array.first + array.used)
@@ -332,7 +334,7 @@ def view_cell(to: Value, cell: Cell) -> None:
     if kind <= NUMBER:
         to.number = cell.number
     else:
-        block = TextCell(cell).block
+        block, to.number = TextCell(cell).block, 0.0
         to.text, to.size = Bytes(block) if kind == ARRAY else block.data, cell.tag >> KIND_BITS
 
 
@@ -366,7 +368,8 @@ def store_cell(vm: Vm, cell: Cell, value: Value) -> None:
         clear_cell(vm, cell)
         cell.tag, cell.number = value.kind, value.number
     else:
-        set_cell_text(vm, cell, STRING if value.kind == STRING else INPUT, value.text, value.size)
+        kind = INPUT if value.kind == STRNUM and value.size else value.kind
+        set_cell_text(vm, cell, kind, value.text, value.size)
 
 
 @outlined
@@ -413,12 +416,27 @@ def array_in(vm: Vm, cell: Cell) -> Array:
     return vm.no_array
 
 
+@kernel
+def _empty_subarrays(vm: Vm, cell: Cell) -> None:
+    """A function may still have one that is deleted."""
+    if cell.tag == ARRAY:
+        _delete_all(vm, Array(TextCell(cell).block))
+
+
+@outlined
+def _delete_all(vm: Vm, array: Array) -> None:
+    for position in range(array.used):
+        _empty_subarrays(vm, cell_at(array, position))
+    empty_array(vm, array)
+
+
 @outlined
 def remove(vm: Vm, array: Array, key: int, size: int) -> None:
     cell = find_cell(vm, array, key, size, False)
     if cell and not array.index and key != array.first + array.used - 1:
         cell = find_cell(vm, array, key, size, False) if reindex(vm, array, key, size) else Cell(0)
     if cell:
+        _empty_subarrays(vm, cell)
         clear_cell(vm, cell)
         cell.tag = DELETED
         array.count -= 1
@@ -533,6 +551,13 @@ def get_subarray(vm: Vm, to: Value, holder: Value, subscript: Value) -> None:
 
 
 @outlined
+def settle_element(vm: Vm, holder: Value, subscript: Value) -> None:
+    cell = _locate(vm, array_of(vm, holder), subscript, True)
+    if cell.tag == UNSET:
+        set_cell_text(vm, cell, STRNUM, no_text(vm), 0)
+
+
+@outlined
 def adopt_subarray(vm: Vm, holder: Value, subscript: Value, value: Value) -> None:
     """An unset element that a function has used as an array becomes that array."""
     cell = _locate(vm, array_of(vm, holder), subscript, False)
@@ -555,7 +580,7 @@ def delete_element(vm: Vm, holder: Value, subscript: Value) -> None:
 
 @outlined
 def delete_all(vm: Vm, holder: Value) -> None:
-    empty_array(vm, array_of(vm, holder))
+    _delete_all(vm, array_of(vm, holder))
 
 
 @outlined

@@ -11,7 +11,7 @@ from kleenpy.scan.stage import OUT_OF_MEMORY
 from kleenpy.vm.layout import CASES, CURSORS, Cursor, Vm
 from kleenpy.vm.values import SHORT, put_byte
 
-WIDEST = 4
+WIDEST, LAST_CHARACTER = 4, 0x10FFFF
 EACH_BYTE = 0x0101_0101_0101_0101
 # A row of the section CASES is a character, its lower case and its upper case, as ints.
 LOWER, UPPER, CASE_ROW = 1, 2, 3

@@ -43,7 +43,6 @@ from kleenpy.vm.layout import (
     SHARING,
     STRING,
     TEXTS,
-    UNSET,
     WRITTEN_PIPE,
     Cursor,
     Header,
@@ -134,7 +133,7 @@ def open_vm(vm: Vm, table: Words, size: int) -> int:
     clear_registers(vm)
     for index in range(SETTING_COUNT):
         set_view(vm.settings + index, STRING, no_text(vm), 0)
-    set_view(vm.record, UNSET, no_text(vm), 0)
+    set_view(vm.record, STRING, no_text(vm), 0)
     has_room = reserve(vm.splitter.bounds, 0) and reserve(vm.parts.bounds, 0) and reserve(vm.built, 0)
     has_room = has_room and reserve(vm.converted, 0) and reserve(vm.folded, 0) and reserve(vm.folded + 1, 0)
     return RUNNING if has_room and reserve(vm.culprit, 0) and reserve(vm.offer, 0) else OUT_OF_MEMORY
@@ -158,7 +157,7 @@ def reset_vm(vm: Vm, unused: int) -> int:
     vm.is_skipping = vm.is_stalled = vm.is_plain = vm.nr_offset = vm.fnr_offset = vm.bytes_written = 0
     vm.is_as_read = vm.is_borrowed = vm.journal.size = 0
     fill(vm.cursors, 0, CURSORS * Cursor.item_size)
-    set_view(vm.record, UNSET, no_text(vm), 0)
+    set_view(vm.record, STRING, no_text(vm), 0)
     forget_fields(vm)
     return 0
 

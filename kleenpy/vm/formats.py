@@ -7,7 +7,7 @@ from kleenpy.native.language import Bytes, inlined, kernel, outlined
 from kleenpy.native.primitives import fill, move
 from kleenpy.native.search import find_byte
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
-from kleenpy.vm.characters import append_character, walk_characters
+from kleenpy.vm.characters import LAST_CHARACTER, append_character, walk_characters
 from kleenpy.vm.decimal import append_float, append_hex_float, append_whole, bits_of, digit_of
 from kleenpy.vm.layout import (
     ARRAY,
@@ -135,6 +135,7 @@ def _convert_number(
             append_float(buffer, vm.decimal, number, letter, precision, flags & ALTERNATE != 0)
     elif precision == 0 and (number == 0.0 and not flags & ALTERNATE if is_unsigned else whole == 0.0):
         flags &= ~ZEROS
+        _append_sign(buffer, False, 0 if is_unsigned else flags)
     else:
         has_prefix = is_unsigned and flags & ALTERNATE != 0 and number != 0.0 and letter != ord("u")
         if not is_unsigned:
@@ -143,7 +144,7 @@ def _convert_number(
             put_byte(buffer, ord("0"))
             if letter != ord("o"):
                 put_byte(buffer, letter)
-        digits = buffer.size
+        digits = start if letter == ord("o") else buffer.size
         if is_unsigned:
             _append_unsigned(buffer, int(whole if whole < WORD_RANGE else whole - 2.0 * WORD_RANGE), letter)
         elif whole > -WORD_RANGE and whole < WORD_RANGE:
@@ -164,7 +165,8 @@ def _convert_text(
 ) -> None:
     start, count = buffer.size, 1
     if letter == ord("c") and is_numeric(vm, value):
-        append_character(buffer, count_of(value.number) & (0xFF if vm.is_bytes else -1))
+        point = count_of(value.number) & 0xFFFF_FFFF
+        append_character(buffer, point | 1 << 31 if vm.is_bytes or point > LAST_CHARACTER else point)
         count = buffer.size - start
     elif letter == ord("c") and value.size == 0:
         put_byte(buffer, 0)

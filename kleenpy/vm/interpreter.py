@@ -76,7 +76,7 @@ run = _make_loop()
 
 @kernel
 def link_code(vm: Vm, count: int) -> bool:
-    """Copy the table's code with addresses for operands. False if one is out of range, or the code has no end."""
+    """Copy the table's code with addresses for operands. False if one is out of range, or it has no end."""
     code = Instruction(section(vm.table, CODE))
     for at in range(count):
         given, linked, register = Words(code + at), Words(vm.code + at), 0

@@ -103,7 +103,8 @@ MIXED_ARGUMENTS = _fault("a format must number all of its arguments with `N$`, f
 ENDLESS_FORMAT = _fault("`%s` in CONVFMT or OFMT is not supported")
 ARRAY_AS_SCALAR = _fault("an array is used as a scalar")
 SCALAR_AS_ARRAY = _fault("a scalar is used as an array")
-SAME_ARRAY = _fault("the same array is given for the fields and for the separators")
+SAME_ARRAY = _fault("the function needs two arrays, neither of them inside the other")
+NOT_SCALAR = _fault("`{}` is not a scalar, so the command line cannot set it")
 TOO_DEEP = _fault("functions call each other more than {limit:,} deep")
 MISPLACED_NEXT = _fault("`next` or `nextfile` is reached outside the rules")
 MISPLACED_GETLINE = _fault("in BEGINFILE and ENDFILE, `getline` needs a file or a command to read")
@@ -266,6 +267,7 @@ class Stream(Struct):
     pipe: Pointer
     is_standard: int  # it is never closed
     is_unbuffered: int
+    written: int
     has_ended: int
     is_stalled: int  # the last read gave less than was asked for
     name: Buffer = inline()
@@ -385,6 +387,7 @@ class Vm(Loop):
     request: int
     argument: int
     has_had_input: int
+    is_unlisted: int  # ARGV named no input
     file_start: int  # the records before this input
     descriptor: int  # the output's, if the machine may write there itself; or -1
     bytes_written: int

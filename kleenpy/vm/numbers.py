@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from kleenpy.native.language import Bytes, Ints, Pointer, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import move
-from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, INPUT, NUMBER, STRING, STRNUM, Value, Vm
+from kleenpy.vm.layout import ARRAY, ARRAY_AS_SCALAR, INPUT, STRING, STRNUM, Value, Vm
 from kleenpy.vm.values import fail, make_room, set_number
 
 EXACT_DIGITS = 15  # so many digits, and a power of ten as long, are exact as doubles
@@ -147,7 +147,7 @@ def _digit_value(byte: int) -> int:
 def to_number_by_prefix(vm: Vm, to: Value, value: Value) -> None:
     """`strtonum`: a text that starts with 0x is hexadecimal, and one with 0 and octal digits is octal."""
     number = number_of(vm, value)
-    if value.kind > NUMBER and value.kind < ARRAY and value.size > 1 and value.text[0] == ord("0"):
+    if not is_numeric(vm, value) and value.size > 1 and value.text[0] == ord("0"):
         text, size = value.text, value.size
         base = 16 if text[1] | 0x20 == ord("x") else 8
         end = read_digits(text, 0, size, 8, size)[1]

@@ -83,7 +83,8 @@ OPCODES = [
     Opcode("COPY_NUMBER", arithmetic.copy_number, "wr", PURE),
     Opcode("TO_NUMBER", arithmetic.to_number, "wr"),
     Opcode("STRTONUM", numbers.to_number_by_prefix, "wr"),
-    Opcode("NAME_KIND", strings.name_kind, "wrr"),
+    Opcode("NAME_KIND", strings.name_kind, "wrrn"),
+    Opcode("SETTLE", strings.settle, "u", PURE),
     Opcode("APPLY", settings.apply, "n"),
     # Numbers.
     Opcode("ADD", arithmetic.add, "wrr", PURE),
@@ -123,6 +124,7 @@ OPCODES = [
     Opcode("SET_ELEMENT", arrays.set_element, "urr"),
     Opcode("ADD_TO_ELEMENT", arrays.add_to_element, "wurr"),
     Opcode("APPEND_TO_ELEMENT", arrays.append_to_element, "urr"),
+    Opcode("SETTLE_ELEMENT", arrays.settle_element, "ur"),
     Opcode("SUBARRAY", arrays.get_subarray, "wur"),
     Opcode("ADOPT_SUBARRAY", arrays.adopt_subarray, "urr"),
     Opcode("IF_MEMBER", arrays.if_member, "jurn"),

@@ -282,6 +282,7 @@ def _ask_for_operand(vm: Vm) -> None:
             elif size:
                 blame(vm, text, size)
                 _ask(vm, TO_OPEN)
+    vm.is_unlisted = vm.status == RUNNING
     if not vm.has_had_input:
         blame(vm, DASH, 1)
         _ask(vm, TO_OPEN)
@@ -300,7 +301,6 @@ def open_input(vm: Vm) -> bool:
         vm.scanned = vm.input.size
     elif vm.has_offer:
         name, name_size, vm.scanned = vm.offer.data, vm.offer.size, vm.input_start - vm.base
-        set_number(vm.registers + ARGIND, float(vm.has_had_input))
     elif not vm.has_had_input and (vm.is_last or vm.scanned < vm.input.size):
         name, name_size = DASH, 1
     else:
@@ -312,7 +312,9 @@ def open_input(vm: Vm) -> bool:
     vm.input_end, vm.has_offer, vm.is_skipping, vm.has_had_input = NO_END, 0, 0, vm.has_had_input + 1
     vm.searched = vm.cutter.searched = vm.cutter.is_in_quotes = vm.cutter.has_begun = 0
     if not vm.is_speculative:
-        vm.fnr_offset, vm.file_start = -vm.records, vm.records
+        vm.file_start = vm.records
+        if vm.has_had_input > 1 or vm.host.is_asked and not vm.is_unlisted:
+            vm.fnr_offset = -vm.records
     vm.has_constants &= ~vm.header.has_file_rules
     if vm.header.has_file_rules:
         set_view(vm.record, INPUT, no_text(vm), 0)
@@ -323,7 +325,7 @@ def open_input(vm: Vm) -> bool:
 
 @outlined
 def check_input(vm: Vm) -> bool:
-    """After BEGINFILE: jump if the input is not to be read. The host says why one that is wanted cannot be."""
+    """After BEGINFILE: jump if the input is not to be read. The host says why one cannot be."""
     if vm.input_state == UNREADABLE and not vm.is_skipping:
         _ask(vm, TO_GIVE_UP)
     elif vm.input_state == UNREADABLE:

@@ -7,7 +7,7 @@ from kleenpy.native.language import Bytes, constant, kernel, outlined
 from kleenpy.native.search import find_byte
 from kleenpy.native.table import section, section_size
 from kleenpy.sst.alphabet import LF
-from kleenpy.vm.characters import append_character
+from kleenpy.vm.characters import LAST_CHARACTER, append_character
 from kleenpy.vm.fields import choose_splitting, expand, rejoin, set_field_count
 from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import (
@@ -45,7 +45,6 @@ from kleenpy.vm.values import fail, put_byte, set_text, unset, view
 
 BACKSLASH = ord("\\")
 CONTROLS, FIRST_CONTROL = constant(b"abtnvfr"), 7
-LAST_CHARACTER = 0x10FFFF
 
 
 @outlined

@@ -11,7 +11,7 @@ from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.match.regex import Regex
 from kleenpy.native import image
 from kleenpy.native.buffer import PADDING
-from kleenpy.native.language import Words
+from kleenpy.native.language import WORD, Words
 from kleenpy.native.table import pack, unpack
 from kleenpy.scan.memory import address_of
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY
@@ -35,6 +35,19 @@ _SHOWN_BYTES = 200  # of a name in a message
 
 def bytes_in(buffer: Buffer) -> bytes:
     return ctypes.string_at(buffer.data.address, buffer.size)
+
+
+def _thousands_separator() -> bytes:
+    import locale
+
+    before = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        locale.setlocale(locale.LC_NUMERIC, "")
+        return os.fsencode(locale.localeconv()["thousands_sep"])[: WORD - 1]
+    except locale.Error:
+        return b""
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
 
 
 class VmType(StageType):
@@ -83,6 +96,8 @@ class VmType(StageType):
             Words(runner.address_of(pack(texts) + bytes(PADDING))) for texts in (invocation.argv, assignments)
         )
         host.call_depth, host.memory_limit = limits.AWK_CALL_DEPTH, limits.AWK_MEMORY
+        if any(b"'" in text for text in (self.sections[layout.TEXTS], *assignments)):
+            host.thousands = int.from_bytes(_thousands_separator(), "little")
         if self.may_compile:
             self.let_compile(host)
         vm.host, vm.regexes, vm.regex_count = (

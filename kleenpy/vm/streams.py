@@ -47,6 +47,8 @@ from kleenpy.vm.strings import word_number
 from kleenpy.vm.values import DELETED, blame, cell_at, empty_array, fail, put, set_built, set_number
 
 STREAM_BUFFER = 32 << 10  # small, since a program may write thousands of files at once
+PIPE_CAPACITY = 64 << 10
+EPIPE = errno.EPIPE
 STDIN, STDOUT, STDERR = range(3)
 INPUT_NAMES, OUTPUT_NAMES = constant(b"- /dev/stdin "), constant(b"- /dev/stdout /dev/stderr ")
 DESCRIPTOR_FOLDER = constant(b"/dev/fd/")
@@ -187,13 +189,20 @@ def _flush(vm: Vm, stream: Stream) -> None:
     handler = signal(SIGPIPE, SIG_IGN) if stream.pipe else 0
     while at < buffer.size:
         count = write(stream.descriptor, buffer.data + at, buffer.size - at) if stream.descriptor >= 0 else -1
+        if (
+            count < 0
+            and last_error() == EPIPE
+            and stream.pipe
+            and stream.written + buffer.size <= PIPE_CAPACITY
+        ):
+            break  # Written at once, it would have gone into the pipe before the command ended.
         if count < 0 and (stream.descriptor < 0 or not should_retry(count)):
             _fail_on(vm, stream, CANNOT_WRITE)
             break
         at += max(count, 0)
     if stream.pipe:
         signal(SIGPIPE, handler)
-    buffer.size = 0
+    stream.written, buffer.size = stream.written + buffer.size, 0
 
 
 @outlined

@@ -14,10 +14,23 @@ from kleenpy.vm.characters import (
     walk_characters,
 )
 from kleenpy.vm.formats import held_text_of, text_of
-from kleenpy.vm.layout import ARRAY, EQUAL, GREATER, INPUT, LESS, STRING, STRNUM, UNORDERED, Array, Value, Vm
+from kleenpy.vm.layout import (
+    ARRAY,
+    EQUAL,
+    GREATER,
+    INPUT,
+    LESS,
+    STRING,
+    STRNUM,
+    UNORDERED,
+    UNSET,
+    Array,
+    Value,
+    Vm,
+)
 from kleenpy.vm.numbers import count_of, is_numeric
 from kleenpy.vm.regexes import find_text
-from kleenpy.vm.values import SHORT, append_text, set_built, set_number, set_text, set_view, view
+from kleenpy.vm.values import SHORT, append_text, no_text, set_built, set_number, set_text, set_view, view
 
 
 @outlined
@@ -148,8 +161,17 @@ def in_case(vm: Vm, to: Value, value: Value, case: int) -> None:
 
 
 @outlined
-def name_kind(vm: Vm, to: Value, value: Value, names: Value) -> None:
-    """`names` has a text for each kind."""
+def name_kind(vm: Vm, to: Value, value: Value, names: Value, is_field: int) -> None:
+    """`names` has a text for each kind. That of INPUT is for what is unassigned."""
     if value.kind == INPUT:
         is_numeric(vm, value)
-    view(vm, to, names + value.kind)
+    is_unassigned = value.kind == STRNUM and not value.size
+    is_no_field = is_field != 0 and value.kind == STRING and value.text.address == no_text(vm).address
+    view(vm, to, names + (INPUT if is_unassigned or is_no_field else value.kind))
+
+
+@outlined
+def settle(vm: Vm, value: Value) -> None:
+    """Only `typeof` tells what is unset from what has been used so: that is an empty numeric string."""
+    if value.kind == UNSET:
+        set_view(value, STRNUM, no_text(vm), 0)

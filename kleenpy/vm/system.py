@@ -120,7 +120,7 @@ def get_process_number(vm: Vm, to: Value, which: int) -> None:
 
 @kernel
 def _take_variable(vm: Vm, index: int) -> int:
-    """Copy that variable of the environment to `vm.built`. Returns the size of its name, or -1 past the last."""
+    """Copy that variable of the environment to `vm.built`. Returns its name's size, or -1 past the last."""
     variables = Words(dlsym(Pointer(0), ENVIRONMENT)[0])
     if not variables or not variables[index]:
         return -1

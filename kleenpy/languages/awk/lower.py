@@ -63,6 +63,8 @@ class _Lowering(Builtins):
     def whole(self) -> bytes:
         program, types = self.program, self.types
         ending = types.all_run_by(program.end, program.end_file)
+        for name in sorted(types.assigned & program.functions.keys()):
+            self.emit("BLAME", self.constant(name.encode()), layout.NOT_SCALAR)
         self._fill_procinfo()
         self.statement(program.begin)
         rules_end = self._main_loop() if program.reads_input else 0
@@ -259,7 +261,7 @@ class _Lowering(Builtins):
 
     def _return(self, value: Node | None) -> None:
         result = self.value(value) if value else self.nothing
-        for slot, shape in enumerate(self.program.functions[self.owner].shapes):
+        for slot, shape in enumerate(self.types.shapes[self.owner]):
             if shape == tree.UNKNOWN:
                 self.emit("SHARE", self.passed_back(self.owner, slot), self.frame[slot])
         self.emit("RETURN", result)
@@ -361,25 +363,23 @@ class _Lowering(Builtins):
 
     def _print(self, node: tree.Print) -> None:
         """Nothing is written until all is computed; but a field that nothing can change needs no register."""
-        operands, later = node.operands, (node.destination,) if node.destination else ()
-        is_steady = not any(map(self.types.has_effects, (*operands, *later))) and not self.is_csv_out
+        operands = node.operands
+        names = self.operands((node.destination,), later=operands) if node.destination else []
+        is_steady = not any(map(self.types.has_effects, operands)) and not self.is_csv_out
         fields = [constant_field(each) if is_steady else None for each in operands]
         others = [each for each, field in zip(operands, fields, strict=True) if field is None]
-        registers = (
-            [self.run_of(operands, later)] if node.is_formatted else self.operands(others, later=later)
-        )
+        registers = [self.run_of(operands)] if node.is_formatted else self.operands(others)
         if self.is_csv_out and not node.is_formatted:
             pairs = zip(operands, registers, strict=True)
             registers = [
                 value if constant_field(each) == 0 else self.result(node.at, None, "QUOTE", value)
                 for each, value in pairs
             ]
-        for destination in later:
-            name, self.place = self.value(destination), node.at
+        self.place = node.at
+        for name in names:
             if node.redirection == "|":
                 self.export_environment()
             self.emit("REDIRECT", name, _REDIRECTIONS[node.redirection])
-        self.place = node.at
         if node.is_formatted:
             self.emit("PRINTF", registers[0], len(operands))
         for count, field in enumerate(() if node.is_formatted else fields, 1):
@@ -387,7 +387,7 @@ class _Lowering(Builtins):
                 self.emit("PRINT", registers.pop(0), count == len(fields))
             else:
                 self.emit("PRINT_FIELD", field, self.furthest, count == len(fields))
-        if later:
+        if names:
             self.emit("END_REDIRECT")
 
     def _guards(self, node: Node) -> list[int] | None:

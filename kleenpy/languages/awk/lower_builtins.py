@@ -6,6 +6,7 @@ from kleenpy.languages.awk import tree
 from kleenpy.languages.awk.lower_expressions import Expressions
 from kleenpy.languages.awk.lower_types import NEXT_INPUT
 from kleenpy.languages.awk.tree import Constant, Element, Field, Node, Variable
+from kleenpy.languages.awk.updates import same
 from kleenpy.vm import arithmetic, characters, layout, sorting
 from kleenpy.vm.assembler import Label, Register
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 TIME_FORMAT = b"%a %b %e %H:%M:%S %Z %Y"
 # Functions that are one instruction: its name, its arguments' kinds, and the values of those left out.
 _PLAIN: dict[str, tuple[str, str, tuple[float | bytes, ...]]] = {
-    "length": ("LENGTH", "v", ()), "substr": ("SUBSTRING", "vnn", (float("inf"),)), "index": ("INDEX", "vv", ()),
+    "substr": ("SUBSTRING", "vnn", (float("inf"),)), "index": ("INDEX", "vv", ()),
     "int": ("TRUNCATE", "n", ()), "strtonum": ("STRTONUM", "v", ()), "rand": ("RANDOM", "", ()),
     "systime": ("TIME", "", ()), "mktime": ("MAKE_TIME", "vv", (0.0,)), "srand": ("SEED", "n", ()),
     "strftime": ("FORMAT_TIME", "vnv", (0.0,)), "close": ("CLOSE", "v", ()), "fflush": ("FLUSH", "v", (b"",)),
@@ -30,7 +31,11 @@ _BITS = {
     "and": arithmetic.AND, "or": arithmetic.OR, "xor": arithmetic.XOR, "compl": arithmetic.COMPL,
     "lshift": arithmetic.LSHIFT, "rshift": arithmetic.RSHIFT,
 }  # fmt: skip
-_KIND_NAMES = (b"untyped", b"number", b"strnum", b"string", b"string", b"array")
+_KIND_NAMES = (b"untyped", b"number", b"strnum", b"string", b"unassigned", b"array")
+
+
+def _lies_in(inner: Node, outer: Node) -> bool:
+    return isinstance(inner, Element) and (same(inner.array, outer) or _lies_in(inner.array, outer))
 
 
 class Builtins(Expressions):
@@ -38,6 +43,11 @@ class Builtins(Expressions):
 
     def builtin(self, call: tree.Builtin, to: Register | None) -> Register:
         at, name, arguments = call.at, call.name, self._with_defaults(call)
+        arrays = [
+            each for kind, each in zip(tree.BUILTINS[name].upper(), arguments, strict=False) if kind == "A"
+        ]
+        if arrays[1:] and (_lies_in(arrays[0], arrays[1]) or _lies_in(arrays[1], arrays[0])):
+            self.emit("FAIL", layout.SAME_ARRAY)
         if name in _PLAIN:
             opcode, kinds, defaults = _PLAIN[name]
             arguments += [Constant(at, each) for each in defaults[: len(kinds) - len(arguments)]]
@@ -67,14 +77,30 @@ class Builtins(Expressions):
             case "sprintf":
                 return self.result(at, to, "SPRINTF", self.run_of(arguments), len(arguments))
             case "isarray":
-                value, to = self.value(arguments[0]), self.result(at, None, "COPY_NUMBER", self.one)
+                value, to = self.as_it_is(arguments[0]), self.result(at, None, "COPY_NUMBER", self.one)
                 self.emit("IF_KIND", done := Label(), value, layout.ARRAY, True)
                 self.emit("COPY_NUMBER", to, self.zero)
                 self.mark(done)
                 return to
             case "typeof":
                 names = [self.constants.add(each) for each in _KIND_NAMES]
-                return self.result(at, to, "NAME_KIND", self.value(arguments[0]), names[0])
+                return self.result(
+                    at,
+                    to,
+                    "NAME_KIND",
+                    self.as_it_is(arguments[0]),
+                    names[0],
+                    isinstance(arguments[0], Field),
+                )
+            case "length":
+                return self.result(
+                    at,
+                    to,
+                    "LENGTH",
+                    self.as_it_is(arguments[0])
+                    if isinstance(arguments[0], Variable)
+                    else self.value(arguments[0]),
+                )
             case "split" | "patsplit":
                 return self._split(at, name == "patsplit", arguments)
             case "match":
@@ -185,6 +211,8 @@ class Builtins(Expressions):
         if node.origin:
             (name,) = self.operands((node.origin,), later=(target,) if target else ())
         place = self.place_of(target, later=(node,)) if target else None
+        if place and isinstance(target, Element):
+            self.load(place, text)  # It exists even if nothing is read.
         if node.origin:
             if node.redirection == "|":
                 self.export_environment()

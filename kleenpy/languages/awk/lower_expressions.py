@@ -84,7 +84,7 @@ class Expressions(Assembler):
     def shape_of(self, variable: Variable) -> str:
         if variable.slot == tree.GLOBAL:
             return self.program.shapes.get(variable.name, tree.SCALAR)
-        return self.program.functions[self.owner].shapes[variable.slot]
+        return self.types.shapes[self.owner][variable.slot]
 
     def kept(self, register: Register, is_numeric: bool = False) -> Register:
         is_temporary = register[0] is self.frame and register[1] >= self.first_temporary
@@ -126,12 +126,12 @@ class Expressions(Assembler):
         """A register whose `number` is the node's."""
         if self.is_numeric(node):
             return self.value(node, to)
-        if isinstance(node, Element):
+        if isinstance(node, Element) and not self.types.tells_unassigned:
             return self.result(node.at, to, "ELEMENT_NUMBER", *self.element(node.array, node.subscripts))
         return self.result(node.at, to, "TO_NUMBER", self.value(node))
 
     def value(self, node: Node, to: Register | None = None) -> Register:
-        """`to` may be used for the result. It is written last, and is a temporary unless the node is numeric."""
+        """The result may be put in `to`, last of all. That is a temporary unless the node is numeric."""
         at = self.place = node.at
         match node:
             case Constant(_, value):
@@ -143,7 +143,16 @@ class Expressions(Assembler):
                         if number
                         else self.result(at, to, "RECORD")
                     )
-                return self.load(self.place_of(node), to)
+                place = self.place_of(node)
+                if self.types.tells_unassigned and not isinstance(node, Field):
+                    self.emit(
+                        *(
+                            ("SETTLE", place[1])
+                            if isinstance(node, Variable)
+                            else ("SETTLE_ELEMENT", *place[1:])
+                        )
+                    )
+                return self.load(place, to)
             case tree.Arithmetic(_, operator, left, right):
                 used, registers = self.used, self.operands((left, right), "nn")
                 self.used = used
@@ -163,6 +172,10 @@ class Expressions(Assembler):
             case tree.Getline():
                 return self.getline(node)
         return self._choice(node, Constant(at, 1.0), Constant(at, 0.0), to)
+
+    def as_it_is(self, node: Node) -> Register:
+        """Its value, which does not count as a use of it as a scalar."""
+        return self.load(self.place_of(node)) if isinstance(node, Variable | Element) else self.value(node)
 
     def joined(self, at: int, parts: list[Register], to: Register | None = None) -> Register:
         if len(parts) == 1:
@@ -416,7 +429,7 @@ class Expressions(Assembler):
         return self.variable(f"{name} {slot}")
 
     def _call(self, node: tree.Call) -> Register:
-        shapes = self.program.functions[node.name].shapes
+        shapes = self.types.shapes[node.name]
         # What may become an array is looked at again afterwards, so it lies below the arguments.
         places = {
             slot: (argument, self.temporary(), self.temporary())
@@ -435,6 +448,8 @@ class Expressions(Assembler):
             elif shapes[slot] == tree.ARRAY and isinstance(argument, Variable | Element):
                 self.emit("MAKE_ARRAY", holder := self.array(argument))
                 self.emit("SHARE", to, holder)
+            elif shapes[slot] == tree.UNKNOWN and isinstance(argument, Variable):
+                self.emit("SHARE", to, self.as_it_is(argument))
             else:
                 self.into(argument, to, True)
         self.place = node.at

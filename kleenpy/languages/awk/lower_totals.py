@@ -1,4 +1,4 @@
-"""Gives each variable of the rules its role in a chunk that runs ahead. `vm/totals.py` says what they mean."""
+"""Gives each variable of the rules its role in a chunk that runs ahead: see `vm/totals.py`."""
 
 from __future__ import annotations
 
@@ -38,11 +38,19 @@ class Sharing:
         self.updates: dict[Node, updates.Update] = {}
         stubborn = [name for name in found.carried if not self._is_forgetful(name, program)]
         timed = any(isinstance(node, tree.Builtin) and _reads_clock(node) for node in self.nodes)
-        self.can_speculate = not found.obstacle and not stubborn and not timed and program.reads_input
+        self.can_speculate = (
+            not found.obstacle
+            and not stubborn
+            and not timed
+            and not types.tells_unassigned
+            and program.reads_input
+        )
         if found.obstacle:
             self.note = f"uses {found.obstacle[1]} in its rules"
         elif carried := stubborn or found.carried:
             self.note = f"carries `{carried[0]}` from one record to the next"
+        elif types.tells_unassigned:
+            self.note = "asks for a variable's type"
         else:
             self.note = "reads the clock" if timed else "" if program.reads_input else "reads no input"
         if self.can_speculate:

@@ -50,7 +50,7 @@ class Types:
     """`assigned` has the names that the command line sets."""
 
     def __init__(self, program: Program, assigned: frozenset[str]) -> None:
-        self.program = program
+        self.program, self.assigned = program, assigned
         bodies = {
             MAIN: [program.begin, program.rules, program.end],
             NEXT_INPUT: [program.begin_file, program.end_file],
@@ -70,6 +70,23 @@ class Types:
         )
         # An operand that the program itself puts in ARGV may set any variable.
         is_open = "ARGV" in self.all_changed
+        asked = [
+            (owner, node)
+            for owner, nodes in self.nodes.items()
+            for node in nodes
+            if isinstance(node, tree.Builtin)
+        ]
+        self.tells_unassigned = any(
+            call.name == "typeof" and isinstance(call.arguments[0], Variable | Element) for _, call in asked
+        )
+        # A parameter whose type is asked for is passed as it is, and not made an array first.
+        self.shapes = {name: list(function.shapes) for name, function in program.functions.items()}
+        for owner, call in asked:
+            if (
+                call.name in ("typeof", "isarray")
+                and getattr(call.arguments[0], "slot", tree.GLOBAL) != tree.GLOBAL
+            ):
+                self.shapes[owner][call.arguments[0].slot] = tree.UNKNOWN  # type: ignore[union-attr]
         self.texts = {
             (MAIN, name)
             for name, shape in program.shapes.items()
@@ -79,7 +96,7 @@ class Types:
             or name in tree.SPECIAL_SCALARS - {"RSTART", "RLENGTH"}
         }
         for name, function in program.functions.items():
-            pairs = zip(function.parameters, function.shapes, strict=True)
+            pairs = zip(function.parameters, self.shapes[name], strict=True)
             self.texts |= {
                 (name, each) for each, shape in pairs if shape != tree.SCALAR or name in self.comparers
             }
@@ -90,7 +107,8 @@ class Types:
             case tree.Constant(_, value):
                 return isinstance(value, float)
             case Variable():
-                return is_global(node, *_COUNTERS) or self._key(node, owner) not in self.texts
+                is_inferred = self._key(node, owner) not in self.texts and not self.tells_unassigned
+                return is_inferred or is_global(node, *_COUNTERS)
             case tree.Field() | Element() | tree.Concatenate():
                 return False
             case tree.Choice(_, _, if_true, if_false):
