@@ -38,9 +38,9 @@ from kleenpy.sst.layout import (
 from kleenpy.sst.states import ACCELERATION, IDLES, RUNS, UNTRIED, WALKS, States, build_transition
 from kleenpy.sst.walk import Block
 
-# In cycles: a step, which waits for its loads; a stop, which is mostly mispredicted branches; one nibble
-# mask, or one comparison, on a vector of text.
-STEP_COST, STOP_COST, MASK_COST, COMPARISON_COST = 8, 70, 4, 2
+# In cycles: a step, which waits for its loads; a stop or a run, which are mostly mispredicted branches;
+# one nibble mask, or one comparison, on a vector of text.
+STEP_COST, STOP_COST, RUN_COST, MASK_COST, COMPARISON_COST = 8, 70, 30, 4, 2
 MOST_EXITS = 3
 REPEATS = RUNS + 1  # as RUNS, but its bytes are those that keep the state
 MOST_TRIED_CLASSES = 256
@@ -189,17 +189,17 @@ def walk_prefiltered(
 ) -> int:
     """As `walk`, from the text itself."""
     table, ascii, row = states.rows, alphabet.ascii, block.row
-    at, count, cost, found, stop = 0, 0, 0, -1, size - prefilter.reach
+    at, count, cost, found, run_end, stop = 0, 0, 0, -1, -1, size - prefilter.reach
     while at < size:
         acceleration = table[row + ACCELERATION]
-        if acceleration > WALKS and at > found:
-            if acceleration == IDLES:
-                if at < stop:
-                    found = next_passing(prefilter, text, at, stop)
-                    at, cost = back_up(prefilter, text, at, found), cost + STOP_COST
-            else:
-                found = _next_exit(text, at, size, acceleration)
-                at, cost = boundary_before(text, found, at), cost + STOP_COST
+        if acceleration > WALKS:
+            if acceleration != IDLES:
+                if at > run_end:
+                    run_end = _next_exit(text, at, size, acceleration)
+                    at, cost = boundary_before(text, run_end, at), cost + RUN_COST
+            elif at > found and at < stop:
+                found = next_passing(prefilter, text, at, stop)
+                at, cost = back_up(prefilter, text, at, found), cost + STOP_COST
         byte, width = text[at], 1
         if byte >= 0x80:
             symbol, width = classify_wide(alphabet, text + at, size - at)

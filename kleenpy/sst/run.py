@@ -48,7 +48,8 @@ MEASURED_BYTES = 4096
 
 # In cycles: for a span of text; for an event or a new transition; for setting a bit-parallel block up.
 WALK_COST, SIMULATION_COST = 900, 200_000
-EVENT_COST, TRANSITION_COST, SETUP_COST = 8, 600, 400
+EVENT_COST, TRANSITION_COST, SETUP_COST = 16, 600, 400
+FIRST_TRANSITIONS = 1 << 13  # building these says nothing of what later text will cost
 LEAST_BIT_BLOCK = 256
 LEAST_JUDGED = SHORT_BLOCK // 2  # the cost of less text says little
 FORGIVEN_LOSS = 20_000
@@ -166,7 +167,7 @@ def _choose_table_way(machine: Machine, size: int) -> int:
         return SIMULATED
     if machine.forced_way == WALKED:
         return WALKED
-    may_pay = machine.prefilter.reach > 0 and machine.passed >= machine.prefilter_from
+    may_pay = machine.passed >= machine.prefilter_from
     # Too little text for streams is walked a byte at a time anyway.
     return PREFILTERED if may_pay or size < SHORT_BLOCK - 3 or machine.forced_way == PREFILTERED else WALKED
 
@@ -204,12 +205,14 @@ def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int)
     block.row = machine.row
     if machine.measured < MEASURED_BYTES and text and machine.row and not machine.paths.alive:
         _measure_held(machine, text, size)
-    transitions = states.transition_count
+    transitions = max(states.transition_count, FIRST_TRANSITIONS)
     if text and way == PREFILTERED:
         done = walk_prefiltered(machine.prefilter, states, machine.alphabet, block, text, size)
         if done >= LEAST_JUDGED:
-            building = TRANSITION_COST * (states.transition_count - transitions)
-            _charge_prefilter(machine, done, machine.prefilter.cost + building)
+            building = TRANSITION_COST * max(states.transition_count - transitions, 0)
+            _charge_prefilter(
+                machine, done, machine.prefilter.cost + EVENT_COST * block.event_count + building
+            )
     else:
         if text:
             classify(machine.alphabet, text, size, block.classes)
@@ -218,7 +221,7 @@ def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int)
         if machine.row:
             done = walk(states, block, size)
             if done >= LEAST_JUDGED:
-                building = TRANSITION_COST * (states.transition_count - transitions)
+                building = TRANSITION_COST * max(states.transition_count - transitions, 0)
                 machine.table_cost = WALK_COST + (EVENT_COST * block.event_count + building) * SPAN // done
         else:
             done, machine.table_cost = _simulate(machine, size, origin), SIMULATION_COST

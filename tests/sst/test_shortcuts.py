@@ -136,6 +136,16 @@ def test_everyday_patterns_run_bit_parallel(spec, line, expected):
     assert "bit-parallel 100%" in path
 
 
+@pytest.mark.parametrize(
+    ("regex", "line", "expected", "is_bit_parallel"),
+    [(".*: +", "a: b:  c", "_c", True), ("a|bc+", "abcc", "__", True), ("a|ab", "ab", "_", False)],
+)
+def test_posix_regexes_run_bit_parallel_if_the_first_match_is_longest(regex, line, expected, is_bit_parallel):
+    with way("BIT_PARALLEL"):
+        output, path = path_of(f"s/{regex}/_/g", f"{line}\n".encode(), dialect="extended")
+    assert (output, "bit-parallel" in path) == (f"{expected}\n".encode(), is_bit_parallel)
+
+
 @pytest.mark.parametrize("flags", ["g", ""])
 @pytest.mark.parametrize("options", [{}, {"whole": True}])
 def test_a_counted_repeat_on_one_long_line_needs_no_table(flags, options):

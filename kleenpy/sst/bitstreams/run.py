@@ -71,10 +71,12 @@ assert SCRATCH_BYTES <= Block.fields["classes"].offset - Block.fields["rows"].of
 # In cycles for a span, by the instructions that each loop takes with AVX2.
 REVERSE_COST, RANGE_COST, SET_COST, COMBINE_COST, EXTEND_COST = 30, 22, 38, 6, 34
 UNSHUFFLED_SET_COST = 1500
+MOVE_COST = 16
 
 
 class Path(Struct):
     move: Move  # null once it has come to the block's end
+    count: int  # of the moves made
     bit: int
     last: int  # the bit of the first byte that is left to the next block
     floor: int  # that of the end of the text that was looked at
@@ -92,8 +94,8 @@ class BitProgram(Struct):
     path: Path = inline()
 
     # Of the last block.
-    cost: int  # in cycles
-    span_cost: int  # the same for one span; at first, with each loop run once
+    cost: int  # of its streams, in cycles
+    span_cost: int  # of one span's streams and moves; at first, with no moves and each loop run once
     node: int  # where the path rested at its end
     lacks_barrier: int  # so it ended as far from the text's end as a match may be long
 
@@ -299,7 +301,9 @@ def _follow(program: BitProgram, writer: Writer, stage: Stage, streams: Bytes) -
     to = begin_writing(writer, stage.output, origin - floor - written + MOVE_BATCH * SHORT_TEXT)
     if not to:
         return False
-    for _ in range(MOVE_BATCH):
+    left = MOVE_BATCH
+    while left:
+        left -= 1
         action, position = Ints(actions + step.action), origin - bit
         tags[action[TAG]] = position
         if step.writes:
@@ -326,6 +330,7 @@ def _follow(program: BitProgram, writer: Writer, stage: Stage, streams: Bytes) -
                 following = step.other
         step = Move(moves + following)
     path.move, path.bit, writer.written = step, bit, written
+    path.count += MOVE_BATCH - left
     stage.substitutions += hits
     end_writing(writer, stage.output, to)
     return True
@@ -377,13 +382,14 @@ def run_bit_parallel(
         return 0
     top = width - 1
     path.move, path.bit, path.origin = Move(program.moves), top, stage.base + stage.scanned + top
-    path.last, path.floor = top - end, top - size
+    path.last, path.floor, path.count = top - end, top - size, 0
     # No move is made twice at one place. Only a damaged table could go round for ever.
     for _ in range((size + 1) * program.move_count // MOVE_BATCH + 1):
         if not _follow(program, writer, stage, streams):
             stage.status = OUT_OF_MEMORY
             return 0
         if not path.move:
+            program.span_cost += MOVE_COST * path.count // spans
             return top - path.bit
     stage.status = FAILED
     return 0

@@ -66,9 +66,7 @@ class Shape:
             raise Unsuited
         if nfst.rest not in self.resting or any(map(self._circles, self.choices)):
             raise Unsuited
-        if any(node.kind == OPEN for node in self.nodes) and not all(
-            map(self._first_is_longest, self.choices)
-        ):
+        if any(node.kind == OPEN for node in self.nodes) and not self._first_is_longest():
             raise Unsuited
 
     def guard(self, read: int) -> CharSet:
@@ -131,10 +129,15 @@ class Shape:
             choice not in self.resting or self.nfst.is_grammar
         )
 
-    def _first_is_longest(self, choice: int) -> bool:
-        """POSIX's match is the first if no character leaves a choice, and reading on comes before ending."""
-        if choice in self.resting:
-            return True
+    def _first_is_longest(self) -> bool:
+        """Whether the first match is POSIX's too. In a row of guards and their loops, as in `.*: +`, a path
+        that started later can join any that would end later, at the loop where it overtakes that one."""
+        choices = [index for index in self.choices if index not in self.resting]
+        is_row = all(self.nodes[self.nodes[index].next][:2] == (READ, index) for index in choices)
+        return is_row or all(map(self._is_one_pass, choices))
+
+    def _is_one_pass(self, choice: int) -> bool:
+        """No character leaves it a choice, and reading on comes before ending."""
         better, worse = map(self._unread, successors(self.nodes[choice]))
         guards = [
             charset.union(
