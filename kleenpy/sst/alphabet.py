@@ -1,4 +1,4 @@
-"""Turns text into classes, the minterms of a program's guards: ASCII by vectors, the rest by table."""
+"""Turns text into classes, the minterms of a program's guards: ASCII by SIMD, the rest by table."""
 
 from __future__ import annotations
 

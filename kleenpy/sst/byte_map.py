@@ -46,10 +46,11 @@ def byte_map(nfst: Nfst) -> bytes:
             node = nfst.nodes[read]
             chars: charset.CharSet = charset.intersection(unread, node.argument)  # type: ignore[arg-type]
             unread = charset.difference(unread, chars)
-            if not chars or (nfst.is_grammar and chars == charset.single(END_POINT)):
+            if nfst.is_grammar and node.argument == charset.single(END_POINT):
                 continue
+            # Even a way that comes too late must end here, since POSIX would prefer it if it went on.
             steps, echoes = before + _steps_to_start(nfst, node.next), node.flags & ECHOES
-            if echoes and not steps:
+            if not chars or (echoes and not steps):
                 continue
             text = b"".join(value for kind, value in steps if kind == WRITE)  # type: ignore[misc]
             if (

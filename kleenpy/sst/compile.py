@@ -51,7 +51,8 @@ def nfst_table(nfst: Nfst, is_stage: bool = False) -> bytes:
     reading, masks = nfst.reading, choose_prefilter(nfst.outline or nfst)
     alphabet = alphabet_of(list(guards), situations, reading)
     wide, member_bytes = alphabet.starts.index(128), len(guards) // 8 + 1
-    program = bit_program(nfst, actions.number) if is_stage else b""
+    mapping = byte_map(nfst) if is_stage else b""
+    program = bit_program(nfst, actions.number) if is_stage and not mapping else b""
     cases = actions.add_cases() if actions.changes_case and not reading.is_bytes else b""
     sections = {
         layout.HEADER: table.record(
@@ -60,7 +61,7 @@ def nfst_table(nfst: Nfst, is_stage: bool = False) -> bytes:
             rest=_first_rest(nfst),
             rest_mode=nfst.rest_echoes,
             reach=masks.reach,
-            masks_high=masks.watches_high,
+            masks_high=masks.masks_high,
             is_bytes=reading.is_bytes,
             has_crlf=reading.has_crlf,
             terminator=-1 if reading.terminator is None else reading.terminator,
@@ -88,7 +89,7 @@ def nfst_table(nfst: Nfst, is_stage: bool = False) -> bytes:
         layout.PLACES: (nfst.source + places).encode("utf-8", "surrogateescape"),
         layout.ORIGINS: nfst.origins,
         layout.BIT_PROGRAM: program,
-        layout.BYTE_MAP: byte_map(nfst) if is_stage else b"",
+        layout.BYTE_MAP: mapping,
     }
     return table.pack([sections[index] for index in range(layout.SECTION_COUNT)])
 

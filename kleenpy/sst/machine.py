@@ -1,4 +1,8 @@
-"""The stage that runs an NFST: its memory and its state. `run.py` advances it."""
+"""The stage that runs an NFST: its memory and its state. `run.py` advances it.
+
+Between blocks, whichever way ran them, the state is the SST's: `row`, or `parked` if that is 0. The input
+before `writer.written` has been dealt with, and every mark that is not yet written lies after it.
+"""
 
 from __future__ import annotations
 

@@ -41,6 +41,7 @@ from kleenpy.sst.walk import Block
 # In cycles: a step, which waits for its loads; a stop or a run, which are mostly mispredicted branches;
 # one nibble mask, or one comparison, on a vector of text.
 STEP_COST, STOP_COST, RUN_COST, MASK_COST, COMPARISON_COST = 8, 70, 30, 4, 2
+MOST_AT_ONCE = 4  # masks
 MOST_EXITS = 3
 REPEATS = RUNS + 1  # as RUNS, but its bytes are those that keep the state
 MOST_TRIED_CLASSES = 256
@@ -64,6 +65,11 @@ def _look_up(mask: Bytes, text: Bytes) -> Vector:
 
 
 @inlined
+def _look_up_pair(masks: Bytes, text: Bytes) -> Vector:
+    return _look_up(masks, text) & _look_up(masks + NIBBLE_MASK_BYTES, text)
+
+
+@inlined
 def is_literal(masks: Bytes) -> bool:
     return masks[MASK_KEPT] != 0
 
@@ -82,27 +88,26 @@ def _passing(masks: Bytes, last: Bytes, text: Bytes, count: int, has_bytes: bool
             differences |= _differences(masks + NIBBLE_MASK_BYTES, text)
             differences |= _differences(masks + 2 * NIBBLE_MASK_BYTES, text)
         return equal(differences & splat(masks[MASK_KEPT]), splat(0))
-    buckets = _look_up(masks, text) & _look_up(last, text)
+    buckets = _look_up(masks, text) & _look_up(masks + NIBBLE_MASK_BYTES if count > 2 else last, text)
+    # The first masks are the most telling, and a mispredicted branch costs less than four more.
+    if count > MOST_AT_ONCE and equal(buckets, splat(0)) == -1:
+        return 0
     if count > 2:
-        buckets &= _look_up(masks + NIBBLE_MASK_BYTES, text) & _look_up(masks + 2 * NIBBLE_MASK_BYTES, text)
+        buckets &= _look_up(masks + 2 * NIBBLE_MASK_BYTES, text) & _look_up(last, text)
     if count > 4:
-        buckets &= _look_up(masks + 3 * NIBBLE_MASK_BYTES, text) & _look_up(
-            masks + 4 * NIBBLE_MASK_BYTES, text
-        )
+        buckets &= _look_up_pair(masks + 3 * NIBBLE_MASK_BYTES, text)
     if count > 6:
-        buckets &= _look_up(masks + 5 * NIBBLE_MASK_BYTES, text) & _look_up(
-            masks + 6 * NIBBLE_MASK_BYTES, text
-        )
+        buckets &= _look_up_pair(masks + 5 * NIBBLE_MASK_BYTES, text)
     return ~equal(buckets, splat(0))
 
 
 @inlined
 def _search(prefilter: Prefilter, text: Bytes, at: int, stop: int, count: int, has_bytes: bool) -> int:
-    masks, reach, watches_high = prefilter.masks, prefilter.reach, prefilter.masks_high
+    masks, reach, masks_high = prefilter.masks, prefilter.reach, prefilter.masks_high
     last = masks + (prefilter.mask_count - 1) * NIBBLE_MASK_BYTES
     while at < stop:
         found = _passing(masks, last, text + at, count, has_bytes)
-        if watches_high and high_bits(load(text + at) | load(text + at + reach)):
+        if masks_high and high_bits(load(text + at) | load(text + at + reach)):
             near = high_bits(load(text + at))
             first = lowest_bit(near) if near else reach + lowest_bit(high_bits(load(text + at + reach)))
             found |= ~first_bits(max(first - reach, 0))
@@ -220,5 +225,5 @@ def walk_prefiltered(
         count += row < 0
     block.row, block.event_count = row, count
     mask_cost = COMPARISON_COST if prefilter.reach and is_literal(prefilter.masks) else MASK_COST
-    prefilter.cost = cost + mask_cost * (prefilter.mask_count + 1 & -2) * size // VECTOR
+    prefilter.cost = cost + mask_cost * min(prefilter.mask_count + 1 & -2, MOST_AT_ONCE + 1) * size // VECTOR
     return at

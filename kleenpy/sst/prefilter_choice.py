@@ -3,7 +3,7 @@
 Some nodes lie on the way of every match: its start, or the `@` of an address. Each way on from such a
 node is a row of byte sets. The rows are merged into eight buckets, and offsets are picked that let few
 places through, by rough frequencies. From a place that passes, the scan backs up over the bytes that may
-come before the node. A bad pick only costs time, and the scan stops skipping when it sees that.
+come before the node. A bad pick only costs time, and the scan drops the prefilter when it sees that.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ MOST_PASSING = 0.05
 LEAST_GAIN = 2e-5
 GOOD_ENOUGH = 4.5 * LEAST_GAIN
 MOST_COMPARED, COMPARISON_COST = 4, LEAST_GAIN / 3
-CASE_BIT = 0x20
+CASE_BIT = ord("a") ^ ord("A")
 MOST_INNER_NODES, MOST_SEARCHED_NODES = 3, 2000
 
 # Sets of bytes are bit masks here.
@@ -70,14 +70,14 @@ _EXTRA_SHARES = [(_mask(members), share - _LEAST_SHARE) for members, share in _S
 class PrefilterPlan(NamedTuple):
     tables: bytes = b""
     reach: int = 0
-    watches_high: bool = False  # a row left out the non-ASCII members of a set
+    masks_high: bool = False  # a row left out the non-ASCII members of a set
 
 
 class _Choice(NamedTuple):
     cost: float
     buckets: list[Row]
     offsets: list[int]
-    watches_high: bool
+    masks_high: bool
     before: int  # the bytes that a match may have before the place tested
     kept: int = 0  # if each offset has one byte, the bits of it that are compared
 
@@ -100,7 +100,7 @@ def choose_prefilter(nfst: Nfst) -> PrefilterPlan:
                 if row[offset] >> byte & 1:
                     for place in byte & 15, MASK_HIGH + (byte >> 4), MASK_WHOLE + (byte & 127):
                         mask[place] |= 1 << bucket
-    return PrefilterPlan(b"".join(tables), max(best.offsets) + 1, best.watches_high)
+    return PrefilterPlan(b"".join(tables), max(best.offsets) + 1, best.masks_high)
 
 
 @lru_cache(maxsize=1 << 12)
@@ -110,7 +110,7 @@ def _share(members: int) -> float:
 
 
 def _choose(nfst: Nfst, starts: set[int], before: int) -> _Choice:
-    rows, watches_high = _rows(nfst, starts)
+    rows, masks_high = _rows(nfst, starts)
     if not rows or not all(rows):
         return _Choice(1, [], [], False, 0)
     length = max(map(len, rows))
@@ -129,9 +129,7 @@ def _choose(nfst: Nfst, starts: set[int], before: int) -> _Choice:
         offsets.append(offset)
     # Backing up, and walking forward again, makes each stop dearer.
     stop_cost = 1 + 4 * _share(before & ~_HIGH_BYTES or before)
-    best = _Choice(
-        sum(passing) * stop_cost + len(offsets) * LEAST_GAIN, buckets, offsets, watches_high, before
-    )
+    best = _Choice(sum(passing) * stop_cost + len(offsets) * LEAST_GAIN, buckets, offsets, masks_high, before)
 
     row = _joined(buckets)
     lone = [at for at in range(length) if row[at].bit_count() == 1 or _is_one_letter(row[at])]
@@ -140,7 +138,7 @@ def _choose(nfst: Nfst, starts: set[int], before: int) -> _Choice:
     if not lone or cost > best.cost:
         return best
     kept = 0xFF & ~CASE_BIT if any(_is_one_letter(row[at]) for at in lone) else 0xFF
-    return _Choice(cost, [row], lone, watches_high, before, kept)
+    return _Choice(cost, [row], lone, masks_high, before, kept)
 
 
 def _is_one_letter(members: int) -> bool:
@@ -228,7 +226,7 @@ def _rows(nfst: Nfst, starts: set[int]) -> tuple[list[Row], bool]:
     """Rows of which every path from these nodes reads one, as long as they can be while they are few."""
     ended: set[Row] = set()
     growing: dict[Row, set[int]] = {(): starts}
-    watches_high = False
+    masks_high = False
     while growing:
         longer: dict[Row, set[int]] = {}
         for row, nodes in growing.items():
@@ -238,13 +236,13 @@ def _rows(nfst: Nfst, starts: set[int]) -> tuple[list[Row], bool]:
                 continue
             for read in reads:
                 spellings, is_partial = _spellings_of(nfst, read)
-                watches_high |= is_partial
+                masks_high |= is_partial
                 for spelling in spellings:
                     longer.setdefault(row + spelling, set()).add(nfst.nodes[read].next)
             if len(longer) + len(ended) > MOST_ROWS:
-                return [*ended.union(growing)], watches_high
+                return [*ended.union(growing)], masks_high
         growing = longer
-    return [*ended], watches_high
+    return [*ended], masks_high
 
 
 def _next_reads(nfst: Nfst, starts: set[int]) -> list[int] | None:

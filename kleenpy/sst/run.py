@@ -195,7 +195,8 @@ def _charge_prefilter(machine: Machine, size: int, cost: int) -> None:
     loss = cost - size * rival // SPAN
     machine.prefilter_pays = loss <= 0
     if loss > 0:
-        machine.prefilter_from = _pause_for(machine, loss)
+        # Its next trial will be on a short block.
+        machine.prefilter_from = _pause_for(machine, loss * min(size, SHORT_BLOCK) // size)
 
 
 @kernel
@@ -303,6 +304,9 @@ def _is_at_rest(machine: Machine) -> bool:
 @kernel
 def _run_bits(machine: Machine, size: int) -> bool:
     bits = machine.bits
+    if machine.measured < MEASURED_BYTES and machine.row and machine.is_complete:
+        machine.block.row = machine.row
+        _measure_held(machine, machine.input.data + machine.scanned, size)
     is_only_way = machine.flushes > 0 or machine.forced_way == BIT_PARALLEL
     bits.budget = PATIENCE * (SIMULATION_COST if is_only_way else _table_cost(machine))
     done = run_bit_parallel(bits, machine.writer, machine, machine.block, size, machine.terminator)

@@ -78,12 +78,12 @@ def write_stem(paths: Paths, writer: Writer, stage: Stage, block: Block) -> None
 def settle(states: States, paths: Paths, writer: Writer, stage: Stage, block: Block, origin: int) -> None:
     """`origin` is the index in the input just after the block's first byte."""
     decided, lane = _find_merge(states, block)
-    room = STEM_BATCH + 2 + decided * states.most_marks
-    if not reserve(block.marks, WORD * room):
+    capacity = STEM_BATCH + 2 + decided * states.most_marks
+    if not reserve(block.marks, WORD * capacity):
         stage.status = OUT_OF_MEMORY
         return
     if lane >= 0:
-        end = Words(block.marks.data) + room
+        end = Words(block.marks.data) + capacity
         marks, first_lane = _gather_marks(states, block, decided, lane, origin, end)
         lanes = state_of(states, block.rows[block.events[decided - 1]])[LANES] if decided else paths.lanes
         if paths.alive:

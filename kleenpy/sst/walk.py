@@ -1,11 +1,12 @@
 """Walks a block of classes through the table, and notes its *events*: the states that have a record.
 
 One walk waits for a load at every byte. So the block is cut into eight streams that are walked at
-once, each from a guess, and then checked: the true walk goes on from each stream's end until it meets
-the state that the next one found. From there the two agree. Most automata forget within a line.
+once, each from a speculated state, and then checked: the true walk goes on from each stream's end until it
+meets the state that the next one found. From there the two agree. Most automata forget within a line
+(Mytkowicz and others, "Data-parallel finite-state machines", 2014).
 
 Row 0, where unbuilt entries lead, holds for each class the last state that the true walk reached by
-it. That is every stream's guess, and it also puts a stream that went astray back on its feet.
+it. Every stream starts there, and it also puts a stream that went astray back on its feet.
 """
 
 from __future__ import annotations
@@ -31,12 +32,12 @@ BLOCK, SHORT_BLOCK = STREAMS * LONG_STRIDE, STREAMS * SHORT_STRIDE
 
 
 class Block(Struct):
-    """Room for one block's work, shared by the stages of a chain."""
+    """Memory for one block's work, shared by the stages of a chain."""
 
     row: int  # the state after the last byte walked
     event_count: int
     marks: Buffer = inline()
-    rows: Ints = inline(BLOCK + VECTOR)  # the state after each byte; or, after a skip, each event
+    rows: Ints = inline(BLOCK + VECTOR)  # the state after each byte; or, after a prefilter, each event
     classes: Shorts = inline(BLOCK + VECTOR)
     events: Shorts = inline(BLOCK + VECTOR)
 

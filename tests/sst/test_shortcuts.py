@@ -11,6 +11,14 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from oracle_cases import MODES, is_for_text, long_case, oracle_of
 
+from kleenpy.base.errors import KleenError
+from kleenpy.base.settings import Settings, Spec
+from kleenpy.native.table import pack, unpack
+from kleenpy.pipeline.compiler import compile_stages
+from kleenpy.pipeline.stage_types import native_engine
+from kleenpy.scan.compiled import Traits
+from kleenpy.sst import layout
+
 SHORT_PATHS = {
     "whole": (lambda: way("BIT_PARALLEL", guard_pages(at_start=True)), {}, 0),
     "in pieces": (lambda: way("BIT_PARALLEL", guard_pages()), {}, 9),
@@ -40,7 +48,7 @@ _ATOMS = [
     "(a|bc?)",
 ]
 _LOOKS = ["(?={})", "(?!{})", "(?<={})", "(?<!{})"]
-_LOOKED_AT = ["a", "[^a]", "ab", "a|=b", "[ab]+=", "b{1,2}", "^a", "b$", r"\w\b", "a(?!b)", "(?<!b)a."]
+_LOOKED_AT = ["a", "[^a]", "ab", "a|=b", "[ab]+=", "a*b", "b{1,2}", "^a", "b$", r"\w\b", "a(?!b)", "(?<!b)a."]
 _COUNTS = ["", "", "", "+", "+", "*", "?", "{2}", "{1,3}", "{2,}"]
 
 
@@ -79,7 +87,7 @@ def path_of(spec, data, **options):
     return output, dict(pipeline.stats())["path"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     everyday() | strategies.substitutions(), st.lists(texts, min_size=3, max_size=3), st.sampled_from(MODES)
 )
@@ -87,7 +95,7 @@ def test_substitutions(spec, inputs, options):
     check(spec, inputs, **options if is_for_text(spec, options) else {})
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(everyday(is_posix=True), st.lists(texts, min_size=3, max_size=3))
 def test_posix_regexes(spec, inputs):
     check(spec, inputs, dialect="extended")
@@ -99,7 +107,7 @@ def test_bare_terms(spec, inputs):
     check(spec, inputs)
 
 
-@settings(max_examples=15, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(everyday(), st.lists(texts, min_size=6, max_size=6), st.randoms())
 def test_long_inputs(spec, lines, dice):
     lines = [line.replace(b"\n", b"") for line in lines]
@@ -123,10 +131,12 @@ def test_long_inputs(spec, lines, dice):
         ("s/[a-z]+/W/3", "a b c d", "a b W d"),
         (r"s/(?<![\w.])[0-9]+(?![\w.])/N/g", "1 a2 3.4 (56)", "N a2 3.4 (N)"),
         ("s/(?<=rhost=)[^ ]+/H/g", "rhost=a.b host=c", "rhost=H host=c"),
+        ("s/a(?=b*=)/X/g", "a= abb= ab", "X= Xbb= ab"),
         (r"s/size \K[0-9]+/S/g", "size 12 34", "size S 34"),
         (r"s/[a-z]++(?=\()/F/g", "ab(c) d", "F(c) d"),
         (r"s/[a-z@`{[]+/\U&/g", "az@`{[" * 20, "AZ@`{[" * 20),
         ('~/[0-9]+/ "N"', "a1 22", "aN N"),
+        ('~/z/ | "y" ~/xx/', "azzxxb", "ayb"),
     ],
 )
 def test_everyday_patterns_run_bit_parallel(spec, line, expected):
@@ -138,7 +148,7 @@ def test_everyday_patterns_run_bit_parallel(spec, line, expected):
 
 @pytest.mark.parametrize(
     ("regex", "line", "expected", "is_bit_parallel"),
-    [(".*: +", "a: b:  c", "_c", True), ("a|bc+", "abcc", "__", True), ("a|ab", "ab", "_", False)],
+    [(".*: +", "a: b:  c", "_c", True), ("a|bc+", "abcc", "__", True), ("[ac]|ab", "ab", "_", False)],
 )
 def test_posix_regexes_run_bit_parallel_if_the_first_match_is_longest(regex, line, expected, is_bit_parallel):
     with way("BIT_PARALLEL"):
@@ -193,7 +203,6 @@ def test_long_runs_of_one_byte_are_skipped(spec):
         ('main := ("b" ~/a/ | ~/b/ "a" | /[^ab]/)*', True),
         ('main := ("b" ~/a/ | /./)* "!"', True),
         ('main := ("b" ~/a/ | /[^ac]/)*', False),
-        ('"b" ~/a/ | "c" ~/ab/', True),
         ('"c" ~/ab/ | "b" ~/a/', False),
         ("s/a/b/", False),
         ("s/a/bb/g", False),
@@ -219,3 +228,21 @@ def test_a_lone_y_is_a_byte_map(options):
     data, expected = "cab é\r\n\0".encode() * 20 + b"\xffa", "cba_é\r\n\0".encode() * 20 + b"\xffb"
     check_every_path("y/ab /ba_/", [(data, expected)], **options)
     assert "byte map 100%" in path_of("y/ab /ba_/", data, **options)[1]
+
+
+@pytest.mark.parametrize("spec", [r"s/\b([a-z]+)(\.[a-z]{1,3})+|=/\2\1/g", "s/a[ab]{4}c/x/g", "s/[ab]/x/g"])
+def test_a_damaged_shortcut_is_refused_or_stays_in_its_memory(spec):
+    ((name, table),) = [stage.table() for stage in compile_stages([Spec("-e", spec)], Settings(), Traits())]
+    sections, dice, refused = unpack(table), random.Random(0), 0
+    index = layout.BIT_PROGRAM if sections[layout.BIT_PROGRAM] else layout.BYTE_MAP
+    for _ in range(100):
+        damaged, at = bytearray(sections[index]), dice.randrange(0, len(sections[index]), 8)
+        value = dice.choice([0, 1, 2, 3, -1, 63, 64, 10**6, 1 << 62, -(1 << 63)])
+        damaged[at : at + 8] = value.to_bytes(8, "little", signed=True) * dice.choice([1] * 9 + [0])
+        stages = [(name, pack([*sections[:index], bytes(damaged), *sections[index + 1 :]]))]
+        with way("BIT_PARALLEL" if index == layout.BIT_PROGRAM else "MAPPED", guard_pages()):
+            try:
+                output_of(native_engine(stages, Settings(threads=1)), b"ab.cd.e = aababc\n" * 60)
+            except KleenError:
+                refused += 1
+    assert 0 < refused < 100

@@ -91,7 +91,7 @@ class Algebra:
         while length < count:
             more = min(length, count - length)
             run, length = self.both(run, run, more), length + more
-        return self.both(after, run, count)
+        return self.both(after, run, count) if count else after
 
     def any_number(self, members: int, after: int) -> int:
         """Where any number of bytes of `members` come, and then `after` holds."""

@@ -107,7 +107,10 @@ class Shape:
     def loops(self, choice: int) -> list[int]:
         """The alternatives that read one character and come straight back, all copying it or none."""
         reads = [way for way in self.ways(choice) if self.nodes[way][:2] == (READ, choice)]
-        return [way for way in reads if not (self.nodes[way].flags ^ self.nodes[reads[0]].flags) & ECHOES]
+        if not reads:
+            return []
+        mode = self.nfst.rest_echoes if choice == self.nfst.rest else self.nodes[reads[0]].flags & ECHOES
+        return [way for way in reads if self.nodes[way].flags & ECHOES == mode]
 
     def _unread(self, start: int, stops: Sequence[int] = ()) -> set[int]:
         """Where a path gets without reading, going on from a rest, or passing one of these assertions."""
