@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from bench import process
+from bench import process, wheel
 from bench.inputs import Inputs
 from bench.process import Command, Failed, Source
 
@@ -54,6 +54,13 @@ class Context:
         cache = Path(tempfile.mkdtemp(dir=self.scratch), "cache")
         shutil.copytree(self._kernel_cache, cache)
         return _with_cache(self.kleen(*args), cache)
+
+    @cached_property
+    def installed(self) -> "Context":
+        """The same, with this checkout's kleen installed from a wheel. Any other kleen is taken as it is."""
+        if self.executable != wheel.OWN_KLEEN:
+            return self
+        return replace(self, executable=wheel.install(Path(tempfile.mkdtemp(dir=self.scratch))))
 
     @property
     def python(self) -> str:

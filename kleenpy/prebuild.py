@@ -1,7 +1,7 @@
 """Builds the entries that come with a wheel: `python -m kleenpy.prebuild FOLDER`.
 
 They are every image, for each CPU level of this architecture, and the bundled programs' tables and machine
-code. So a first run compiles only its own spec. If KLEEN_CPU is set, only the level in use is built.
+code. So a first run compiles only its own spec. With KLEEN_BUILD_LEVELS=own it builds for this CPU alone.
 """
 
 import os
@@ -30,7 +30,7 @@ _CLASSES = (
 
 
 def build(folder: Path) -> None:
-    levels = (cpu.level(),) if os.environ.get("KLEEN_CPU") else cpu.levels()
+    levels = (cpu.level(),) if os.environ.get("KLEEN_BUILD_LEVELS") == "own" else cpu.levels()
     folder.mkdir(parents=True, exist_ok=True)
     workers = min(within_quota(visible_cores()), MOST_PROCESSES)
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:

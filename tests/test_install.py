@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from kleenpy.native import cpu, image
+from kleenpy.native import image
 
 ROOT = Path(__file__).parent.parent
 
@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 def build(folder, version):
     """For this CPU's level alone, whose kernels the other tests need too."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("KLEEN_CPU", cpu.level())
+        patch.setenv("KLEEN_BUILD_LEVELS", "own")
         return next(WheelBuilder(str(ROOT)).build(directory=str(folder), versions=[version]))
 
 
@@ -71,6 +71,8 @@ def command(request, prefix):
         ([r"s/\w\b/<&>/i"], "a<b> c\n"),
         (["sed", "y/a/x/;/b/p"], "xb c\nxb c\n"),
         (["-e", 'main := (~/a/ "x" | /./)*'], "xb c\n"),
+        (["awk", "/b/ { print $2 }"], "c\n"),
+        (["extract", "--to", "text", "%{WORD:first}"], "ab\n"),
         (["-g", "base64-encode"], "YWIgYwo="),
     ],
 )

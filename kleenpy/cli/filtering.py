@@ -103,7 +103,7 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
 
 
 def offer_plan(job: Job, arguments: Arguments, paths: list[str], needs_match: bool = False) -> None:
-    if not arguments.has("stats") and not arguments.has("progress"):
+    if not any(map(arguments.has, ("stats", "progress", "key_file"))):
         # These are all the reasons that `_conclude` has to speak or to fail.
         minds = bool(job.pipeline.literal_operator or job.pipeline.grok_name) or arguments.has("fail_none")
         job.offer_plan(

@@ -59,6 +59,14 @@ def test_a_plan_does_not_join_csv_files_of_different_layouts(launcher, more):
     assert b"a layout of its own" in result.err if more else result == (0, b"a\t1\nb\t2\n", b"")
 
 
+@pytest.mark.parametrize(
+    "text, status, words", [(b"1\na\n", 0, b"1 line did not match"), (b"", 1, b"no line")]
+)
+def test_extract_tells_of_lines_that_it_skipped(launcher, text, status, words):
+    result = launcher.both_ways("extract", "[0-9]", input=text)
+    assert result.status == status and words in result.err
+
+
 def test_a_long_stream_loses_nothing_on_its_way_to_the_threads(launcher):
     text = b"".join(b"%d a\n" % number for number in range(1000)) * (kernels.MOST_KEPT // 5000)
     launcher.run("s/a/bb/")

@@ -30,6 +30,8 @@ TEXT = b"one 1\ntwo 22\r\nthr\xc3\xa9e 333"
         (["--lang", "srs", "-e", "3 3 -> 4 ."], b"one 1\ntwo 22\r\nthr\xc3\xa9e 43"),
         (["awk", "-v", "k=2", "{ n += $k } END { print n, sqrt(NR), FILENAME }"], b"356 1.73205 -\n"),
         (["awk", "-F[ e]+", "-v", "p=^t.o", "$0 !~ p { print $2 }"], b"1\n333\n"),
+        (["extract", "--to", "csv", r"%{INT:n:int}"], b"n\n1\n22\n333\n"),
+        (["s/^t\\w+/${0|upper}/f"], b"one 1\nTWO 22\r\nTHR\xc3\x89E 333"),
         (["-g", "hex-encode"], TEXT.hex().encode()),
     ],
 )
@@ -86,6 +88,15 @@ def test_an_awk_plan_depends_on_its_libraries_and_on_those_that_would_come_first
     assert launcher.run(*args, env=variables).out == b"early\n"
 
 
+def test_a_plan_depends_on_its_folder_of_patterns(launcher):
+    Path("patterns").mkdir()
+    Path("patterns/a").write_text("MINE a\n")
+    args = "extract", "--patterns", "patterns", "--to", "text", "%{MINE:it}"
+    assert launcher.both_ways(*args, input=b"ab\n").out == b"a\n" and not launcher.started_python
+    Path("patterns/b").write_text("MINE b\n")
+    assert launcher.run(*args, input=b"ab\n").out == b"b\n"
+
+
 def test_a_plan_depends_on_its_map(launcher):
     Path("map").write_text("a\tb\n")
     assert launcher.both_ways("--map", "map", input=b"a").out == b"b" and not launcher.started_python
@@ -115,6 +126,8 @@ def test_a_word_is_an_input_only_where_python_took_it_for_one(launcher):
         ["awk", "1", "k=v", "file"],
         ["-i", "s/a/b/", "file"],
         ["--stats", "p"],
+        ["s/a/${0|hmac}/f"],
+        ["--key-file", "file", "p"],
         ["--encoding", "latin-1", "p"],
         ["-f", "-", "file"],
         ["--bytes", "--encoding", "utf-8", "p"],  # It has a warning.
@@ -122,7 +135,7 @@ def test_a_word_is_an_input_only_where_python_took_it_for_one(launcher):
 )
 def test_what_python_must_do_gets_no_plan(launcher, args):
     Path("file").write_text("a\n")
-    assert launcher.run(*args, input=b"p\n").status == 0
+    assert launcher.run(*args, input=b"p\n", env={"KLEEN_KEY": "secret"}).status == 0
     assert not launcher.plans()
 
 
