@@ -1,1 +1,1 @@
-"""Proofs about programs: equivalence and its kin, preimages, and uniform generation."""
+"""Proofs about programs: equivalence and its kin, preimages, and generation. `model.py` explains them."""

@@ -3,6 +3,11 @@
 A model reads items: terms over the input's symbols, then END. Its state is a nest of tuples, in
 which the terms are what it remembers of the input. A wrong guess has no move sooner or later, so each
 input has one way to the end. A model that rejects the input writes REJECT, and else it writes END last.
+
+The guesses are nondeterminism: a model of `s/ab/x/` guesses at each `a` if a `b` follows, so it need hold
+no text. `search.py` then decides the equivalence of two such single-valued transducers, as in Veanes et al.'s
+"Symbolic Finite State Transducers" (POPL 2012). A model's states can be exponentially many, so all work is
+counted against the budget of `effort.py`, and every counterexample is run before it is shown.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,12 @@
 """Augmented Thompson NFSTs: ordered choices, guarded reads that copy or not, and actions.
 
-A `Graph` is built backwards, from each term's continuation, so no exit ever needs patching. Of the
-paths that accept an input, the one that takes a SPLIT's NEXT soonest wins.
+Every regex and grammar becomes one, as in Grathwohl et al.'s "Kleenex" (POPL 2016), with a few nodes for
+each term once counts are written out. `s/a|b/x/` has SPLIT(READ a, READ b), whose reads do not copy, and an
+ACT that writes `x`. Of the paths that accept an input, the one that takes a SPLIT's NEXT soonest wins, and no
+path passes a node twice without reading.
+
+A `Graph` is built backwards, from each term's continuation, so no exit ever needs patching. Look-around
+is nodes of its own until `resolved` builds it into the others; no engine ever meets those.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

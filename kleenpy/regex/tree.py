@@ -6,7 +6,7 @@ them apart with `match` or `isinstance`, since `==` compares only their fields.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 from kleenpy.base.cursor import Facts
 from kleenpy.regex.charset import CharSet
@@ -162,7 +162,8 @@ def lengths(term: Term) -> tuple[int, int | None]:
     """The fewest characters that a regex reads, and the most, or None if there is no bound."""
     found: dict[int, tuple[int, int | None]] = {}
     for part in reversed(list(subterms(term))):
-        least, most = 0, cast(int | None, 0)
+        most: int | None
+        least = most = 0
         if isinstance(part, Seq | Alt) and part.items:
             lows, highs = zip(*(found[id(item)] for item in part.items), strict=True)
             least = sum(lows) if isinstance(part, Seq) else min(lows)

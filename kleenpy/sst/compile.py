@@ -1,4 +1,4 @@
-"""Writes an NFST as the table that `sst/layout.py` describes."""
+"""Writes an NFST as the table that `layout.py` describes."""
 
 from array import array
 from bisect import bisect_right
@@ -95,7 +95,7 @@ def nfst_table(nfst: Nfst, is_stage: bool = False) -> bytes:
 
 
 def _likely_mode(nfst: Nfst, index: int) -> int:
-    """That of the first read from here. A mark that guesses right saves a second one."""
+    """That of the first read from here. A mark that has the right one saves a second one."""
     for _ in range(8):
         node = nfst.nodes[index]
         if node.kind == READ:

@@ -1,5 +1,10 @@
 """One step of an NFST's ordered paths: the transition function of its streaming string transducer.
 
+The problem is to write the best parse's output in one pass, before the input has said which parse that is.
+This follows the path trees of Grathwohl et al.'s "Kleenex" (POPL 2016). A step passes each node at most once,
+and a table of steps makes a character cost one load. In `s/ab/x/g`, after an `a` there are two paths: the
+better has marked it for `x`, and the other has copied it. The next character ends one of them.
+
 A state is the paths still alive, best first, as *threads*. What a path has done that is not yet
 decided is kept in one of two ways. Recent marks are part of the state, with their age, so that a
 short attempt that fails leaves no trace. Older ones go to a *lane*: a register of the SST, and a
@@ -10,6 +15,9 @@ The eager table, the lazy one and plain simulation all call `step`. A state is w
     SIZE KEY LANES AGE | the record, if any lane changed | context, then each thread and its marks
 
 A mark's position is counted back from the end of the character just read.
+
+No two threads are at one node, and the threads of a lane are neighbours. Since `seen` lets a search pass a
+node once, the nodes' number bounds `threads`, `stack` and the marks that one step adds to `path`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The table of an NFST. `sst/compile.py` writes it and `validate.py` checks it.
+"""The table of an NFST. `compile.py` writes it and `validate.py` checks it.
 
 A path through the NFST copies the input while it is in echo mode, and leaves *marks* on it. A mark
 is an action and the mode that follows, so a path that only copies leaves none.
@@ -34,8 +34,8 @@ class Header(Struct):
     start: int
     rest: int  # the node where a scan waits for a match, or -1
     rest_mode: int
-    reach: int  # the bytes that the probes look at
-    masks_high: int  # whether a byte from 128 up may stand for any that a probe wants
+    reach: int  # the bytes that the prefilter looks at
+    masks_high: int  # whether a byte from 128 up may stand for any that the prefilter wants
     is_bytes: int
     has_crlf: int
     terminator: int  # the byte that ends a record, or -1
@@ -64,7 +64,7 @@ TEXT_SIZE, TAG, HITS, FIRST_STEP, STEP_COUNT = range(SHORT_TEXT // 4, SHORT_TEXT
 ACTION_BYTES = 64
 
 STEP_INTS = 3
-DIGIT_BITS, DIGITS = range(2)  # a numbering's head; see `members.py`
+DIGIT_BITS, DIGITS = range(2)  # a numbering's head; see `replay.py`
 FIRST_POINT, FIRST_INDEX, RANGE_INTS = range(3)
 CASE_INTS = 5  # a code point, then the offset and size of its upper and lower forms
 

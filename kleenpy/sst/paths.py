@@ -34,7 +34,7 @@ def _node(paths: Paths, index: int) -> Ints:
 
 @kernel
 def clear_paths(paths: Paths, lanes: int) -> None:
-    """`paths.nodes` must have room for two nodes."""
+    """`paths.nodes` must have the capacity for two nodes."""
     paths.nodes.size, paths.root, paths.unused, paths.alive, paths.lanes = 2 * NODE_BYTES, 1, 0, 0, lanes
     root = _node(paths, 1)
     root[UP], root[CHILD], root[SIBLING], root[LEAVES] = 0, 0, 0, lanes
@@ -113,10 +113,10 @@ def choose_lane(paths: Paths, winner: int) -> None:
 
 
 @kernel
-def take_stem(paths: Paths, marks: Words, room: int, origin: int) -> int:
-    """Move up to `room` marks that all lanes share into `marks`, with positions counted from `origin`."""
+def take_stem(paths: Paths, marks: Words, capacity: int, origin: int) -> int:
+    """Move up to `capacity` marks that all lanes share into `marks`, with positions from `origin`."""
     count = 0
-    while count < room:
+    while count < capacity:
         root = _node(paths, paths.root)
         child = root[CHILD]
         if root[LEAVES] or not child or _node(paths, child)[SIBLING]:

@@ -106,7 +106,7 @@ def push(registers: Registers, output: Buffer) -> None:
 
 @kernel
 def pop(registers: Registers, output: Buffer, number: int) -> None:
-    # A guess at the middle of a stream can pop what it never pushed.
+    # A speculation, which starts in mid-stream, can pop what it never pushed.
     if registers.depth:
         cut_output(registers, output)
         registers.depth -= 1

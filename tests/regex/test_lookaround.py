@@ -118,7 +118,7 @@ def random_regex(dice, size, may_capture=True, is_behind=False):
     if kind == "g" and may_capture:
         return f"({part(size - 1)})"
     if kind == "<":
-        return f"(?<{dice.choice('=!')}{part(size - 1, False, True)})"
+        return f"(?<{dice.choice('=!')}{part(min(size - 1, 4), False, True)})"  # perl allows 255
     if kind in "=!>" and not is_behind:
         return f"(?{kind}{part(size - 1, may_capture and kind != '!')})"
     counts = dice.choice(["?", "{2}", "{1,3}"] + ["*", "+"] * 2 * (not is_behind))
@@ -139,9 +139,9 @@ def test_generated_patterns_give_perls_results():
         after_keep = tree.lengths(parse_regex(Source("", regex.rpartition(r"\K")[2]), backrefs=True)[0].term)
         scripts.append(f"s/{regex}/<$&{groups}>/{'g' * bool(after_keep[0])}")
     lines = ["".join(dice.choices("aaabbc ", k=dice.randrange(12))) for _ in range(12)]
-    program = "".join(
-        f"for (@lines) {{ my $t = $_; $t =~ {script}; print qq($t\\n) }}\n" for script in scripts
-    )
+    # Perl's search for a first character is wrong after a look-ahead that may be empty. This turns it off.
+    edits = (script.replace("s/", "s/(?:|.(?!))", 1) for script in scripts)
+    program = "".join(f"for (@lines) {{ my $t = $_; $t =~ {edit}; print qq($t\\n) }}\n" for edit in edits)
     quoted = ", ".join(f"'{line}'" for line in lines)
     done = subprocess.run(
         ["perl", "-X"], input=f"@lines = ({quoted});\n{program}".encode(), capture_output=True
@@ -265,6 +265,14 @@ def test_the_prefilter_skips_no_context(regex):
         assert run(address + spec, b"".join(lines) * 5) == expected * 5
 
 
+def test_a_rejection_says_what_a_look_ahead_allows(kleen):
+    assert "expected 'c', but found 'b'" in kleen("main := /a(?=c)/ /.*/", stdin=b"ab").err
+
+
+def test_bit_codes_pass_over_look_around(kleen):
+    assert kleen("parse", "(?=ab)(?>b|a|ab)b", stdin=b"ab").out == b"10\n"
+
+
 def test_text_is_held_only_while_a_look_ahead_is_open():
     pipeline = load(r"s/(?<=^x.*)a(?=a*b)/-/g", max_buffer=1000)
     assert output_of(pipeline, b"x" + b"aab " * 5000) == b"x" + b"--b " * 5000
@@ -317,11 +325,16 @@ def test_running_out_of_steps_names_the_line(options, monkeypatch):
         (["check", "equiv", "-e", r'~/(?<=a)b/ "X"', "-e", 'main := (/a/ ~/b/ "X" | /./)*'], 0),
         (["check", "equiv", "-e", r"s/(?=(a))a/\1\1/", "-e", "s/a//"], 1),
         (["check", "equiv", "-e", r"s/(a)\1/b/", "-e", "s/aa/b/"], 3),
-        (["check", "equiv", "-r", r"(?<=a.{20})b", "-r", "b"], 1),
     ],
 )
 def test_the_analyses_decide_them(kleen, args, status):
     assert kleen(*args).status == status
+
+
+def test_past_its_budget_an_analysis_still_finds_examples(kleen, monkeypatch):
+    monkeypatch.setattr(limits, "LOOK_AROUND_STEPS", 1000)
+    assert kleen("check", "equiv", "-r", r"(?<=a.{20})b", "-r", "b").status == 1
+    assert kleen("gen", "-r", r"(?<=a.{20})b").status == 3
 
 
 def test_generation_and_preimages(kleen):

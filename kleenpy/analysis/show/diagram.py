@@ -1,6 +1,6 @@
 """A machine of any stage as `kleen show` presents it, and its text, dot and JSON forms.
 
-Whoever describes a machine puts its guards and outputs into words (notation.py helps); nothing here
+Whoever describes a machine puts its guards and outputs into words (`labels.py` does); nothing here
 knows what kind of machine it was. Each form takes the machines of a pipeline, in order.
 JSON is whole. Text and dot are for people, so they fold edges that are alike and cut what is long.
 """
@@ -23,7 +23,7 @@ MOST_LINES, MOST_NOTES = 4, 8  # of an arrow's label, and of a state's
 CROWDED_ARROWS = 60  # with more, they show only guards, and hubs have none
 HUB_ARROWS = 8
 TOOLTIP_LENGTH = 2000  # Graphviz refuses a string of 16 kB
-CUT = "…"  # a user's text never holds it, since notation.py writes only ASCII
+CUT = "…"  # a user's text never holds it, since labels are written in ASCII
 
 _CHARACTER = re.compile(r"\\x\{\w+\}|\\x\w\w|\\.|.", re.DOTALL)
 _CLASS_OR_TEXT = re.compile(r"""(\[(?:\\.|[^\]\\])*\]|"(?:\\.|[^"\\])*")""")

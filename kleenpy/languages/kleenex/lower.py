@@ -1,4 +1,10 @@
-"""A Kleenex grammar's rule as an NFST that must read the whole input."""
+"""A Kleenex grammar's rule as an NFST that must read the whole input.
+
+Recursion is only in tail position, so a call is a jump, and a rule is built once for each continuation that
+it has. `main := ~/a/ "b" main | 1` is one loop. That can make exponentially many copies, so the states have
+a limit. A SPLIT's first side is always the alternative that the grammar prefers, and then the NFST's best
+path is the parse with the least bit-code (Grathwohl et al., "Kleenex", POPL 2016).
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -89,8 +95,10 @@ class GrammarGraph(Graph):
             for new, old in copies
             if old in splits and self.nodes[old].kind == SPLIT
         }
-        # What can skip any character has no use for the words of a rejection.
-        if self.spellings and (nfst.outline or nfst).rest < 0 and not self.grammar.bare:
+        # What can skip any character has no use for the words of a rejection. And with look-around, a
+        # regex would be said to be expected where the character found is one that it takes.
+        has_words = (nfst.outline or nfst).rest < 0 and all(node.kind != LOOK for node in self.nodes)
+        if self.spellings and has_words and not self.grammar.bare:
             nfst = nfst._replace(origins=self.spellings.origins(self, copies).encode())
         covers, names = streaming.find_covers(nfst), tuple(self.registers)
         return nfst._replace(covers=covers, source=lines.name, places=places, register_names=names)

@@ -1,9 +1,9 @@
 """A regex as the nodes, and the table, of `match/backtrack/layout.py`."""
 
+from __future__ import annotations
+
 from array import array
-from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
-from typing import Any
 
 from kleenpy.base.source import Source
 from kleenpy.match.backtrack import layout
@@ -17,6 +17,11 @@ from kleenpy.regex.nfst import ATOMIC_SHIFT, ENTER, LEAVE, WHOLE_BODY, Graph, No
 from kleenpy.regex.opcodes import ACT, READ, SPLIT
 from kleenpy.regex.tree import Pattern, Term
 from kleenpy.regex.unicode import word_characters
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Collection, Iterator, Sequence
+    from typing import Any
 
 REMEMBERS_AT_ONCE = False  # set by tests, whose texts are too short to need the memo
 _MOST_COPIED = 32  # terms of a group that the filter repeats in place of a back-reference

@@ -1,8 +1,8 @@
 """An NFST together with an automaton for the body of each of its look-arounds."""
 
-from collections.abc import Container, Iterator
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex import tree
 from kleenpy.regex.assertions import as_look_around
 from kleenpy.regex.lookaround.loops import unroll_empty_loops
@@ -19,6 +19,11 @@ from kleenpy.regex.nfst import (
     successors,
 )
 from kleenpy.regex.opcodes import ACCEPTS_ALL, ASSERT, READ, SPLIT, STOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Container, Iterator
+    from typing import Any
 
 MOST_NESTED_COPIES = 100  # each costs a few frames of Python's stack
 
@@ -135,7 +140,7 @@ class Bodies(Graph):
         for number in (number for number in behind if not self.depths[number]):
             level = [index for index, (asked, _) in self.asked.items() if asked == number]
             for _ in range(self.bodies[number].most or len(self.nodes)):
-                further = []
+                further: list[int] = []
                 for index in level:
                     if not wanted[index] >> number & 1:
                         wanted[index] |= 1 << number

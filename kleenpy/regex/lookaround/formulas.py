@@ -1,8 +1,12 @@
 """Boolean formulas as reduced, ordered decision diagrams (Bryant), so that equal ones are one number."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
 from kleenpy.regex.nfst import LookAroundLimit
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 FALSE, TRUE = 0, 1
 # A variable is a READ and the number of a LEAVE: "the text from here takes that READ to that LEAVE".

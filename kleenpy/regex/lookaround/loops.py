@@ -4,12 +4,15 @@ The determinizer keeps that rule itself. But it would not know two copies of a n
 obligations, for the same one; and a backtracker's memo must not depend on the way that it came.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
 
 from kleenpy.base import limits
 from kleenpy.regex.nfst import ENTER, LEAVE, Graph, LookAroundLimit, renumbered, successors
 from kleenpy.regex.opcodes import READ
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
 
 # The joins that a path has passed: one set, and one more for each atomic group that it has entered,
 # since that is a search of its own.
@@ -26,8 +29,9 @@ def unroll_empty_loops(
     cyclic = _on_cycles([[] if node.kind == READ else list(successors(node)) for node in originals])
     if not cyclic:
         return origins
-    ways_in = Counter([*starts, *(after for node in originals for after in successors(node))])
-    ways_in.update(node.next for node in originals if node.kind == LEAVE)
+    # The way out of an atomic group counts as a join, since what was passed inside it is forgotten.
+    exits = [node.next for node in originals if node.kind == LEAVE]
+    ways_in = _ways_in([starts, exits, *map(successors, originals)], len(originals))
     pending: list[tuple[int, Passed]] = [(index, (_NONE,)) for index in sorted(cyclic)]
     copies, dead = {key: key[0] for key in pending}, graph.reserve()
     origins.append(dead)
@@ -53,12 +57,20 @@ def unroll_empty_loops(
     return origins
 
 
+def _ways_in(edges: Iterable[Iterable[int]], count: int) -> list[int]:
+    ways = [0] * count
+    for targets in edges:
+        for target in targets:
+            ways[target] += 1
+    return ways
+
+
 def _on_cycles(edges: Sequence[Sequence[int]]) -> set[int]:
     """The nodes that lie on a cycle, or between two: what is left once all loose ends are trimmed."""
     left = set(range(len(edges)))
     for _ in "forwards", "backwards":
-        ways_in = Counter(after for index in left for after in edges[index])
-        loose = [index for index in left if index not in ways_in]
+        ways_in = _ways_in((edges[index] for index in left), len(edges))
+        loose = [index for index in left if not ways_in[index]]
         for index in loose:
             for after in edges[index]:
                 ways_in[after] -= 1

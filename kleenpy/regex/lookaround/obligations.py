@@ -5,15 +5,20 @@ of its body or its atomic group. A *context* sums up the text gone by: the paths
 look-behinds' bodies, each with an obligation of its own, since a look-behind may hold a look-ahead.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.lookaround.bodies import Bodies
 from kleenpy.regex.lookaround.formulas import FALSE, TRUE, Formulas, Variable
 from kleenpy.regex.nfst import ATOMIC_SHIFT, END_POINT, LEAVE, WHOLE_BODY, Node
 from kleenpy.regex.opcodes import READ, SPLIT, STOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
 
 
 class Path(NamedTuple):

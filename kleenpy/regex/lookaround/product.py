@@ -15,7 +15,7 @@ be exponentially many, as in `a(?=.{20}b)`, so the work has a budget. An obligat
 Brzozowski's derivatives. A backward pass over the text would need no such budget, but could not stream.
 """
 
-from typing import Any
+from __future__ import annotations
 
 from kleenpy.base import limits
 from kleenpy.regex import charset
@@ -34,6 +34,10 @@ from kleenpy.regex.nfst import (
     successors,
 )
 from kleenpy.regex.opcodes import ACCEPTS_ALL, ECHOES, LOOPS, READ, RESTS, SPLIT, STOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 STEPS_PER_NODE = 16  # so that a large pattern with simple look-around is within the budget
 CROWD, SAMPLE_LENGTH = 12, 200  # fewer open obligations make at most a few thousand states
