@@ -105,7 +105,10 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
 def offer_plan(job: Job, arguments: Arguments, paths: list[str], needs_match: bool = False) -> None:
     if not any(map(arguments.has, ("stats", "progress", "key_file"))):
         # These are all the reasons that `_conclude` has to speak or to fail.
-        minds = bool(job.pipeline.literal_operator or job.pipeline.grok_name) or arguments.has("fail_none")
+        pipeline = job.pipeline
+        minds = bool(pipeline.idle_note or pipeline.literal_operator or pipeline.grok_name) or arguments.has(
+            "fail_none"
+        )
         job.offer_plan(
             paths, minds_no_match=minds or needs_match, shows_progress=not arguments.has("no_progress")
         )
@@ -137,6 +140,8 @@ def _conclude(job: Job, arguments: Arguments) -> int:
         messages.write(job.stats())
     if job.substitutions or job.status:
         return job.status
+    if job.pipeline.idle_note:
+        _warn(f"nothing matched; {job.pipeline.idle_note}", "note")
     if operator := job.pipeline.literal_operator:
         _warn(
             f"nothing matched; {operator} is a literal {operator[-1]} here, and an operator in `kleen sed`",

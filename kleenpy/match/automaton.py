@@ -210,6 +210,9 @@ def _start_row(regex: Regex) -> int:
         automaton.start_row = _enter_parked(automaton)
     if not regex.at or not automaton.start_row:
         return automaton.start_row
+    if automaton.header.rest < 0:  # it looks around, and so must read the text from its start
+        automaton.status = FAILED
+        return 0
     symbol, at = END, boundary_before(regex.text, regex.at, 0)
     while at < regex.at:
         symbol, width = _symbol_at(automaton, regex.text, at, regex.at)

@@ -27,7 +27,9 @@ _OPENINGS, _CLOSINGS = (tree.WORD_EDGE, tree.WORD_START), (tree.WORD_EDGE, tree.
 
 
 class WordList(NamedTuple):
-    groups: dict[bytes, dict[int, bytes]]  # for each word that can win, the text of each group
+    groups: dict[
+        bytes, dict[int, bytes]
+    ]  # for each word that can win, the text of each group, 0 being itself
     whole_words: bool
 
 
@@ -123,7 +125,7 @@ def _word_list(branches: list[Term], is_bytes: bool, longest: bool) -> WordList 
             word[:end] in words and not charset.contains(word_set, ord(word[end]))
             for end in range(1, len(word))
         ):
-            words.setdefault(word, groups)
+            words.setdefault(word, groups | {0: word})
     codec = "latin-1" if is_bytes else "utf-8"
     return WordList(
         {

@@ -45,33 +45,36 @@ def _open(regex: Regex, table: memoryview, address: int, max_buffer: int) -> Non
     name = matcher_name(table)
     kernels = image.load(MATCHER_TYPES[name])
     entries = {verb: kernels.addresses.get(f"{verb}_{name}", 0) for verb in _VERBS}
-    regex.max_buffer = max_buffer
-    tuning: tuple[int, ...] = ()
-    if name == "automaton":
-        from kleenpy.sst import stage
-
-        tuning = (stage.TABLE_BUDGET,)
-    elif name == "backtracker":
+    open_it, regex.max_buffer = getattr(kernels, f"open_{name}"), max_buffer
+    if name == "backtracker":
         from kleenpy.match.backtrack.layout import FILTER
 
-        # Its filter is opened in its place, and it then moves that into itself.
+        # Its filter is opened in its place, and the kernel then moves that, entries and all, into itself.
         start, own = _section(table, MATCHER)
         offset, search = _section(own, FILTER)
         _open(regex, search, address + start + offset, max_buffer)
-        tuning = limits.BACKTRACK_STEPS, limits.BACKTRACK_STEPS_PER_BYTE
         entries["prefilter"] = regex.prefilter and entries["prefilter"]
-    for verb, entry in entries.items():
-        # The kernel takes the filter's entries with it, so it must find them still there.
-        if name != "backtracker":
-            setattr(regex, verb, entry)
-    status = getattr(kernels, f"open_{name}")(regex, address, len(table), *tuning)
-    if name == "backtracker":
-        for verb, entry in entries.items():
-            setattr(regex, verb, entry)
+        status = open_it(regex, address, len(table), limits.BACKTRACK_STEPS, limits.BACKTRACK_STEPS_PER_BYTE)
+        _connect(regex, entries)
+    else:
+        # The kernel clears the entries that its table has no use for.
+        _connect(regex, entries)
+        status = open_it(regex, address, len(table), *([_table_budget()] if name == "automaton" else []))
     check_opened(status)
     if _section(table, REPLACEMENT)[1]:
         regex.rewrite = image.load("match").addresses["rewrite_matches"]
         check_opened(image.load("match").open_replacement(regex, address))
+
+
+def _connect(regex: Regex, entries: dict[str, int]) -> None:
+    for verb, entry in entries.items():
+        setattr(regex, verb, entry)
+
+
+def _table_budget() -> int:
+    from kleenpy.sst import stage
+
+    return stage.TABLE_BUDGET
 
 
 def _section(table: memoryview, index: int) -> tuple[int, memoryview]:

@@ -44,10 +44,7 @@ def _bundled_names() -> list[str]:
 
 
 def parse(specs: Sequence[Spec], settings: Settings) -> list[Script | Grammar | detect.Spec]:
-    sources = [
-        detect.Spec(Source(spec.name, spec.text), spec.lang, spec if spec.lang == MAP else None)
-        for spec in specs
-    ]
+    sources = [detect.Spec(Source(spec.name, spec.text), spec.lang, spec) for spec in specs]
     return detect.parse_specs(sources, script_options(settings))
 
 
@@ -129,10 +126,11 @@ def program_stages(
     program: Script | Grammar | detect.Spec, settings: Settings, traits: Traits, is_first: bool
 ) -> Sequence[CompiledStage]:
     if isinstance(program, detect.Spec):
-        if program.table:
-            from kleenpy.pipeline.mapping import map_stage
+        if program.language == MAP:
+            from kleenpy.pipeline.mapping import MapSpec, map_stage
 
-            return [map_stage(program.table, settings, traits, is_first)]
+            assert isinstance(program.given, MapSpec)
+            return [map_stage(program.given, settings, traits, is_first)]
         if program.language == "awk":
             from kleenpy.languages.awk.compile import AwkStage
 

@@ -17,7 +17,7 @@ from kleenpy.regex import tree
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.pipeline.mapping import MapSpec
+    from kleenpy.base import settings
 
 _ENDINGS = {".kex": "kleenex", ".sed": "script", ".awk": "awk", ".bek": "bek", ".srs": "srs"}
 _SPACES = " \t\n\r\f\v"
@@ -28,7 +28,7 @@ class Spec(NamedTuple):
 
     source: Source
     language: str | None = None
-    table: MapSpec | None = None
+    given: settings.Spec | None = None  # for a `--map` table, which is not in `source`
 
 
 def language_of_file(path: str) -> str | None:

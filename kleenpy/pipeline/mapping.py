@@ -25,7 +25,7 @@ _MOST_KEPT = 8 << 20  # bytes; a larger file is needed only if its trie is not i
 class MapSpec(Spec):
     """`Settings.words` says whether a key must stand alone."""
 
-    __slots__ = ("table", "is_csv", "is_ascii", "path")
+    __slots__ = ("table", "is_csv", "is_ascii", "is_quoted", "path")
 
     def __init__(self, name: str, table: bytes, is_csv: bool) -> None:
         if len(table) > limits.MAP_BYTES:
@@ -33,6 +33,7 @@ class MapSpec(Spec):
             raise LimitError(f"{message} ({limits.MAP_BYTES:,} bytes)", source=name)
         super().__init__(name, f"{is_csv} {cache.digest(table).hex()}", MAP)
         self.table, self.is_csv, self.is_ascii = table, is_csv, table.isascii()
+        self.is_quoted = not is_csv and table.startswith(b'"') and b'"\t"' in table[: table.find(b"\n")]
         self.path = ""  # if set, the table has been let go, and must be read again from here
 
     def read_table(self) -> bytes:
@@ -55,6 +56,8 @@ def read_map(path: str) -> MapSpec:
 def _read(path: str) -> MapSpec:
     with FileInput.open(path) as file:
         table = read_up_to(decode(file), limits.MAP_BYTES + 1)
+    if b"\n" not in table:
+        table = table.replace(b"\r", b"\n")  # as spreadsheets on a Mac still save it
     return MapSpec(file.name, table, path.lower().endswith(".csv"))
 
 
@@ -71,6 +74,10 @@ def map_stage(spec: MapSpec, settings: Settings, traits: Traits, is_first: bool)
 
     traits.substitutes = True
     traits.names_non_ascii |= not settings.bytes and not spec.is_ascii
+    if spec.is_quoted:
+        traits.idle_note = (
+            f"the quotes in {spec.name} are part of its keys, as they would not be in a .csv file"
+        )
     if is_first:
         traits.reads_bytes = settings.bytes
         traits.terminator = "" if settings.whole else "\0" if settings.null_data else "\n"

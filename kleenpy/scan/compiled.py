@@ -44,6 +44,7 @@ class Traits:
     may_leave_input = False  # it may quit, or let something else read standard input
     substitutes = False  # it has a line script or a bare term, whose matches can be counted
     names_non_ascii = False
+    idle_note = ""  # what to say if nothing matches
     literal_operator = ""  # such as `\|`, which its author may have meant as an operator
     grok_name = ""  # such as `%{IP}`, which is text without --grok
     matches_uncounted = False  # the script that has it does more with regexes than substitute

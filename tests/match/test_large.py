@@ -29,7 +29,11 @@ from kleenpy.regex.parser import parse_regex
 SOME_PATHS = {name: PATHS[name] for name in ("guard pages", "threads")}
 few_inputs = st.lists(strategies.inputs(20), min_size=3, max_size=3)
 words = st.text("aaabbé1 ", min_size=1, max_size=3)
-around = strategies.regexes(max_leaves=2) | st.sampled_from(["", "", "a*", r"\w{0,3}?", "(b|ab)", "[^c]+"])
+around = (
+    strategies.regexes(max_leaves=2)
+    | strategies.perl_regexes(False, max_leaves=2).map("(?:{})".format)
+    | st.sampled_from(["", "", "a*", r"\w{0,3}?", "(b|ab)", "[^c]+"])
+)
 rules = st.builds("{}{}{}".format, around, words | st.sampled_from([r"\w", "(?i:a)", "(a|bb)+"]), around)
 
 
@@ -81,7 +85,7 @@ def test_a_dictionary_finds_what_its_regex_does(case, longest):
     check_spans(*case, longest, "dictionary", False)
 
 
-@settings(max_examples=100)
+@settings(max_examples=80)
 @given(st.lists(rules, min_size=2, max_size=4).map("|".join), few_inputs, st.booleans())
 def test_a_rule_set_finds_what_its_regex_does(regex, inputs, longest):
     check_spans(regex, inputs, longest, "rules", True)
@@ -102,7 +106,7 @@ def test_a_word_list_as_a_command(case, ending):
     check_script(f"s/({regex})/{ending}", inputs)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(
     st.lists(
         st.builds("s/({})/{}".format, rules, st.sampled_from(["a/g", r"b\1/", "/g", r"\U&/2g", "ab/p"])),

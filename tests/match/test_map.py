@@ -105,6 +105,7 @@ def test_only_what_may_begin_a_key_is_held():
     [
         ("m.tsv", b'a\\tb\t"1,2"\n\nC:\\x\t\\\\\\n\nc\t\nc\t'),
         ("m.tsv", '\ufeffa\\tb\t"1,2"\r\nC:\\x\t\\\\\\n\r\nc\t\r\n\r\n'.encode("utf-16-le")),
+        ("m.tsv", b'a\\tb\t"1,2"\r  \rC:\\x\t\\\\\\n\rc\t\r '),
         ("m.CSV", b'\xef\xbb\xbfa\tb,"""1,2"""\r\n"C:\\x","\\\r\n"\r\nc,""'),
     ],
 )
@@ -165,6 +166,9 @@ def test_among_other_programs_and_options(kleen, tmp_path):
     assert (tmp_path / "b").read_bytes() == "\ufefft cats e\r\n".encode("utf-16-le")
     assert kleen("--map", "m.tsv", "--fail-none", "a").status == 1
     assert "not UTF-8" in kleen("--map", "m.tsv", stdin=b"caf\xe9 noir\n").err
+    (tmp_path / "q.tsv").write_bytes(b'"cat"\t"dog"\n')
+    assert "quotes in q.tsv are part of its keys" in kleen("--map", "q.tsv", stdin=b"cat").err
+    assert kleen("--map", "q.tsv", stdin=b'"cat"') == (0, b'"dog"', "")
     assert "-w needs --map" in kleen("-w", "s/a/b/").err
     (tmp_path / "m.tsv").write_bytes(b"cat\tcow\n")
     assert kleen("--map", "m.tsv", stdin=b"cat").out == b"cow"

@@ -51,7 +51,7 @@ class Native:
 @contextlib.contextmanager
 def opened(table):
     owner = Owner()
-    owner.max_buffer = limits.MAX_BUFFER
+    owner.max_buffer, owner.filters = limits.MAX_BUFFER, []
     regex = owner.new(Regex)
     try:
         open_regex(owner, regex, table)

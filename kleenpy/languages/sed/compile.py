@@ -89,20 +89,14 @@ def _words_stage(script: Script, settings: Settings, plan: WordList | list[Rule]
         substitute and _streams(command, reading, True) and substitute.every and substitute.occurrence == 1
     ):
         return None
-    line_ends = {ord("\r"), reading.terminator}
-    if not all(isinstance(part, (bytes, int)) for part in substitute.replacement) or line_ends & set(
-        b"".join(plan.groups)
-    ):
+    parts = [part for part in substitute.replacement if isinstance(part, (bytes, int))]
+    has_line_ends = not {ord("\r"), reading.terminator}.isdisjoint(b"".join(plan.groups))
+    if has_line_ends or len(parts) < len(substitute.replacement):
         return None
     from kleenpy.match.dictionary.compile import WordsStage
 
     values = {
-        word: b"".join(
-            [
-                part if isinstance(part, bytes) else groups.get(part, b"") if part else word
-                for part in substitute.replacement
-            ]
-        )  # type: ignore[arg-type]
+        word: b"".join([part if isinstance(part, bytes) else groups.get(part, b"") for part in parts])
         for word, groups in plan.groups.items()
     }
     return WordsStage(values, reading.is_bytes, plan.whole_words)

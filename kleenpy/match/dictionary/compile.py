@@ -19,6 +19,21 @@ from kleenpy.scan.memory import Owner, address_of, append_to, view_of
 from kleenpy.scan.stage import REJECTED
 from kleenpy.scan.stage_type import check_opened
 
+_TWO_FIELDS = "expected two fields, a key and a value, with a {} between them, but this line has {}"
+# Each fault's message and hint.
+_TSV_FAULTS = {
+    pairs.ONE_FIELD: (_TWO_FIELDS.format("tab", "one"), "a table with commas needs a name that ends in .csv"),
+    pairs.MANY_FIELDS: (_TWO_FIELDS.format("tab", "more"), "write a tab inside a field as \\t"),
+    pairs.EMPTY_KEY: ("the key is empty", ""),
+    pairs.NOT_UTF8: ("this line is not UTF-8", "save the table as UTF-8, or match bytes with --bytes"),
+}
+_CSV_FAULTS = _TSV_FAULTS | {
+    pairs.ONE_FIELD: (_TWO_FIELDS.format("comma", "one"), "semicolons and tabs are text in a .csv table"),
+    pairs.MANY_FIELDS: (_TWO_FIELDS.format("comma", "more"), "put quotes around a field that holds a comma"),
+    pairs.OPEN_QUOTE: ("this quoted field is never closed", ""),
+    pairs.AFTER_QUOTE: ("text follows a field's closing quote", "write a quote inside a field twice"),
+}
+
 
 def dictionary_table(
     values: Mapping[bytes, bytes], is_bytes: bool, whole_words: bool = False, is_prefilter: bool = False
@@ -126,27 +141,5 @@ class MapStage(CompiledStage):
         if fault == pairs.TOO_MANY_KEYS:
             message = f"the table has more than the limit of {limits.MAP_KEYS:,} keys"
             return LimitError(message, source=self.name, line=line)
-        separator, inside = (
-            ("a comma", "quote a field that holds a comma")
-            if self.is_csv
-            else ("a tab", "write a tab inside a field as \\t")
-        )
-        expected = f"expected two fields, a key and a value, with {separator} between them"
-        message, hint = {
-            pairs.ONE_FIELD: (
-                f"{expected}, but this line has one",
-                "only a file whose name ends in .csv is read as CSV" * (not self.is_csv),
-            ),
-            pairs.MANY_FIELDS: (f"{expected}, but this line has more", inside),
-            pairs.EMPTY_KEY: ("the key is empty", ""),
-            pairs.OPEN_QUOTE: ("this quoted field is never closed", ""),
-            pairs.AFTER_QUOTE: (
-                "text follows a field's closing quote",
-                "write a quote inside a quoted field twice",
-            ),
-            pairs.NOT_UTF8: (
-                "this line is not UTF-8",
-                "save the table as UTF-8, or use --bytes to match its bytes as they are",
-            ),
-        }[fault]
+        message, hint = (_CSV_FAULTS if self.is_csv else _TSV_FAULTS)[fault]
         return SpecError(message, source=self.name, line=line, hint=hint)

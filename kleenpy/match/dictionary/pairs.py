@@ -16,7 +16,7 @@ from kleenpy.native.utf8 import decode
 from kleenpy.scan.stage import OUT_OF_MEMORY, REJECTED, RUNNING
 
 NO_FAULT, ONE_FIELD, MANY_FIELDS, EMPTY_KEY, OPEN_QUOTE, AFTER_QUOTE, NOT_UTF8, TOO_MANY_KEYS = range(8)
-TAB, LF, CR, QUOTE, COMMA, BACKSLASH = b'\t\n\r",\\'
+TAB, LF, CR, SPACE, QUOTE, COMMA, BACKSLASH = b'\t\n\r ",\\'
 
 
 @inlined
@@ -77,15 +77,18 @@ def _check_encoding(builder: Builder, text: Bytes, at: int, stop: int) -> None:
 
 @entry
 def read_pairs(builder: Builder, text: Bytes, size: int, is_csv: int, most_keys: int) -> int:
-    """Returns a status. If that is REJECTED, `fault` and `fault_line` say why. Empty lines are skipped."""
+    """Returns a status. If that is REJECTED, `fault` and `fault_line` say why. Blank lines are skipped."""
     texts, pairs, separator, at = builder.texts, builder.pairs, COMMA if is_csv else TAB, 0
     # No field grows as it is read.
     if not reserve(texts, size):
         return OUT_OF_MEMORY
     while at < size:
         builder.fault_line += 1
-        if _line_end(text, at, size):
-            at += _line_end(text, at, size)
+        blank = at
+        while blank < size and text[blank] == SPACE:
+            blank += 1
+        if blank == size or _line_end(text, blank, size):
+            at = blank + (_line_end(text, blank, size) if blank < size else 0)
             continue
         line, line_start, key, key_end, fields = builder.fault_line, at, texts.size, 0, 0
         while not builder.fault and (not fields or (at < size and text[at] == separator)):
