@@ -80,7 +80,8 @@ def _program(name: str, levels: tuple[str, ...]) -> None:
 
 def _identity() -> str:
     """By the sources' text, so that building the same ones again gives the same wheel."""
-    return cache.digest(*(Path(path).read_bytes() for path, _, _ in cache.sources())).hex()
+    paths = [Path(path) for path, _, _ in cache.sources()] + sorted(Path(bundled.folder()).iterdir())
+    return cache.digest(*(path.read_bytes() for path in paths if path.is_file())).hex()
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from hatchling.builders.wheel import WheelBuilder
 from kleenpy.native import image
 
 ROOT = Path(__file__).parent.parent
+pytestmark = pytest.mark.xdist_group("install")  # so that one process builds the wheel
 
 
 def build(folder, version):

@@ -46,6 +46,6 @@ def offer_awk(planner: Planner, program: awk.Command, inputs: list[str], has_run
         if not real.first_computed or real.header.reads_environment or cuts_at_regex:
             return
     command = Command(engine)
-    command.stage_types = [PlannedType(real, real.first_computed)]
+    command.stage_types, command.acts_before_input = [PlannedType(real, real.first_computed)], True
     command.decodes, command.decompresses = not engine.settings.bytes, engine.settings.decompress
     planner.offer(command, inputs)

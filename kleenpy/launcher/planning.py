@@ -44,6 +44,7 @@ class Argument(str):
 class Command:
     """What the launcher must know to do as Python would. Each field of `Run` that is not here is derived."""
 
+    acts_before_input = False
     gives_back = False
     watchers: Sequence[Sequence[StageType]] = ()
     head_size = 0
@@ -74,7 +75,9 @@ class Planner(FileHooks):
         return None
 
     def note(self, path: str) -> None:
-        if not self._has_begun and len(self._read) <= MOST_FILES and path not in self._read:
+        # A wheel's identity covers its bundled programs and patterns.
+        is_covered = self._has_begun or path.startswith(cache.PACKAGE + os.sep) and not cache.sources()
+        if not is_covered and len(self._read) <= MOST_FILES and path not in self._read:
             self._read[path] = _status(path)
 
     def offer(self, command: Command, inputs: Sequence[str]) -> None:
@@ -83,10 +86,8 @@ class Planner(FileHooks):
         try:
             covered, early = self._divide(inputs)
             if _is_plannable(command) and cache.is_usable():
-                dependencies = self._dependencies()
-                cache.store_as(
-                    self.names[covered - self.least_covered], _record(command).plan(dependencies, early)
-                )
+                plan = _record(command).plan(self._dependencies(), early)
+                cache.store_as(self.names[covered - self.least_covered], plan)
         except (CannotPlan, KleenError, MemoryError, OSError):
             pass  # A plan only saves time.
 
@@ -155,14 +156,15 @@ def _record(command: Command) -> Recorder:
     starts = [*forms.MARKS * command.decodes, *compression.STARTS * command.decompresses]
     with Recorder() as recorder:
         runner = RecordedRunner(recorder, command.stage_types, settings.max_buffer)
-        watchers = [RecordedRunner(recorder, each, settings.max_buffer).chain for each in command.watchers]
+        # They are freed after the recording, which must not hear that.
+        watchers = [RecordedRunner(recorder, each, settings.max_buffer) for each in command.watchers]
         run = runner.new(Run)
         run.chain, run.hidden, run.gives_back = runner.chain, command.engine.hidden, command.gives_back
         run.terminator = Bytes(runner.address_of(command.terminator) if command.terminator else 0)
-        run.acts_before_input = command.stage_types[0].acts_before_input
+        run.acts_before_input = command.acts_before_input
         run.unusual_starts = Words(runner.address_of(pack(starts)))
         run.watchers, run.watcher_count, run.head_size = (
-            runner.pointers(watchers),
+            runner.pointers([watcher.chain for watcher in watchers]),
             len(watchers),
             command.head_size,
         )

@@ -161,9 +161,6 @@ class RecordedRunner(Runner):
         self.recorder = recorder
         super().__init__(stage_types, max_buffer)
 
-    def __del__(self) -> None:
-        """Its stages are opened once in a process, and never run, so they are not worth freeing."""
-
     def new(self, kind: type[AnyPointer], count: int = 1) -> AnyPointer:
         return kind(self.recorder.memory.start + self.recorder.memory.take(kind.item_size * count))
 

@@ -220,6 +220,9 @@ def _begin_input(state: State, source: Source) -> bool:
         if not _feed(state, IN_MEMORY, terminator.address, 1, PAUSE):
             return False
     announce_input(first, source.path)
+    for index in range(run.hidden + 1):
+        stage = Stage(run.chain.stages[index])
+        stage.lines = stage.column = 0
     return not run.acts_before_input or _feed(state, IN_MEMORY, 0, 0, PAUSE)
 
 

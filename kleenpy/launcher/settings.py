@@ -11,7 +11,7 @@ class Run(Struct):
     chain: Chain
     hidden: int  # stages before the first that the user wrote
     terminator: Bytes  # one byte, if the input is made of records
-    acts_before_input: int  # it runs before any input, and hears of each before that is read, if empty too
+    acts_before_input: int  # as `kleen awk`: it runs first, and hears of each input before that is read
     gives_back: int  # what a program that quits has not used of standard input
 
     workers: Shared  # with only the program's own settings filled in; or null, if they are not to be used

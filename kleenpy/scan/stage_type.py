@@ -41,7 +41,6 @@ class StageType:
     period = 1  # a speculation does best to start after a multiple of this many records
     # It never calls Python, and a second run would do the same and no harm. If unset, as `can_speculate`.
     is_repeatable: bool | None = None
-    acts_before_input = False  # it may write or quit before it has read anything, as awk's BEGIN does
 
     def __init__(self, table: bytes, settings: Settings) -> None:
         self.table = table

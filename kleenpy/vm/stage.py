@@ -53,7 +53,7 @@ def _thousands_separator() -> bytes:
 class VmType(StageType):
     """A language's subclass compiles the regexes that a run computes."""
 
-    has_totals = acts_before_input = True
+    has_totals = True
 
     def __init__(self, table: bytes, settings: Settings) -> None:
         super().__init__(table, settings)

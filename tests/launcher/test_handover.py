@@ -29,6 +29,7 @@ DIGITS = "main := (/[0-9]+/ /\\n/)*"
         (["p"], "a\n".encode("utf-16-le"), 0, b"UTF-16"),
         (["s/a/é/"], "a\n".encode("utf-16"), 0, b""),
         (["awk", "{ print 1 / $1 }"], b"1\n" * 50_000 + b"0\n", 2, b"division by zero"),
+        (["--lang", "awk", "BEGIN { print 1 } 1"], "a\n".encode("utf-8-sig"), 0, b""),
         (["s/a/b/"], gzip.compress(b"a\n"), 0, b""),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,

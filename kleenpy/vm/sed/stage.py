@@ -27,8 +27,6 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
 
 class ScriptType(VmType):
-    acts_before_input = False
-
     def __init__(self, table: bytes, settings: Settings) -> None:
         sections = unpack(table)
         if len(sections) != SECTION_COUNT or len(sections[OPTIONS]) != Options.item_size:
