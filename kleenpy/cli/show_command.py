@@ -9,7 +9,7 @@ from kleenpy.cli.commands import ProgramCommand, echo, invoke
 from kleenpy.cli.options import Arguments, as_text
 from kleenpy.cli.program import settings_of, specs_of
 
-STAGES = ("nfst", "sst", "st", "sft", "ksft")
+STAGES = ("nfst", "sst", "st", "sft", "ksft", "code")
 
 
 @click.command("show", cls=ProgramCommand)
@@ -26,6 +26,13 @@ def command(arguments: Arguments, spec: str | None, stage: str | None, form: str
         specs = [Spec("-e", as_text(spec), arguments.last("lang"))]
     if not specs:
         raise UsageError("there is no program to show", hint="give one with -e, -f or -g")
+    if stage == "code":
+        from kleenpy.analysis.show.machines import code
+
+        if form != "text":
+            raise UsageError("--stage code has only the format text")
+        echo(code(specs, settings_of(arguments)))
+        return
     from kleenpy.analysis.show.machines import diagrams
 
     echo(RENDERERS[form](*diagrams(specs, settings_of(arguments), stage, not no_minimize)))

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
-from kleenpy.base.errors import FileError
+from kleenpy.base.errors import FileError, UsageError
 from kleenpy.cluster import sources, tasks
 from kleenpy.cluster.program import Program
 from kleenpy.cluster.sources import File, Range
@@ -77,6 +77,12 @@ class Driver:
         calls = ((tasks.examine, batch, *reading) for batch in _batches(files))
         found: list[File] = [file for batch in self._results(calls) for file in batch]
         form = next((file.form for file in found if pipeline.keeps_form and not file.is_empty), PLAIN)
+        for stage_type in self.program.engine.stage_types:
+            if stage_type.cluster_refusal:
+                raise UsageError(
+                    f"the program cannot run across workers, since it {stage_type.cluster_refusal}",
+                    hint="run it with `kleen awk`",
+                )
         if self.program.engine.obstacle:
             self.obstacle = f"the program cannot be split, since it {self.program.engine.obstacle}"
         elif not form.is_utf8:

@@ -35,6 +35,7 @@ class StageType:
 
     can_speculate = True  # it has no effects but its output, so it may be run speculatively
     why_in_sequence = "has effects other than its output"
+    cluster_refusal = ""  # as `why_in_sequence`, if a cluster is to refuse it and not run it as one task
     has_totals = False  # its stage has a `merge`: see `stage.py`
     terminator: int | None = None  # set if a speculation needs the number of records before it
     notice_names: Sequence[str] = ()  # of its stage's `notices`

@@ -510,7 +510,7 @@ def set_to_key(vm: Vm, to: Value, key: int, size: int) -> None:
 # The instructions.
 
 
-@inlined
+@kernel
 def make_array(vm: Vm, holder: Value) -> None:
     array_of(vm, holder)
 

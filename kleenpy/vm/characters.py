@@ -13,6 +13,7 @@ from kleenpy.vm.values import SHORT, put_byte
 
 WIDEST, LAST_CHARACTER = 4, 0x10FFFF
 EACH_BYTE = 0x0101_0101_0101_0101
+HIGH_BITS = ~(0x7F * EACH_BYTE)
 # A row of the section CASES is a character, its lower case and its upper case, as ints.
 LOWER, UPPER, CASE_ROW = 1, 2, 3
 

@@ -7,7 +7,7 @@ may come back to the caller saves the registers before that run, so nothing else
 from __future__ import annotations
 
 from kleenpy.native.buffer import reserve
-from kleenpy.native.language import WORD, Words, inlined, outlined
+from kleenpy.native.language import WORD, Words, inlined, kernel, outlined
 from kleenpy.scan.stage import OUT_OF_MEMORY
 from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import ARRAY, FAULT_COUNT, NUMBER, TOO_DEEP, UNSET, Block, Instruction, Value, Vm
@@ -72,7 +72,7 @@ def if_kind(vm: Vm, value: Value, kind: int, wanted: int) -> bool:
     return (value.kind == kind) == wanted
 
 
-@inlined
+@kernel
 def enter(vm: Vm, parameters: Value, count: int) -> None:
     """Only tells a call where a function's parameters are."""
 
@@ -157,7 +157,7 @@ def unwind_to(vm: Vm, entry: Instruction) -> None:
         _pop_frame(vm, _caller(vm))
 
 
-@inlined
+@kernel
 def fail_with(vm: Vm, fault: int) -> None:
     fail(vm, min(fault, FAULT_COUNT - 1))
 

@@ -17,6 +17,8 @@ LIMB = 10**LIMB_DIGITS
 FRACTION_BITS, BIAS = 52, 1075
 MOST_TWOS, MOST_FIVES = 30, 13  # in a factor, so that its product with a limb fits a word
 MOST_WHOLE_DIGITS = 309
+# A product below QUICK_RANGE, by an exact power of ten, is off by less than TIE_MARGIN.
+MOST_QUICK_PLACES, QUICK_RANGE, TIE_MARGIN = 22, 1e12, 1e-3
 HEX_PLACES = FRACTION_BITS // 4
 
 
@@ -113,6 +115,37 @@ def _round(decimal: Decimal, kept: int) -> None:
     decimal.count = max(kept, 1)
 
 
+@kernel
+def _round_quickly(decimal: Decimal, number: float, style: int, precision: int) -> bool:
+    """One product gives the digits, unless it is so near a tie that its own rounding might decide."""
+    places, scale = precision, 1.0
+    if style != ord("f"):
+        if style != ord("g") or precision == 0 or number < 0.1:
+            return False
+        while scale <= number and places >= 0:
+            places, scale = places - 1, 10.0 * scale
+        scale = 1.0
+    if places < 0 or places > MOST_QUICK_PLACES:
+        return False
+    for _ in range(places):
+        scale *= 10.0
+    scaled = number * scale
+    if scaled < 1.0 or scaled >= QUICK_RANGE:
+        return False
+    whole = int(scaled)
+    if scaled - whole > 0.5 - TIE_MARGIN and scaled - whole < 0.5 + TIE_MARGIN:
+        return False
+    whole += scaled - whole > 0.5
+    count, power = 1, 10
+    while power <= whole:
+        count, power = count + 1, 10 * power
+    for at in range(count - 1, -1, -1):
+        decimal.digits[at], whole = ord("0") + whole % 10, whole // 10
+    decimal.point = count - places
+    _drop_zeros(decimal, count)
+    return True
+
+
 @outlined
 def _append_digits(buffer: Buffer, decimal: Decimal, point: int, places: int, has_point: bool) -> None:
     if not reserve(buffer, MOST_WHOLE_DIGITS + places):
@@ -130,8 +163,9 @@ def append_float(
     buffer: Buffer, decimal: Decimal, number: float, letter: int, precision: int, is_alternate: bool
 ) -> None:
     """The number is finite. Its sign is left out."""
-    _expand(decimal, number)
     style = letter | 0x20
+    if not _round_quickly(decimal, number if number > 0.0 else -number, style, precision):
+        _expand(decimal, number)
     if style == ord("g"):
         precision = max(precision, 1)
         _round(decimal, precision)

@@ -401,7 +401,7 @@ def if_record_matches(vm: Vm, matcher: Matcher, wanted: int) -> bool:
     return test(vm, matcher, vm.record.text, vm.record.size) == wanted
 
 
-@inlined
+@kernel
 def split_by(vm: Vm, matcher: Matcher, mode: int) -> None:
     vm.parts.mode, vm.parts.matcher = BY_PATTERN if mode == BY_PATTERN else BY_REGEX, matcher
 

@@ -50,8 +50,17 @@ def _case(number: int, opcode: Opcode) -> list[str]:
 
 
 def _make_loop() -> Callable[[Vm], bool]:
-    """LLVM turns the row of tests into one jump through a table."""
-    cases = [line for number, opcode in enumerate(OPCODES) for line in _case(number, opcode)]
+    """LLVM turns a row of up to 64 tests into one jump through a table, so the inlined kernels come first.
+
+    Adding a zero that it cannot see keeps it from dividing the rows elsewhere.
+    """
+    cases = []
+    for is_inlined in True, False:
+        for number, opcode in enumerate(OPCODES):
+            cases += (
+                _case(number, opcode) if (opcode.kernel.__dict__["role"] == "inlined") == is_inlined else []
+            )
+        cases.append("opcode += vm.zero")
     lines = [
         "def run(vm: Vm) -> bool:",
         f"    here, budget = vm.at, {POLL_INTERVAL}",

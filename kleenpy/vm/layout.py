@@ -370,6 +370,7 @@ class Vm(Loop):
     register_count: int
     regex_count: int
     matchers: Matcher  # one for each constant regex, and then the one that BIND sets
+    zero: int  # see `interpreter.py`
     depth: int
     is_started: int
     has_spaces: int  # it is a `Script`, and may run the instructions of one

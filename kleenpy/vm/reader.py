@@ -333,7 +333,7 @@ def check_input(vm: Vm) -> bool:
     return vm.input_state != OPEN or vm.is_skipping != 0
 
 
-@inlined
+@kernel
 def unless_open(vm: Vm) -> bool:
     return vm.input_state != OPEN
 

@@ -6,6 +6,7 @@ from kleenpy.native.buffer import compare
 from kleenpy.native.language import WORD, Bytes, Words, inlined, outlined
 from kleenpy.native.primitives import VECTOR, equal, load, lowest_bit
 from kleenpy.vm.characters import (
+    HIGH_BITS,
     LOWER,
     ascii_in_case,
     change_case,
@@ -13,7 +14,7 @@ from kleenpy.vm.characters import (
     seek_character,
     walk_characters,
 )
-from kleenpy.vm.formats import held_text_of, text_of
+from kleenpy.vm.formats import has_text, held_text_of, text_of
 from kleenpy.vm.layout import (
     ARRAY,
     EQUAL,
@@ -142,22 +143,25 @@ def index(vm: Vm, to: Value, whole: Value, part: Value) -> None:
 
 
 @outlined
-def _in_case_slowly(vm: Vm, to: Value, text: Bytes, size: int, case: int) -> None:
+def _in_case_slowly(vm: Vm, to: Value, value: Value, case: int) -> None:
+    text, size = text_of(vm, value)
     change_case(vm, vm.built, text, size, case)
     set_built(vm, to, STRING)
 
 
-@outlined
+@inlined
 def in_case(vm: Vm, to: Value, value: Value, case: int) -> None:
-    text, size = text_of(vm, value)
-    block = to.block
-    if block and block.references == 1 and size <= block.capacity and block.capacity <= SHORT:
-        if is_short_ascii(text, size):
-            for at in range(0, size, WORD):
-                Words(block.data + at)[0] = ascii_in_case(Words(text + at)[0], case)
-            set_view(to, STRING, block.data, size)
-            return
-    _in_case_slowly(vm, to, text, size, case)
+    """Most texts are ASCII words, which go straight into the block that `to` has."""
+    text, size, block, seen = value.text, value.size, to.block, -1
+    if has_text(value) and block and block.references == 1 and size <= block.capacity <= SHORT:
+        at = seen = 0
+        while at < size:
+            word = Words(text + at)[0]
+            Words(block.data + at)[0], seen, at = ascii_in_case(word, case), seen | word, at + WORD
+    if seen & HIGH_BITS:
+        _in_case_slowly(vm, to, value, case)
+    else:
+        set_view(to, STRING, block.data, size)
 
 
 @outlined

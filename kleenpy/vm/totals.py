@@ -515,7 +515,7 @@ def journal_candidate(vm: Vm, holder: Value, subscript: Value, value: Value, ite
         _put_value(vm, vm.journal, value, False)
 
 
-@inlined
+@kernel
 def begin_first(vm: Vm) -> None:
     vm.first_start = vm.output.size
 

@@ -256,7 +256,7 @@ def store(vm: Vm, to: Value, value: Value) -> None:
         _store_text(vm, to, value)
 
 
-@kernel
+@inlined
 def share(vm: Vm, to: Value, value: Value) -> None:
     """As `store`, but an array is passed by reference."""
     if value.kind == ARRAY:

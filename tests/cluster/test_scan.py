@@ -324,3 +324,23 @@ def test_a_csv_file_with_a_layout_of_its_own_is_not_joined_to_others(kleen, same
 def test_notes_are_those_of_plain_kleen(same):
     assert "which holds a semicolon" in same(["-g", "csv-to-tsv"], b"a,1\n", b"b;2\n", size=100).err
     assert "write `\\x1b`" in same(["-e", r"s/a/\e/"], b"a\n", size=100).err
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "{ print NR, $2 }",
+        'BEGIN { print w[1] = 3 } { s += length() / w[1]; n[$1]++ } END { for (k in n) print k, n[k], s }',
+        "!seen[$1]++",
+    ],
+)
+def test_awk_totals_run_across_workers(same, program):
+    text = b"".join(b"k%d %d\n" % (number % 700, number) for number in range(6000))
+    found = stats(same(["--lang", "awk", "-e", program], text, text, size=9000, options=["--stats"]))
+    assert int(found["parts"]) > 4 and int(found["parts in sequence"]) <= 1
+
+
+def test_awk_that_carries_a_variable_is_refused(kleen):
+    Path("in").write_bytes(b"1\n")
+    result = kleen("cluster", "--lang", "awk", "-e", "{ print running += $1 }", "--output", "out", "in")
+    assert result.status == 2 and "`running`" in result.err

@@ -42,12 +42,39 @@ def diagrams(specs: Sequence[Spec], settings: Settings, stage: str | None, minim
         return [diagram for row in rows for diagram in _diagrams(row, stage, minimizing)]
 
 
+def code(specs: Sequence[Spec], settings: Settings) -> str:
+    """The instructions of each stage that runs on the virtual machine."""
+    from kleenpy.native.table import unpack
+    from kleenpy.vm.assembler import disassemble
+    from kleenpy.vm.sed.spaces import PROGRAM
+
+    with deep_recursion():
+        programs = compiler.parse(specs, settings)
+        stages = [
+            each
+            for program in programs
+            for each in compiler.program_stages(program, settings, Traits(), False)
+        ]
+        named = [stage.table() for stage in stages]
+    tables = [
+        unpack(table)[PROGRAM] if name == "script" else table
+        for name, table in named
+        if name in ("awk", "script")
+    ]
+    if not tables:
+        raise UsageError(
+            "this program does not run on the virtual machine, so it has no code to show",
+            hint="try it without --stage",
+        )
+    return "\n".join(map(disassemble, tables))
+
+
 def _stages(program: Script | Grammar | detect.Spec, settings: Settings) -> Iterator[Sequence[Part]]:
     if isinstance(program, Script):
         if (nfsts := streaming_nfsts(program, settings)) is None:
             raise UsageError(
                 "this script runs on the virtual machine, so it has no transducer to show",
-                hint="only plain `s` commands, with no address and making no lines, are transducers",
+                hint="only plain `s` commands, with no address and making no lines, are transducers; try --stage code",
             )
         yield nfsts
         return
@@ -55,7 +82,10 @@ def _stages(program: Script | Grammar | detect.Spec, settings: Settings) -> Iter
         raise UsageError("rewriting rules read their own output again, so they have no transducer to show")
     for stage in compiler.program_stages(program, settings, Traits(), False):
         if not isinstance(stage, MachineStage | StepsStage):
-            raise UsageError("this program does not run as a transducer, so it has no machine to show")
+            raise UsageError(
+                "this program does not run as a transducer, so it has no machine to show",
+                hint="for awk, try --stage code",
+            )
         yield stage.steps if isinstance(stage, StepsStage) else [stage.nfst]
 
 

@@ -34,6 +34,7 @@ class AwkType(VmType):
 
     def __init__(self, table: bytes, settings: Settings) -> None:
         super().__init__(table, settings)
+        self.cluster_refusal = self.why_in_sequence if self.header.rules_end else ""
         self.first_computed: dict[tuple[bytes, int], tuple[bytes, int]] = {}  # for a plan
 
     def compile_regex(self, text: bytes, use: int) -> tuple[bytes, int]:
