@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bench import process
@@ -78,7 +78,7 @@ def _repeated(context: Context, name: str, target: Target, args: tuple[str, ...]
     return row
 
 
-def _new(context: Context, name: str, bound: float, runs: list[tuple[str, ...]]) -> Row:
+def _new(context: Context, name: str, bound: float, runs: Sequence[tuple[str, ...]]) -> Row:
     """A command that is the same as the last gets an empty cache."""
     row, rounds, cache = Row(name, at_most(bound)), [], ""
     with row.attempt():
