@@ -71,7 +71,7 @@ class Automaton(Machine):
 
     options: AutomatonOptions
     start_rows: Ints = inline(SIDES)  # for a start in mid-text, by what an assertion sees before it
-    ascii: Bytes = inline(ASCII_BYTES)  # classes; SKIP, which has no transitions, for a CR that may pair
+    byte_classes: Bytes = inline(256)  # SKIP, which has no transitions, where one byte cannot tell
     candidate: int  # the prefilter has been over the text up to here
     event_count: int
     event_rows: Ints = inline(MOST_EVENTS)
@@ -247,10 +247,10 @@ def _build(regex: Regex, row: int, symbol: int) -> int:
 
 
 @inlined
-def _walk(regex: Regex, row: int, most_events: int, stops_at_once: bool) -> int:
-    """Go on from `regex.at` until so many events are logged. Returns the row, or 0 if the search is over."""
+def _walk(regex: Regex, row: int, stops_at_once: bool) -> int:
+    """Go on from `regex.at` to an event or a batch of them. Returns the row, or 0 if the search is over."""
     automaton, text, size, at = Automaton(regex.matcher), regex.text, regex.size, regex.at
-    table, ascii, prefilter = automaton.states.rows, automaton.ascii, automaton.prefilter
+    table, classes, prefilter = automaton.states.rows, automaton.byte_classes, automaton.prefilter
     count, candidate = automaton.event_count, automaton.candidate
     while at <= size:
         if at > candidate and table[row + ACCELERATION] == IDLES:
@@ -261,25 +261,34 @@ def _walk(regex: Regex, row: int, most_events: int, stops_at_once: bool) -> int:
             if at < size - prefilter.reach:
                 candidate = next_passing(prefilter, text, at, size - prefilter.reach)
                 at = back_up(prefilter, text, at, candidate)
-        following, width = 0, 1
-        if at < size and text[at] < ASCII_BYTES:
-            following = table[row + ascii[text[at]]]
-        if not following:
+        # The plain steps. Each logs at most one event, and there is space for a batch more.
+        stop, following = min(size, at + BATCH_EVENTS), row
+        while at < stop:
+            following = table[row + classes[text[at]]]
+            if following == 0 or (stops_at_once and following < 0):
+                break
+            row, at = following, at + 1
+            if not stops_at_once:
+                automaton.event_rows[count], automaton.event_ends[count] = row, at
+                count += row < 0
+            if at > candidate and table[row + ACCELERATION] == IDLES:
+                break
+        if following != row or at == size or (stops_at_once and following < 0):
             symbol, width = _symbol_at(automaton, text, at, size)
             following = table[row + symbol]
             if not following:
                 automaton.event_count = count
                 following = _build(regex, row, symbol)
                 table, count = automaton.states.rows, automaton.event_count
-                if not following:
-                    row = 0
-                    break
-        row, at = following, at + width
-        if not stops_at_once or row < 0:
+            row, at = following, at + width
+            if not row:
+                break
             automaton.event_rows[count], automaton.event_ends[count] = row, min(at, size)
             count += row < 0
-            if stops_at_once or count == most_events:
+            if stops_at_once and row < 0:
                 break
+        if not stops_at_once and count >= BATCH_EVENTS:
+            break
     automaton.walked += at - regex.at
     regex.at, automaton.event_count, automaton.candidate = at, count, candidate
     return row
@@ -287,12 +296,12 @@ def _walk(regex: Regex, row: int, most_events: int, stops_at_once: bool) -> int:
 
 @outlined
 def _walk_to_event(regex: Regex, row: int) -> int:
-    return _walk(regex, row, 1, True)
+    return _walk(regex, row, True)
 
 
 @outlined
 def _walk_batch(regex: Regex, row: int) -> int:
-    return _walk(regex, row, BATCH_EVENTS, False)
+    return _walk(regex, row, False)
 
 
 @inlined
@@ -372,9 +381,10 @@ def _open(regex: Regex, table: Words, size: int, table_budget: int) -> int:
     if status != RUNNING:
         return status
     read_records(automaton, False)
-    move(automaton.ascii, automaton.alphabet.ascii, ASCII_BYTES)
+    fill(automaton.byte_classes + ASCII_BYTES, SKIP, ASCII_BYTES)
+    move(automaton.byte_classes, automaton.alphabet.ascii, ASCII_BYTES)
     if automaton.alphabet.has_crlf:
-        automaton.ascii[CR] = SKIP
+        automaton.byte_classes[CR] = SKIP
     if options.is_anchored:
         automaton.states.idle_thread = automaton.header.rest | ECHO << MODE_SHIFT
     if options.only_tests:
