@@ -8,11 +8,11 @@
 from kleenpy.base import __version__ as __version__
 from kleenpy.base.errors import KleenError, Rejected, SpecError
 
-__all__ = ["KleenError", "Program", "Rejected", "SpecError", "compile"]
+__all__ = ["KleenError", "Program", "Rejected", "SpecError", "bundled", "compile", "extract", "mapping"]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.api import Program, compile
+    from kleenpy.api import Program, bundled, compile, extract, mapping
 else:
 
     def __getattr__(name):

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 from kleenpy.base.errors import SpecError
 from kleenpy.base.settings import Settings
-from kleenpy.base.source import encode
+from kleenpy.base.source import Source, encode
 from kleenpy.extraction import layout
-from kleenpy.extraction.fields import Columns, Extractor, read_extractors
+from kleenpy.extraction.fields import Columns, read_extractors
 from kleenpy.extraction.formats import Format, format_of, heading
 from kleenpy.extraction.request import TEXT, UNMATCHED_CHOICES, Request
 from kleenpy.match.compile import compile_regex
 from kleenpy.match.nfsts import spans_nfst
-from kleenpy.match.shapes import large_plan
+from kleenpy.match.shapes import is_anchored, large_plan
 from kleenpy.native.primitives import VECTOR
 from kleenpy.native.table import pack, record, words
-from kleenpy.regex import opcodes
+from kleenpy.regex import opcodes, tree
 from kleenpy.regex.nfst import COUNT, Nfst, Node, Reading, Step, renumbered, successors
 from kleenpy.regex.opcodes import ACT, ECHOES, READ
 from kleenpy.regex.substitute import needs_backtracker
+from kleenpy.regex.tree import Pattern
 from kleenpy.scan.compiled import CompiledStage, Interpreter, Traits
+from kleenpy.sst.bitstreams.shape import MOST_NODES
 from kleenpy.sst.compile import nfst_table
 
-# Every machine reads every line, and has tables of its own. Later patterns see only the lines that are left.
-MOST_STREAMED = 4
+LEAST_SHORTCUT_NODES = MOST_NODES  # a smaller NFST may run bit-parallel, which follows only the winning path
 _MATCH_START: Step = opcodes.SET_TAG, 1
-_SPACE, _SPECIALS = 0x20, 4
+_SPACE, _DELETE, _SPECIALS = 0x20, 0x7F, 3
 
 
 class ExtractionStage(CompiledStage):
@@ -45,16 +46,25 @@ class ExtractionStage(CompiledStage):
     def table(self) -> tuple[str, bytes]:
         request, (extractors, unparsed, reading) = self.request, self.extractors
         templates, matchers = _Templates(self.format, self.heading), []
-        for index, extractor in enumerate(extractors):
-            nfst = _rows_nfst(extractor, reading, request.every) if index < MOST_STREAMED else None
+        for extractor, skips_empty in zip(extractors, self.skips_empty, strict=True):
             pattern, source, groups = extractor.grok.pattern, extractor.source, extractor.groups
+            nfst = _rows_nfst(pattern, source, groups, reading, request.every)
+            if nfst and not request.every and _gains_from_shortcut(pattern, nfst):
+                anchored = pattern._replace(term=tree.Seq((tree.Assert(tree.TEXT_START), pattern.term)))
+                if shortcut := _rows_nfst(anchored, source, groups, reading, False):
+                    matchers.append(nfst_table(shortcut, is_stage=True))
+                    templates.add(
+                        extractor.columns, is_streamed=True, is_shortcut=True, skips_empty=skips_empty
+                    )
             matchers.append(
                 nfst_table(nfst, is_stage=True)
                 if nfst
                 else compile_regex(pattern, source, reading, False, True, groups)
             )
-            templates.add(extractor.columns, max(groups), nfst is not None, self.skips_empty[index])
-        templates.add(unparsed, 0, False, False)
+            templates.add(
+                extractor.columns, is_streamed=nfst is not None, is_shortcut=False, skips_empty=skips_empty
+            )
+        templates.add(unparsed, is_streamed=False, is_shortcut=False, skips_empty=False)
         sections = {
             layout.HEADER: record(
                 layout.Header,
@@ -75,13 +85,19 @@ class ExtractionStage(CompiledStage):
         return "extraction", pack([sections[index] for index in range(layout.SECTION_COUNT)])
 
 
-def _rows_nfst(extractor: Extractor, reading: Reading, every: bool) -> Nfst | None:
+def _gains_from_shortcut(pattern: Pattern, nfst: Nfst) -> bool:
+    """While a long match is read, the SST also follows an attempt from each later place, and notes its groups."""
+    return len(nfst.nodes) > LEAST_SHORTCUT_NODES and pattern.groups > 1 and not is_anchored(pattern.term)
+
+
+def _rows_nfst(
+    pattern: Pattern, source: Source, groups: list[int], reading: Reading, every: bool
+) -> Nfst | None:
     """Writes nothing but each match's spans. None if the pattern needs another matcher."""
-    pattern, groups = extractor.grok.pattern, extractor.groups
     if needs_backtracker(pattern, groups) or large_plan(pattern, reading, False):
         return None
     try:
-        nfst = spans_nfst(pattern, extractor.source, reading, False, groups, every)
+        nfst = spans_nfst(pattern, source, reading, False, groups, every)
     except SpecError as error:
         if error.can_backtrack:
             return None
@@ -122,22 +138,24 @@ class _Templates:
         self.columns: list[bytes] = []
         self.choices: list[int] = []
 
-    def add(self, columns: Columns, last_group: int, is_streamed: bool, skips_empty: bool) -> None:
+    def add(self, columns: Columns, **flags: bool) -> None:
+        width = 2 + 2 * max((field.group for fields in columns.values() for field in fields), default=0)
         self.records.append(
             record(
                 layout.Template,
                 first_column=len(self.columns),
                 column_count=len(columns),
-                width=2 * (last_group + 1),
-                is_streamed=is_streamed,
-                skips_empty=skips_empty,
+                width=width,
+                **flags,
             )
         )
         for name, fields in columns.items():
             prefix = encode(self.format.separator + self.format.key.format(name))
-            self.columns.append(words((len(self.texts), len(prefix), len(self.choices), len(fields))))
+            choices = [2 * field.group + (field.is_number and self.format.is_json) for field in fields]
+            first, *others = choices or [layout.NO_CHOICE]
+            self.columns.append(words((len(self.texts), len(prefix), first, len(self.choices), len(others))))
             self.texts += prefix
-            self.choices += (2 * field.group + (field.is_number and self.format.is_json) for field in fields)
+            self.choices += others
 
 
 def _character(byte: int) -> str:
@@ -152,17 +170,18 @@ def _escape(format: Format, byte: int) -> int:
 
 
 def _style(format: Format) -> bytes:
-    special = sorted({ord(each) for each in (*format.escapes, *format.need_quotes) if each.isascii()})
-    listed = [byte for byte in special if byte > _SPACE]
-    first, second, third, fourth = listed + [ord("\n")] * (_SPECIALS - len(listed))
+    special = encode("".join({*format.escapes, *format.need_quotes}))
+    listed = [byte for byte in special if _SPACE < byte < _DELETE]
+    first, second, third = listed + [ord("\n")] * (_SPECIALS - len(listed))
+    start = min((byte for byte in special if byte >= _DELETE), default=layout.BYTE_VALUES)
+    end = layout.BYTE_VALUES + max((byte + 1 for byte in special if byte <= _SPACE), default=0)
     return record(
         layout.Style,
-        below=max((byte + 1 for byte in special if byte <= _SPACE), default=0),
+        range_start=start,
+        range_size=end - start,
         first_special=first,
         second_special=second,
         third_special=third,
-        fourth_special=fourth,
-        checks_utf8=-(_character(0xFF) in format.escapes),
         quoting=format.quoting,
         quotes_empty=format.quotes_empty,
         guards_formulas=format.guards_formulas,

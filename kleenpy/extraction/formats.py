@@ -41,8 +41,8 @@ class Format(NamedTuple):
 
 
 _FORMATS = {
-    JSON: Format(",", _JSON_ESCAPES | _INVALID_BYTES, ALWAYS, key='"{}":', is_json=True),
-    OBJECTS: Format(",", _JSON_ESCAPES, ALWAYS, key='"{}":', is_json=True),
+    JSON: Format(",", _JSON_ESCAPES | _INVALID_BYTES, ALWAYS, key='"{}":', is_json=True, quotes_empty=True),
+    OBJECTS: Format(",", _JSON_ESCAPES, ALWAYS, key='"{}":', is_json=True, quotes_empty=True),
     CSV: Format(",", {'"': '""'}, WHEN_NEEDED, '",\r\n'),
     TSV: Format("\t", _SHORT_ESCAPES),
     LOGFMT: Format(

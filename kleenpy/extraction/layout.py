@@ -13,7 +13,7 @@ from kleenpy.native.table import has_sections, section, section_size, within
     TEXTS,  # the heading, then the columns' prefixes, then a vector of padding
     TEMPLATES,  # one for each pattern, and a last one whose group 0 is a line that none matched
     COLUMNS,
-    CHOICES,  # words: twice a group's number, plus 1 if its text is written as a number
+    CHOICES,  # words: of the groups that share a column, all but the first
     MATCHERS,  # for each pattern, the table of a machine or of a regex
     SECTION_COUNT,
 ) = range(9)
@@ -23,6 +23,7 @@ NEVER, WHEN_NEEDED, ALWAYS = range(3)
 # An escape's word has its text, then that text's size, then whether its byte makes a value need quotes.
 SIZE_SHIFT, SIZE_MASK, NEEDS_QUOTES = 48, 7, 1 << 56
 BYTE_VALUES = 256
+NO_CHOICE = -2
 UNMATCHED = "unmatched"  # the name of the stage's one notice
 
 
@@ -35,14 +36,13 @@ class Header(Struct):
 
 
 class Style(Struct):
-    """How values are written. A byte can need an escape only if it is `below` that, or one of the four."""
+    """How values are written. A byte may be special only if it is in the range, or is one of the three."""
 
-    below: int
+    range_start: int  # the range wraps round, so it can hold both the high bytes and the controls
+    range_size: int
     first_special: int
     second_special: int
     third_special: int
-    fourth_special: int
-    checks_utf8: int  # -1 if a byte that is not UTF-8 takes its escape, else 0
     quoting: int
     quotes_empty: int
     guards_formulas: int
@@ -55,6 +55,7 @@ class Template(Struct):
     column_count: int
     width: int  # the words of a match's spans
     is_streamed: int  # its matcher is a machine
+    is_shortcut: int  # it is the next pattern, tried only at a line's start
     skips_empty: int  # an empty match gives no record
 
 
@@ -63,8 +64,9 @@ class Column(Struct):
 
     prefix: int
     prefix_size: int
-    first_choice: int
-    choice_count: int
+    choice: int  # twice a group's number, plus 1 if its text is written as a number; or NO_CHOICE
+    other_choices: int  # where in CHOICES they start
+    other_count: int
 
 
 @kernel
@@ -82,9 +84,13 @@ def _is_valid_template(table: Words, template: Template) -> bool:
         column = Column(section(table, COLUMNS)) + template.first_column + index
         if column.prefix_size < 1 or not _is_range(column.prefix, column.prefix_size, texts):
             return False
-        if not _is_range(column.first_choice, column.choice_count, choices):
+        if not _is_range(column.other_choices, column.other_count, choices):
             return False
-        for choice in range(column.first_choice, column.first_choice + column.choice_count):
+        if not within(column.choice | 1, template.width) and (
+            column.choice != NO_CHOICE or column.other_count
+        ):
+            return False
+        for choice in range(column.other_choices, column.other_choices + column.other_count):
             if not within(Words(section(table, CHOICES))[choice] | 1, template.width):
                 return False
     return True
@@ -105,4 +111,4 @@ def is_valid_table(table: Words, size: int, patterns: int) -> bool:
     for index in range(patterns + 1):
         if not _is_valid_template(table, templates + index):
             return False
-    return (templates + patterns).width == 2
+    return patterns > 0 and (templates + patterns).width == 2 and not (templates + patterns - 1).is_shortcut

@@ -5,10 +5,11 @@ the stage's own input, a block at a time, and the machine's only output is a *ro
 This loop follows behind it. For `(\w)=(\d)` on "a=1\nx\n", the row that ends at 3 is the first line's, and
 the second has none. A pattern that must backtrack has no machine, and is given each line by `find`.
 
-Time is linear in the input for each pattern, and memory is one line and a block's rows.
+A machine that is asked about few lines, as a later pattern's is, jumps to each and reads only that one. Time
+is linear in the input for each pattern, and memory is one line and a block's rows.
 
-What must hold: each machine has written the rows of all lines before `scanned`, and they have been taken.
-So between lines, the stage's future depends only on the input that it keeps.
+What must hold: a machine starts afresh after every newline. So it can jump to any line, and between lines
+the stage's future depends only on the input that it keeps.
 """
 
 from __future__ import annotations
@@ -54,6 +55,10 @@ from kleenpy.sst.machine import Machine
 OUTPUT_STEP = 1 << 18  # an `advance` returns once it has written this much
 NO_WINNER = -1
 PAST_THE_END = 1 << 62
+# A line read alone costs about three times its share of a block. Demand is weighed over some dozens of lines.
+LINE_COST, MOST_DEMAND = 3, 1 << 14
+# A shortcut pays only if it matches four lines in five. One that has not is left alone for so many bytes.
+MISS_COST, MOST_LOSS, SHORTCUT_PAUSE = 4, 1 << 15, 1 << 24
 
 
 class Finder(Struct):
@@ -63,6 +68,10 @@ class Finder(Struct):
     machine: Machine
     taken: int  # bytes of the rows
     decided: int  # a position in the stream: the rows of all lines that end before it have been written
+    asked: int  # a position: the end of the last line that it was asked about
+    idleness: int  # how far the lines that it was not asked about outweigh the others, up to MOST_DEMAND
+    loss: int  # of a shortcut
+    pause: int
     regex: Regex = inline()
 
 
@@ -79,11 +88,16 @@ class Extraction(Stage):
 
 
 @outlined
-def _run_machine(stage: Extraction, finder: Finder, mode: int) -> None:
+def _run_machine(stage: Extraction, finder: Finder, end: int, mode: int) -> None:
     """The machine borrows the stage's input, which may have moved since the last time."""
-    machine, shift = finder.machine, stage.base - finder.machine.base
-    machine.input.data, machine.input.size, machine.base = stage.input.data, stage.input.size, stage.base
-    machine.scanned, machine.keep = machine.scanned - shift, machine.keep - shift
+    machine, shift, size = finder.machine, stage.base - finder.machine.base, stage.input.size
+    machine.scanned, machine.keep, machine.base = machine.scanned - shift, machine.keep - shift, stage.base
+    if finder.decided < stage.base + stage.scanned:
+        machine.scanned = machine.keep = stage.scanned
+        invoke(machine.reset, machine, 0)
+    if finder.idleness > MOST_DEMAND // 2 and end < size:
+        size, mode = max(end + 1, machine.scanned), PAUSE
+    machine.input.data, machine.input.size = stage.input.data, size
     before, machine.output.size, finder.taken = machine.scanned, 0, 0
     is_busy = invoke(machine.advance, machine, mode)
     if mode == MORE and machine.scanned == before:
@@ -96,15 +110,21 @@ def _run_machine(stage: Extraction, finder: Finder, mode: int) -> None:
 
 @inlined
 def _next_row(stage: Extraction, finder: Finder, end: int, mode: int) -> Words:
-    """Of the line that ends at this position. Null if it has no more."""
+    """Of the line from `scanned` to this index. Null if it has no more."""
     rows = finder.machine.output
-    while finder.taken == rows.size and finder.decided <= end and not stage.status:
-        _run_machine(stage, finder, mode)
-    row = Words(rows.data + finder.taken)
-    if finder.taken == rows.size or row[1] > end or stage.status:
-        return Words(0)
-    finder.taken += finder.template.width * WORD
-    return row
+    while not stage.status:
+        if finder.taken == rows.size:
+            if finder.decided > stage.base + end:
+                break
+            _run_machine(stage, finder, end, mode)
+        else:
+            row = Words(rows.data + finder.taken)
+            if row[1] > stage.base + end:
+                break
+            finder.taken += finder.template.width * WORD
+            if row[1] >= stage.base + stage.scanned:
+                return row
+    return Words(0)
 
 
 @inlined
@@ -129,21 +149,44 @@ def _find_in_line(stage: Extraction, index: int, size: int) -> None:
 
 
 @inlined
+def _take_rows(stage: Extraction, index: int, end: int, mode: int, stop: int) -> bool:
+    finder, start = stage.finders + index, stage.base + stage.scanned
+    passed, size = max(start - finder.asked, 0), end + 1 - stage.scanned
+    finder.idleness = min(max(finder.idleness + passed - (LINE_COST - 1) * size, 0), MOST_DEMAND)
+    finder.asked, row = start + size, _next_row(stage, finder, end, mode)
+    while row:
+        stage.winner = index
+        _write_match(stage, finder, stage.input.data - stage.base, row)
+        if not stage.header.every:
+            break
+        if stage.output.size >= stop:
+            return False
+        row = _next_row(stage, finder, end, mode)
+    return True
+
+
+@inlined
+def _judge_shortcut(finder: Finder, has_matched: bool, size: int) -> None:
+    finder.loss = max(finder.loss - size, 0) if has_matched else finder.loss + MISS_COST * size
+    if finder.loss > MOST_LOSS:
+        finder.loss, finder.pause = 0, SHORTCUT_PAUSE
+
+
+@inlined
 def _match_line(stage: Extraction, end: int, size: int, mode: int, stop: int) -> bool:
     """False if the output is full. A later call for the same line goes on from there."""
-    for index in range(stage.finder_count):
+    for index in range(max(stage.winner, 0), stage.finder_count):
         finder = stage.finders + index
-        if finder.machine:
-            row = _next_row(stage, finder, stage.base + end, mode)
-            while row:
-                if size and (stage.winner == NO_WINNER or stage.winner == index):
-                    stage.winner = index
-                    _write_match(stage, finder, stage.input.data - stage.base, row)
-                    if stage.output.size >= stop:
-                        return False
-                row = _next_row(stage, finder, stage.base + end, mode)
-        elif size and stage.winner == NO_WINNER and not stage.status:
+        if finder.pause > 0:
+            finder.pause -= size
+        elif not finder.machine:
             _find_in_line(stage, index, size)
+        elif not _take_rows(stage, index, end, mode, stop):
+            return False
+        elif finder.template.is_shortcut:
+            _judge_shortcut(finder, stage.winner == index, size)
+        if stage.winner == index or stage.status:
+            break
     return True
 
 
@@ -164,7 +207,7 @@ def _pass_over(stage: Extraction, text: Bytes, size: int) -> None:
 @inlined
 def _should_wait(stage: Extraction, end: int) -> bool:
     """Whether the first machine would have to run less than a block, which is slower, to reach this index."""
-    finder = stage.finders
+    finder = stage.finders + (stage.finders.pause > 0)
     if not finder.machine or finder.decided > stage.base + end:
         return False
     return stage.input.size - stage.scanned < finder.machine.block_limit
@@ -186,7 +229,7 @@ def advance_extraction(stage: Extraction, mode: int) -> int:
         if stage.status or (end == size and mode != FINISH) or (mode == MORE and _should_wait(stage, end)):
             break
         length = end - start - (header.has_crlf and end < size and end > start and text[end - 1] == CR)
-        if _match_line(stage, end, length, mode, stop) and not stage.status:
+        if (not length or _match_line(stage, end, length, mode, stop)) and not stage.status:
             stage.scanned = min(end + 1, size)
             if stage.winner != NO_WINNER:
                 stage.winner, stage.substitutions = NO_WINNER, stage.substitutions + 1
@@ -206,7 +249,7 @@ def reset_extraction(stage: Extraction, unused: int) -> int:
         finder = stage.finders + index
         if finder.machine:
             reset_stage(finder.machine)
-            finder.machine.output.size = finder.taken = finder.decided = 0
+            finder.machine.output.size = finder.taken = finder.decided = finder.asked = 0
     return 0
 
 

@@ -10,6 +10,7 @@ from kleenpy.extraction.layout import (
     ALWAYS,
     NEEDS_QUOTES,
     NEVER,
+    NO_CHOICE,
     SIZE_MASK,
     SIZE_SHIFT,
     WHEN_NEEDED,
@@ -18,17 +19,16 @@ from kleenpy.extraction.layout import (
     Template,
 )
 from kleenpy.match.regex import UNSET
-from kleenpy.native.buffer import Buffer, append, append_byte, copy_wide, reserve
+from kleenpy.native.buffer import PADDING, Buffer, append, append_byte, copy_to, reserve
 from kleenpy.native.language import WORD, Bytes, Struct, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import (
     VECTOR,
     Vector,
     below,
     equal,
-    first_bits,
-    high_bits,
     load,
     lowest_bit,
+    move,
     splat,
     store,
 )
@@ -37,7 +37,7 @@ from kleenpy.native.utf8 import decode
 QUOTE, APOSTROPHE, PLUS, MINUS, POINT, ZERO, EXPONENT, EQUALS, AT, TAB, CR, LF = b"\"'+-.0e=@\t\r\n"
 OPENING, CLOSING = b"{}"
 LOWER_CASE = 0x20
-PUNCTUATION = 4  # the most bytes around a value: quotes, a brace and a newline
+SHORT_PREFIX = 32  # is copied whole, whatever its size
 
 
 class Format(Struct):
@@ -49,10 +49,16 @@ class Format(Struct):
 
 
 @inlined
-def _specials(style: Style, block: Vector) -> int:
-    found = below(block, splat(style.below)) | equal(block, splat(style.first_special))
-    found |= equal(block, splat(style.second_special)) | equal(block, splat(style.third_special))
-    return found | equal(block, splat(style.fourth_special)) | high_bits(block) & style.checks_utf8
+def _specials(
+    block: Vector, start: Vector, size: Vector, first: Vector, second: Vector, third: Vector
+) -> int:
+    return below(block - start, size) | equal(block, first) | equal(block, second) | equal(block, third)
+
+
+@inlined
+def _vectors_of(style: Style) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    first, second, third = splat(style.first_special), splat(style.second_special), splat(style.third_special)
+    return splat(style.range_start), splat(style.range_size), first, second, third
 
 
 @inlined
@@ -102,10 +108,11 @@ def _write_number(output: Buffer, text: Bytes, size: int) -> None:
 def _write_escaped(format: Format, output: Buffer, text: Bytes, size: int) -> int:
     """Returns whether it needs quotes."""
     at = flags = 0
+    start, count, first, second, third = _vectors_of(format.style)
     while at < size and reserve(output, VECTOR + WORD):
         block, to = load(text + at), output.data + output.size
         store(to, block)
-        plain = min(lowest_bit(_specials(format.style, block)), size - at)
+        plain = min(lowest_bit(_specials(block, start, count, first, second, third)), size - at)
         at, to = at + plain, to + plain
         if plain < VECTOR and at < size:
             escape, width = format.escapes[text[at]], decode(text + at, size - at)[1] if text[at] >> 7 else 1
@@ -135,7 +142,7 @@ def _write_value(format: Format, output: Buffer, text: Bytes, size: int, may_be_
         append_byte(output, QUOTE)
     if is_formula:
         append_byte(output, APOSTROPHE)
-    needs_quotes = _write_escaped(format, output, text, size) if size else style.quotes_empty
+    needs_quotes = _write_escaped(format, output, text, size) if size else 1
     if style.quoting == WHEN_NEEDED and not needs_quotes:
         # Escapes count only inside quotes.
         output.size = start
@@ -146,48 +153,73 @@ def _write_value(format: Format, output: Buffer, text: Bytes, size: int, may_be_
         append_byte(output, QUOTE)
 
 
-@inlined
-def _last_to_end(choices: Words, count: int, spans: Words) -> int:
-    """Of a column's choices, the group that took part last; or UNSET."""
-    best, end = UNSET, 0
-    for index in range(count):
-        if spans[choices[index] | 1] >= end:
-            best, end = choices[index], spans[choices[index] | 1]
+@kernel
+def _last_to_end(format: Format, column: Column, spans: Words) -> int:
+    best = column.choice
+    for index in range(column.other_choices, column.other_choices + column.other_count):
+        if spans[format.choices[index] | 1] >= spans[best | 1]:
+            best = format.choices[index]
     return best
+
+
+@inlined
+def _copy_plain_values(
+    format: Format, column: Column, last: Column, output: Buffer, text: Bytes, spans: Words, is_first: int
+) -> Column:
+    """Returns the first column that needs care, or `last`. The loop makes no call, so it keeps its vectors."""
+    start, count, first, second, third = _vectors_of(format.style)
+    to, limit = output.data + output.size, output.data.address + output.capacity - PADDING
+    texts, quote = format.texts, 1 if format.style.quoting == ALWAYS else 0
+    while (
+        column.address < last.address and not (column.choice & 1 | column.other_count) and column.choice >= 0
+    ):
+        value, size = text + spans[column.choice], spans[column.choice + 1] - spans[column.choice]
+        copy = to + column.prefix_size - is_first + quote
+        if size <= 0 or copy.address + size > limit or column.prefix_size > SHORT_PREFIX:
+            break
+        move(to, texts + column.prefix + is_first, SHORT_PREFIX)
+        copy[-quote] = QUOTE
+        at = special = 0
+        while at < size and not special:
+            block = load(value + at)
+            store(copy + at, block)
+            special = _specials(block, start, count, first, second, third)
+            at += VECTOR
+        if special and at - VECTOR + lowest_bit(special) < size:
+            break
+        copy[size] = QUOTE
+        to, column, is_first = copy + size + quote, column + 1, 0
+    output.size = to.address - output.data.address
+    return column
 
 
 @outlined
 def write_record(format: Format, template: Template, output: Buffer, text: Bytes, spans: Words) -> None:
     """The spans are indices in `text`."""
-    style, is_first = format.style, 1
-    quote = 1 if style.quoting == ALWAYS else 0
+    style, column, is_first = format.style, format.columns + template.first_column, 1
+    last = column + template.column_count
     if style.has_braces:
         append_byte(output, OPENING)
-    for index in range(template.first_column, template.first_column + template.column_count):
-        column = format.columns + index
-        choice = _last_to_end(format.choices + column.first_choice, column.choice_count, spans)
-        value, size = text, 0
-        if choice != UNSET:
-            value, size = text + spans[choice & ~1], spans[choice | 1] - spans[choice & ~1]
-        elif not style.writes_unset:
-            continue
-        prefix_size = column.prefix_size - is_first
-        if not reserve(output, prefix_size + size + PUNCTUATION):
-            return
-        start = output.size + prefix_size
-        copy_wide(output.data + output.size, format.texts + column.prefix + is_first, prefix_size)
-        to, at, special, is_first = output.data + start, 0, 0, 0
-        to[0] = QUOTE
-        while at < size:
-            block = load(value + at)
-            store(to + quote + at, block)
-            at, special = at + VECTOR, special | _specials(style, block) & first_bits(size - at)
-        if special or size <= 0 or choice & 1 or style.guards_formulas:
-            output.size = start
-            _write_value(format, output, value, max(size, 0), choice & 1)
-        else:
-            to[quote + size] = QUOTE
-            output.size = start + size + 2 * quote
+    while column.address < last.address:
+        if not style.guards_formulas:
+            following = _copy_plain_values(format, column, last, output, text, spans, is_first)
+            column, is_first = following, is_first if following.address == column.address else 0
+            if column.address == last.address:
+                break
+        choice, start, size = (
+            _last_to_end(format, column, spans) if column.other_count else column.choice,
+            0,
+            0,
+        )
+        is_set = choice != NO_CHOICE and spans[choice | 1] != UNSET
+        if is_set:
+            start, size = spans[choice & ~1], max(spans[choice | 1] - spans[choice & ~1], 0)
+        if is_set or style.writes_unset:
+            copy_to(output, format.texts + column.prefix + is_first, column.prefix_size - is_first)
+            if size or style.quotes_empty:
+                _write_value(format, output, text + start, size, choice & 1)
+            is_first = 0
+        column += 1
     if style.has_braces:
         append_byte(output, CLOSING)
     append_byte(output, LF)

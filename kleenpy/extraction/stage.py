@@ -40,6 +40,7 @@ class ExtractionType(StageType):
             raise DamagedTable
         first = layout.Template(address_of(templates))
         self.is_streamed = [(first + index).is_streamed for index in range(len(self.matchers))]
+        self.is_shortcut = [(first + index).is_shortcut for index in range(len(self.matchers))]
 
     def open(self, runner: Runner) -> Extraction:
         kernels, stage = image.load("extraction"), runner.new_stage(Extraction)
@@ -71,6 +72,10 @@ class ExtractionType(StageType):
             else:
                 own = regex_stats([table], [finder.regex for finder in finders])
                 own.append(("path", "native search of each line"))
-            prefix = f"pattern {index + 1} " if len(self.matchers) > 1 else ""
+            number = self.is_shortcut[:index].count(False) + 1
+            prefix = (
+                f"pattern {number} " * (self.is_shortcut.count(False) > 1)
+                + "anchored " * self.is_shortcut[index]
+            )
             rows += [(prefix + name, value) for name, value in own]
         return rows

@@ -41,6 +41,21 @@ def load(specs: Sequence[Spec], settings: Settings) -> Pipeline:
     return load_stages([identity_of(spec) for spec in specs], _compiler_of(specs, settings), settings)
 
 
+def joined(pipelines: Sequence[Pipeline]) -> Pipeline:
+    """Native pipelines, each with its own settings, as one that runs them in a row. They are spent."""
+    from kleenpy.scan.engine import NativeEngine
+
+    first, engines = (
+        pipelines[0],
+        [each.engine for each in pipelines if isinstance(each.engine, NativeEngine)],
+    )
+    if len(engines) > 1:
+        stage_types = [stage_type for engine in engines for stage_type in engine.stage_types]
+        first.engine = NativeEngine(stage_types, engines[0].settings, engines[0].terminator, first.hidden)
+        first.keeps_form = all(each.keeps_form for each in pipelines)
+    return first
+
+
 def identity_of(spec: Spec) -> object:
     """An awk program is also the files that it includes."""
     if spec.lang == "awk" and "@include" in spec.text:
