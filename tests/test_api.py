@@ -1,5 +1,6 @@
 """`kleenpy.compile`, `Program.run` and `Program.stream`."""
 
+import gzip
 import os
 import pickle
 import re
@@ -25,7 +26,16 @@ def digits():
 
 
 def test_the_public_names():
-    assert sorted(kleenpy.__all__) == ["KleenError", "Program", "Rejected", "SpecError", "compile"]
+    assert sorted(kleenpy.__all__) == [
+        "KleenError",
+        "Program",
+        "Rejected",
+        "SpecError",
+        "bundled",
+        "compile",
+        "extract",
+        "mapping",
+    ]
     assert all(getattr(kleenpy, name) for name in kleenpy.__all__)
     assert issubclass(kleenpy.SpecError, kleenpy.KleenError) and issubclass(
         kleenpy.Rejected, kleenpy.KleenError
@@ -146,3 +156,79 @@ def test_a_script_that_never_ends_can_be_interrupted(text):
             program.run(text)
     finally:
         signal.signal(signal.SIGALRM, previous)
+
+
+@pytest.mark.parametrize(
+    "spec, options, text, wanted",
+    [
+        ("/b/p", {"quiet": True}, "a\nb\n", "b\n"),
+        (r"s/a\nb/c/", {"whole": True}, "a\nb\n", "c\n"),
+        ("s/./&/g", {"literal": True}, "a.b", "a&b"),
+        ("s/^/>/", {"null_data": True}, "a\nb\0c\0", ">a\nb\0>c\0"),
+        (r"main := (/a\n/)*", {"crlf": True}, "a\r\n", "a\n"),
+        ("s/%{INT:n}/<${n}>/", {"grok": True}, "a -1", "a <-1>"),
+        ("s/%{OURS}/x/", {"patterns": {"OURS": "a%{INT}"}}, "1 a2", "1 x"),
+        ("s/.+/${0|hmac:8}/f", {"key": "pepper"}, "192.0.2.7", "b04578dc"),
+        ("{ n += $1 } END { print n }", {"lang": "awk"}, "1\n2\n", "3\n"),
+    ],
+)
+def test_keywords_are_the_options_of_the_command(spec, options, text, wanted):
+    program = kleenpy.compile(spec, **options)
+    assert program.run(text) == "".join(pickle.loads(pickle.dumps(program)).stream(text)) == wanted
+    assert "pepper" not in repr(program)
+
+
+def test_data_is_decompressed_only_on_request():
+    packed = gzip.compress(b"a 1\n")
+    assert kleenpy.compile("s/zz/y/").run(packed) == packed
+    program = kleenpy.compile(r"s/\d/N/", decompress=True)
+    assert program.run(packed) == b"".join(program.stream([packed[:1], packed[1:]])) == b"a N\n"
+    assert list(kleenpy.extract(r"\d", packed, decompress=True)) == [{"match": "1"}]
+    with pytest.raises(kleenpy.KleenError):
+        program.run(packed[:-3])
+
+
+def test_a_pipeline_runs_each_program_with_its_own_options():
+    split, pets = kleenpy.compile(r"s/,/\n/g"), kleenpy.mapping({"cat": "dog", "dog": "cat"}, words=True)
+    pipeline = split | kleenpy.compile("/^c/p", quiet=True) | pets | kleenpy.bundled("rot13")
+    assert (
+        pipeline.run("dog,cat,cats\n")
+        == pickle.loads(pickle.dumps(pipeline)).run("cat\ncats\n")
+        == "qbt\npngf\n"
+    )
+    assert repr(pipeline).endswith("kleenpy.mapping(..., words=True) | kleenpy.bundled('rot13')")
+    first, second = (kleenpy.compile("s/.+/${0|hmac}/f", key=key) for key in (b"1", b"2"))
+    assert (first | second).run("a") == second.run(first.run("a")) and (pets | pets).run("cat") == "cat"
+    with pytest.raises(TypeError):
+        split | "s/a/b/"
+    with pytest.raises(kleenpy.KleenError, match="rot31"):
+        kleenpy.bundled("rot31")
+
+
+def test_rejected_text_is_a_warning():
+    program = kleenpy.compile("s/.+/${0|epoch}/f")
+    for run in program.run, lambda text: "".join(program.stream(text)):
+        with pytest.warns(RuntimeWarning, match="epoch rejected 1 text, at <input>:2"):
+            assert run("1\nx") == "1\nx"
+
+
+def test_extract_takes_text_bytes_or_chunks(tmp_path):
+    (tmp_path / "patterns").write_text("PAIR %{NOTSPACE:k}=%{NUMBER:n:float}\n")
+    text, wanted = "é\udcff=1.5 b=2\r\nnoise\nc=03", [{"k": "é\udcff", "n": 1.5}, {"k": "c", "n": 3}]
+    data = text.encode("utf-8", "surrogateescape")
+    for each in text, data, bytearray(data), iter(text), [data[:1], data[1:]]:
+        assert list(kleenpy.extract("%{PAIR}", each, patterns=tmp_path / "patterns")) == wanted
+    assert list(kleenpy.extract(["(a)", "(?<b>b)"], "b\naa", every=True)) == [
+        {"b": "b"},
+        {"1": "a"},
+        {"1": "a"},
+    ]
+    assert list(kleenpy.extract("%{INT:n:int}", "9" * 5000 + "\n1")) == [{"n": "9" * 5000}, {"n": 1}]
+    assert list(kleenpy.extract("a", [])) == []
+
+
+def test_extract_checks_its_pattern_at_once_and_reads_only_as_it_is_asked():
+    with pytest.raises(kleenpy.SpecError, match="NOPE"):
+        kleenpy.extract("%{NOPE}", "")
+    chunks = iter(["a=1\na", "=2\n", "a=3\n"])
+    assert next(kleenpy.extract(r"a=(\d)", chunks)) == {"1": "1"} and next(chunks) == "=2\n"

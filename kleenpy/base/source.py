@@ -11,6 +11,7 @@ class PlacedError(SpecError):
     """A fault that knows its offset, by which two readings of one spec are compared."""
 
     at = 0
+    is_certain = False  # the spec is in this language, so no other reading is tried
 
 
 class Source:

@@ -1,37 +1,14 @@
-"""`kleen extract`: the fields that a regex or a grok pattern finds in each line."""
+"""`kleen extract` as click sees it, for help, faults of usage and shell completion."""
 
 import click
 
-from kleenpy.base.errors import KleenError, Rejected, UsageError
-from kleenpy.base.settings import Settings
-from kleenpy.cli import filtering, messages, options, streaming
+from kleenpy.cli import extracting
 from kleenpy.cli.commands import ProgramCommand, invoke
-from kleenpy.cli.job import Job
-from kleenpy.cli.options import Arguments, Option, as_text
-from kleenpy.cli.program import settings_of
-from kleenpy.extraction.layout import UNMATCHED
-from kleenpy.extraction.request import CSV, FORMATS, JSON, TSV, UNMATCHED_CHOICES, Request
-from kleenpy.extraction.stage import unmatched_line
-from kleenpy.files import forms
-from kleenpy.pipeline.extraction import load_extraction
-from kleenpy.pipeline.patterns import read_patterns
-
-_SHARED_OPTIONS = "patterns", "bytes", "encoding", "no_decompress"
+from kleenpy.cli.options import Arguments
 
 
 class _ExtractCommand(ProgramCommand):
-    table = (
-        Option(
-            "regex", "-r --regex", "REGEX", "a pattern; of several, the first that matches a line is used"
-        ),
-        Option("all", "--all", "", "a record for each match, not only for a line's first"),
-        Option("to", "--to", "FORMAT", "json (default), csv, tsv, logfmt or text", FORMATS),
-        Option("no_header", "--no-header", "", "leave out the first line of csv or tsv"),
-        Option("spreadsheet", "--spreadsheet", "", "put ' before a value that would be read as a formula"),
-        Option("unmatched", "--unmatched", "ACTION", "skip (default), keep or fail", UNMATCHED_CHOICES),
-        *(option for option in options.FILTER if option.key in _SHARED_OPTIONS),
-        *(option for option in options.RUNNING if option.key != "max_steps"),
-    )
+    table = extracting.OPTIONS
 
 
 @click.command("extract", cls=_ExtractCommand)
@@ -49,67 +26,7 @@ def command(arguments: Arguments) -> int:
       kleen extract '(?<user>\\w+) took (?<ms>\\d+)' app.log
       kleen extract --to csv '%{COMBINEDAPACHELOG}' access.log.gz
     """
-    request, paths = _request_and_paths(arguments)
-    settings = settings_of(arguments)
-    settings.patterns = settings.patterns or read_patterns([])
-    job = Job(load_extraction(request, settings), settings, forms.named(arguments.last("encoding")))
-    try:
-        filtering.show_progress(job, arguments, paths or ["-"], writes_output=True)
-        filtering.offer_plan(job, arguments, paths, needs_match=True)
-        streaming.run(job, paths or ["-"])
-    except Rejected as line:
-        raise _explained("this line does not match", line, request, settings) from None
-    finally:
-        job.progress.stop()
-    if arguments.has("stats"):
-        messages.write(job.stats())
-    _conclude(job, request)
-    return job.status
-
-
-def _request_and_paths(arguments: Arguments) -> tuple[Request, list[str]]:
-    texts, paths = arguments.values("regex"), arguments.operands
-    names = [f"-r#{number}" for number in range(1, len(texts) + 1)] if len(texts) > 1 else ["-r"]
-    if not texts:
-        if not paths:
-            raise UsageError(
-                "no regex was given", hint="try kleen extract '(?<key>\\w+)=(?<value>\\S+)' FILE"
-            )
-        names, texts, paths = ["<regex>"], paths[:1], paths[1:]
-    request = Request(
-        tuple(zip(names, map(as_text, texts), strict=True)),
-        format=arguments.last("to") or JSON,
-        every=arguments.has("all"),
-        has_heading=not arguments.has("no_header"),
-        guards_formulas=arguments.has("spreadsheet"),
-        unmatched=arguments.last("unmatched") or "skip",
-    )
-    if request.guards_formulas and request.format not in (CSV, TSV):
-        raise UsageError("--spreadsheet needs --to csv or --to tsv")
-    return request, paths
-
-
-def _conclude(job: Job, request: Request) -> None:
-    skipped = job.notices.get(UNMATCHED)
-    if job.substitutions:
-        if skipped and request.reports_skipped:
-            count = "1 line did not match" if skipped.count == 1 else f"{skipped.count} lines did not match"
-            first = f"{'at' if skipped.count == 1 else 'the first at'} {skipped.source}:{skipped.line}"
-            messages.warn(f"{count}, {first}; --unmatched keep writes such lines", "note")
-    elif skipped:
-        line = unmatched_line(skipped.source, skipped.line, skipped.text)
-        job.fail(_explained("no line matched", line, request, job.settings))
-    elif not job.status:
-        job.fail(Rejected("no line matched, since the input has no text"))
-
-
-def _explained(opening: str, line: Rejected, request: Request, settings: Settings) -> KleenError:
-    from kleenpy.base.source import deep_recursion
-    from kleenpy.extraction.explain import explained
-    from kleenpy.extraction.fields import read_extractors
-
-    with deep_recursion():
-        return explained(opening, line, read_extractors(request, settings))
+    return extracting.run(arguments)
 
 
 def main(args: list[str]) -> int:

@@ -73,6 +73,11 @@ def command_module(name: str) -> ModuleType:
 
 
 def _dispatch(args: list[str]) -> int:
+    if args[:1] == ["extract"]:
+        from kleenpy.cli import extracting, options
+
+        if arguments := options.parse_plain(args[1:], extracting.OPTIONS):
+            return extracting.run(arguments)
     if args and args[0] in COMMANDS:
         return int(command_module(args[0]).main(args[1:]))
     from kleenpy.cli import filtering, options

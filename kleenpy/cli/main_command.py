@@ -29,7 +29,7 @@ _JOINED = {
     "patterns": None,
     "metric": ("--metric, --approx-mode", "how Kleenex's t<k> counts errors, and writes"),
     "approx_mode": None,
-    "input_alphabet": ("--input-alphabet NAME", "and --output-: BEK's bytes, unicode or utf16"),
+    "input_alphabet": ("--input-alphabet, --output-alphabet", "of BEK: bytes, unicode or utf16"),
     "output_alphabet": None,
     "map": ("--map FILE, -w", "replace a table's keys; -w: whole words only"),
     "words": None,

@@ -71,7 +71,6 @@ RUNNING = (
     Option("no_progress", "--no-progress", "", "never show one"),
 )
 FILTER = PROGRAM + MAP + FILES + RUNNING
-_BY_SPELLING = {spelling: option for option in FILTER for spelling in option.spellings}
 
 
 class Arguments:
@@ -113,14 +112,18 @@ def as_text(argument: str) -> str:
     return os.fsencode(argument).decode("utf-8", "surrogateescape")
 
 
-def spell_out(args: list[str]) -> list[str]:
+def _by_spelling(table: tuple[Option, ...]) -> dict[str, Option]:
+    return {spelling: option for option in table for spelling in option.spellings}
+
+
+def spell_out(args: list[str], table: tuple[Option, ...] = FILTER) -> list[str]:
     """Give each option a word of its own, and each value too: `-ni.bak` is `-n --in-place .bak`.
 
     That leaves no optional value, which click could not tell from an operand. What is not
     understood stays as it is.
     """
     words: list[str] = []
-    rest = args[::-1]
+    rest, known = args[::-1], _by_spelling(table)
     while rest:
         word = rest.pop()
         if word == "--":
@@ -129,7 +132,7 @@ def spell_out(args: list[str]) -> list[str]:
             spelling, equals, attached = word.partition("=")
         else:
             spelling, equals, attached = word[:2], "", word[2:]
-        option = _BY_SPELLING.get(spelling)
+        option = known.get(spelling)
         if option is IN_PLACE:
             if not word.startswith("--") and not attached and rest[-1:] == [""]:
                 rest.pop()  # The `-i ''` of macOS.
@@ -146,16 +149,16 @@ def spell_out(args: list[str]) -> list[str]:
     return words
 
 
-def parse_plain(args: list[str]) -> Arguments | None:
+def parse_plain(args: list[str], table: tuple[Option, ...] = FILTER) -> Arguments | None:
     """Parse a filter's command line, or return None if it asks for help or has a fault to explain."""
     arguments = Arguments([], [])
-    words = iter(spell_out(args))
+    words, known = iter(spell_out(args, table)), _by_spelling(table)
     for word in words:
         if word == "--":
             arguments.operands += words
         elif word == "-" or not word.startswith("-"):
             arguments.operands.append(word)
-        elif option := _BY_SPELLING.get(word):
+        elif option := known.get(word):
             value = next(words, None) if option.metavar else ""
             if value is None or (option.choices and value not in option.choices):
                 return None

@@ -86,7 +86,7 @@ class ExtractionStage(CompiledStage):
 
 
 def _gains_from_shortcut(pattern: Pattern, nfst: Nfst) -> bool:
-    """While a long match is read, the SST also follows an attempt from each later place, and notes its groups."""
+    """Inside a long match, the SST also follows an attempt from each later place, and notes its groups."""
     return len(nfst.nodes) > LEAST_SHORTCUT_NODES and pattern.groups > 1 and not is_anchored(pattern.term)
 
 

@@ -166,7 +166,7 @@ def _last_to_end(format: Format, column: Column, spans: Words) -> int:
 def _copy_plain_values(
     format: Format, column: Column, last: Column, output: Buffer, text: Bytes, spans: Words, is_first: int
 ) -> Column:
-    """Returns the first column that needs care, or `last`. The loop makes no call, so it keeps its vectors."""
+    """Returns the first column that needs care, or `last`. It makes no call, so vectors stay in registers."""
     start, count, first, second, third = _vectors_of(format.style)
     to, limit = output.data + output.size, output.data.address + output.capacity - PADDING
     texts, quote = format.texts, 1 if format.style.quoting == ALWAYS else 0

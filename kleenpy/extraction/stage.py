@@ -51,7 +51,7 @@ class ExtractionType(StageType):
             finder = stage.finders + index
             if self.is_streamed[index]:
                 finder.machine = machine = MachineType(table, self.settings).open(runner)
-                machine.output = runner.new_buffer()
+                machine.output, machine.writer.only_tags = runner.new_buffer(), True
             else:
                 open_regex(runner, finder.regex, table)
         check_opened(kernels.open_extraction(stage, runner.address_of(self.table), len(self.table)))

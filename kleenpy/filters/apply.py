@@ -75,7 +75,9 @@ def _run_program(chain: Chain, text: Bytes, size: int, max_buffer: int) -> int:
     reset_chain(chain, Words(0))
     chain.descriptor, chain.position, chain.remaining = IN_MEMORY, text.address, size
     chain.output_limit = max_buffer + 1
-    while pump(chain, FINISH) == OUTPUT_FULL:
+    result = OUTPUT_FULL
+    while result == OUTPUT_FULL:
+        result = pump(chain, FINISH)
         if chain.output.size > max_buffer:
             return BUFFER_LIMIT
     status = Stage(chain.stages[chain.stopped - 1]).status if chain.stopped else RUNNING

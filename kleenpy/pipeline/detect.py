@@ -139,7 +139,7 @@ def _scripts_and_terms(run: list[Spec], options: ScriptOptions) -> list[Script |
 def _term_instead(spec: Spec, script_error: PlacedError, reached: int, options: ScriptOptions) -> Grammar:
     """Read as a term what failed as a script, or raise the error of the reading that got further."""
     name, after = _opening(spec.source)
-    if spec.language or (name and not after.startswith("@")):
+    if spec.language or script_error.is_certain or (name and not after.startswith("@")):
         raise script_error
     from kleenpy.languages.kleenex import parser
 

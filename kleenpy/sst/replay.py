@@ -149,6 +149,7 @@ class Writer(Struct):
     tags: Words  # positions in the stream
     tag_count: int
     has_steps: int  # or tags; if not, actions only write their short texts
+    only_tags: int  # set by a caller whose NFST copies nothing, has no texts, and whose count is not wanted
     case: int
     next_case: int
     registers: Registers = inline()
@@ -293,7 +294,7 @@ def end_writing(writer: Writer, output: Buffer, to: Bytes) -> None:
 
 
 @inlined
-def _replay(writer: Writer, stage: Stage, marks: Words, count: int, has_steps: bool) -> None:
+def _replay(writer: Writer, stage: Stage, marks: Words, count: int, has_steps: bool, writes: bool) -> None:
     text, base, actions, tags = stage.input.data, stage.base, writer.actions, writer.tags
     end, written, echo, hits = marks[count - 1] >> MARK_BITS, writer.written - base, -writer.mode, 0
     to = begin_writing(writer, stage.output, end - written + count * SHORT_TEXT)
@@ -303,12 +304,13 @@ def _replay(writer: Writer, stage: Stage, marks: Words, count: int, has_steps: b
     while left:
         mark, left = marks[left], left + 1
         position = mark >> MARK_BITS
-        size = (position - written) & echo
-        copy_wide(to, text + written, size)
-        written, echo = position, -(mark & 1)
         action = Ints(actions + (mark & MARK_MASK & ~1) * (ACTION_BYTES // 2))
-        move(to + size, action, SHORT_TEXT)
-        to, hits = to + size + action[TEXT_SIZE], hits + action[HITS]
+        if writes:
+            size = (position - written) & echo
+            copy_wide(to, text + written, size)
+            move(to + size, action, SHORT_TEXT)
+            to, hits = to + size + action[TEXT_SIZE], hits + action[HITS]
+        written, echo = position, -(mark & 1)
         if has_steps:
             tags[action[TAG]] = base + position
             if action[STEP_COUNT]:
@@ -322,14 +324,21 @@ def _replay(writer: Writer, stage: Stage, marks: Words, count: int, has_steps: b
 
 @outlined
 def _replay_texts(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
-    _replay(writer, stage, marks, count, False)
+    _replay(writer, stage, marks, count, False, True)
+
+
+@outlined
+def _replay_tags(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
+    _replay(writer, stage, marks, count, True, False)
 
 
 @outlined
 def replay(writer: Writer, stage: Stage, marks: Words, count: int) -> None:
     """The marks are in order, and their positions are indices in the stage's input."""
-    if count and writer.has_steps:
-        _replay(writer, stage, marks, count, True)
+    if count and writer.only_tags:
+        _replay_tags(writer, stage, marks, count)
+    elif count and writer.has_steps:
+        _replay(writer, stage, marks, count, True, True)
     elif count:
         _replay_texts(writer, stage, marks, count)
 

@@ -25,6 +25,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
+_MOST_SHOWN = 16  # names of a chain
 _IS_NUMBER = {"int": True, "float": True, "long": True, "double": True, "integer": True, "string": False}
 
 
@@ -64,6 +65,7 @@ class _Expansion:
         self.fields: list[Field] = []
         self.closed: list[int] = []  # groups
         self.chain: list[str] = []
+        self.has_named_chain = False  # in the message of a fault
         self.size = 0
         self.known: dict[tuple[str, frozenset[str]], _Expanded] = {}
         self.facts = Facts()
@@ -77,8 +79,12 @@ def read_grok(plain: Regex, library: Mapping[str, Definition], has_lines: bool) 
         made.delimiter, made.expansion = plain.delimiter, _Expansion(library, written_groups, has_lines)
         return made
 
-    written = reader(_GroupCounter, 0).read().groups
-    pattern = (outer := reader(_Reader, written)).read()
+    try:
+        written = reader(_GroupCounter, 0).read().groups
+        pattern = (outer := reader(_Reader, written)).read()
+    except PlacedError as error:
+        error.is_certain = "%{" in plain.text[plain.at : plain.end]
+        raise
     expansion, namesakes = outer.expansion, dict[str, tuple[int, ...]]()
     names = {field.group: field.name for field in expansion.fields}
     for group in filter(names.__contains__, expansion.closed):
@@ -90,6 +96,11 @@ def read_grok(plain: Regex, library: Mapping[str, Definition], has_lines: bool) 
         facts=pattern.facts.merge(expansion.facts),
     )
     return Grok(pattern, expansion.fields, written, outer.pieces())
+
+
+def _shown(chain: list[str]) -> str:
+    half = _MOST_SHOWN // 2
+    return " -> ".join(chain if len(chain) <= _MOST_SHOWN else [*chain[:half], "...", *chain[-half:]])
 
 
 class _Reader(Regex):
@@ -164,8 +175,9 @@ class _Reader(Regex):
 
     def read_definition(self, at: int, name: str) -> _Expanded:
         expansion, chain = self.expansion, self.expansion.chain
+        expansion.has_named_chain = name in chain or name not in expansion.library
         if name in chain:
-            raise self.error(at, f"the pattern `{name}` is defined by itself: {' -> '.join([*chain, name])}")
+            raise self.error(at, f"the pattern `{name}` is defined by itself: {_shown([*chain, name])}")
         if name not in expansion.library:
             raise self.unknown_name(at, name)
         self.source.check_nesting(at, len(chain))
@@ -176,8 +188,9 @@ class _Reader(Regex):
         try:
             pattern = reader.read()
         except PlacedError as error:
-            if " -> " not in error.message and not error.message.endswith(")"):
-                error.message += f" (in {' -> '.join(chain)})"
+            if not expansion.has_named_chain:
+                expansion.has_named_chain = True
+                error.message += f" (in {_shown(chain)})"
                 error.args = (error.message,)
             error.at = at  # in the spec, by which its readings are compared
             raise
@@ -187,7 +200,7 @@ class _Reader(Regex):
 
     def unknown_name(self, at: int, name: str) -> PlacedError:
         chain = self.expansion.chain
-        way = f": {' -> '.join([*chain, name])}" if chain else ""
+        way = f": {_shown([*chain, name])}" if chain else ""
         hint = f"the nearest name is `{nearest_name(name, self.expansion.library)}`; "
         hint += "`kleen list --patterns` shows the bundled ones, and --patterns adds a file"
         return self.error(at, f"no pattern is named `{name}`{way}", hint)
