@@ -43,7 +43,8 @@ class Context:
         if args[0] in STAND_INS:
             cores = ",".join(map(str, sorted(os.sched_getaffinity(0))[:threads]))
             return Command(f"-j {threads}", ("taskset", "--cpu-list", cores, *argv))
-        return Command(f"-j {threads}", (argv[0], "-j", str(threads), *args))
+        at = 2 if args[0] == "extract" else 1  # a command's options follow its name
+        return Command(f"-j {threads}", (*argv[:at], "-j", str(threads), *argv[at:]))
 
     def baselines(self, *args: str) -> tuple[Command, ...]:
         """The other kleen on these arguments, if there is one."""
