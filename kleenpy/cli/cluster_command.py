@@ -17,6 +17,7 @@ import kleenpy
 from kleenpy.base.errors import SpecError, UsageError
 from kleenpy.cli import messages, options, progress, terminal
 from kleenpy.cli.commands import ProgramCommand, invoke
+from kleenpy.cli.filtering import warn_of_rejections
 from kleenpy.cli.options import Arguments
 from kleenpy.cli.program import settings_of, specs_of
 from kleenpy.files import forms
@@ -106,6 +107,7 @@ def command(
     if report.saw_invalid_utf8 and program.pipeline.names_non_ascii and not wide:
         if not program.pipeline.reads_bytes and all(file.form.is_utf8 for file in files):
             _warn_of_encoding("the input is not UTF-8, so non-ASCII characters may not match", "cp1252")
+    warn_of_rejections(report.notices)
     _conclude(report, seconds, arguments.has("stats"))
     return report.status
 

@@ -9,7 +9,7 @@ A program with totals has one committed state, so one last task merges what the 
 
 from collections import ChainMap, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
@@ -20,6 +20,7 @@ from kleenpy.cluster.sources import File, Range
 from kleenpy.cluster.tasks import Attempt, Cut, Job
 from kleenpy.files.forms import PLAIN, Form
 from kleenpy.pipeline import heads
+from kleenpy.scan.outcome import Noticed, add_notices
 from kleenpy.scan.segment import Position
 
 _AHEAD = 4  # tasks handed out for each of the workers' threads
@@ -52,6 +53,7 @@ class Report:
     seconds: float = 0  # that workers spent on the parts
     memory: int = 0  # the most that a worker held after a part
     saw_invalid_utf8: bool = False
+    notices: dict[str, Noticed] = field(default_factory=dict)
 
 
 class _Accepted(NamedTuple):
@@ -127,6 +129,8 @@ class Driver:
         report.seconds = sum(attempt.seconds for attempt in attempts)
         report.memory = max(attempt.memory for attempt in attempts)
         report.saw_invalid_utf8 = any(attempt.saw_invalid_utf8 for attempt in attempts)
+        for attempt in attempts:
+            add_notices(report.notices, attempt.notices)
 
     def _complete(self, task: Callable[..., Attempt], *arguments: Any) -> Attempt:
         attempt: Attempt = self.workers.result(self.workers.submit(task, self.job, *arguments))
@@ -192,7 +196,9 @@ class Driver:
         return [position.after(start) for position, start in zip(attempt.positions, before, strict=True)]
 
     def _accept(self, cut: Cut, attempt: Attempt, is_redone: bool) -> None:
-        self._accepted.append(_Accepted(cut, self._positions(), attempt, is_redone))
+        self._accepted.append(_Accepted(cut, before := self._positions(), attempt, is_redone))
+        for each in attempt.notices.values():
+            each.line += 0 if attempt.positions[each.stage].is_absolute else before[each.stage].lines
         stop = cut.number + len(attempt.drafts)
         self.report.consumed += sum(part.stop - part.start for part in self.ranges[self._next : stop])
         self._next = stop

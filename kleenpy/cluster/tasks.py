@@ -21,6 +21,7 @@ from kleenpy.files.forms import PLAIN, Form
 from kleenpy.files.streams import read_up_to
 from kleenpy.files.text import TextOutput
 from kleenpy.pipeline import heads
+from kleenpy.scan.outcome import Noticed
 from kleenpy.scan.segment import Position, Segment
 
 _KEPT_JOBS = 4  # that a worker remembers
@@ -60,6 +61,7 @@ class Attempt:
     status: int = 0
     error: KleenError | None = None
     saw_invalid_utf8: bool = False
+    notices: dict[str, Noticed] = field(default_factory=dict)  # their lines count as `positions` do
     seconds: float = 0
     memory: int = 0  # the worker's, resident
 
@@ -224,7 +226,7 @@ def _attempting(job: Job, result: Attempt) -> Iterator[Segment]:
             result.positions = segment.positions()
             outcome = segment.conclude(job.first.file.name if job.first else "")
             result.has_quit, result.status = outcome.quit, outcome.status
-            result.saw_invalid_utf8 = outcome.saw_invalid_utf8
+            result.saw_invalid_utf8, result.notices = outcome.saw_invalid_utf8, outcome.notices
         except KleenError as error:
             result.error = error.with_traceback(None)
 

@@ -145,7 +145,7 @@ class NativeEngine:
                 if count := (notice := stage.notices + number).count:
                     notice.count, text = 0, ctypes.string_at(notice.text.data.address, notice.text.size)
                     source = source_name(name, max(index - self.hidden, 0))
-                    add_notices(notices, {label: Noticed(count, source, notice.line, text)})
+                    add_notices(notices, {label: Noticed(count, source, notice.line, text, index)})
 
     def stats(self) -> list[tuple[str, str]]:
         rows = []

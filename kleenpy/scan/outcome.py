@@ -6,13 +6,15 @@ from __future__ import annotations
 class Noticed:
     """How often something was passed over, and the place and the text of the first time."""
 
-    def __init__(self, count: int, source: str, line: int, text: bytes) -> None:
-        self.count, self.source, self.line, self.text = count, source, line, text
+    def __init__(self, count: int, source: str, line: int, text: bytes, stage: int = 0) -> None:
+        self.count, self.source, self.line, self.text, self.stage = count, source, line, text, stage
 
 
 def add_notices(notices: dict[str, Noticed], later: dict[str, Noticed]) -> None:
     for name, each in later.items():
-        notices.setdefault(name, Noticed(0, each.source, each.line, each.text)).count += each.count
+        notices.setdefault(
+            name, Noticed(0, each.source, each.line, each.text, each.stage)
+        ).count += each.count
 
 
 class Outcome:

@@ -134,6 +134,7 @@ class Segment(Scan):
     def conclude(self, first_name: str) -> Outcome:
         """Raises the error that stopped the segment. Nothing more may be asked of it."""
         outcome, self._is_concluded = Outcome(), True
+        outcome.notices = self.notices
         self.engine.conclude(self.runner, self.name or first_name, outcome)
         return outcome
 

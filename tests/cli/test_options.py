@@ -150,7 +150,8 @@ def test_the_manuals_have_just_the_options_and_commands_of_the_help(kleen):
     in_help = named("\n".join(re.findall(r"^  (-.*?)  ", kleen("--help").out.decode(), re.MULTILINE)))
     page, doc = (ROOT / "man/kleen.1").read_text(), (ROOT / "docs/command-line.md").read_text()
     assert in_help == {*SPELLINGS, "-h", "--help", "--version"}
-    assert in_help == named(" ".join(re.findall(r"^\.It Fl .*", page, re.MULTILINE)).replace("Fl ", "-"))
+    own = page.partition(".Ss Commands")[0]
+    assert in_help == named(" ".join(re.findall(r"^\.It Fl .*", own, re.MULTILINE)).replace("Fl ", "-"))
     assert in_help == named(" ".join(re.findall(r"^\| (`-.*?) \|", doc, re.MULTILINE)))
     for name in front.COMMANDS:
         assert f".It Cm {name}" in page and f"`kleen {name}" in doc

@@ -50,6 +50,15 @@ def same(kleen):
     return run
 
 
+def test_filters_get_their_key_and_give_one_warning(same):
+    Path("key").write_text("a secret")
+    script = r"s/^\d+$/${0|hmac}/f; s/^x/${0|epoch}/f"
+    result = same(
+        ["--key-file", "key", "-e", script], b"1\n" * 3000, b"22\n" * 5000 + b"x\n2\n" * 3000, size=4099
+    )
+    assert result.err.count("\n") == 1 and "3000 texts" in result.err and "in1:5001" in result.err
+
+
 @pytest.mark.parametrize("name", SPLITTING)
 @pytest.mark.parametrize("size", [4099, 10_000])
 def test_each_kind_of_program_really_splits(same, name, size):
@@ -330,7 +339,7 @@ def test_notes_are_those_of_plain_kleen(same):
     "program",
     [
         "{ print NR, $2 }",
-        'BEGIN { print w[1] = 3 } { s += length() / w[1]; n[$1]++ } END { for (k in n) print k, n[k], s }',
+        "BEGIN { print w[1] = 3 } { s += length() / w[1]; n[$1]++ } END { for (k in n) print k, n[k], s }",
         "!seen[$1]++",
     ],
 )
