@@ -56,6 +56,10 @@ class Generator:
             [text for text in texts if text.isascii() or not is_ascii]
             for texts in (WORDS, STRINGS, REPLACEMENTS)
         )
+        self.longest = 90
+        if self.chance(0.15):  # a long text is shared, not copied, and its characters' places are remembered
+            self.longest = 2000
+            self.words += ["x1" * 300] if is_ascii else ["é1" * 200, "a" * 500 + "日"]
         self.regexes, self.separators = REGEXES + MAY_BE_EMPTY * is_ascii, SEPARATORS + ["x*"] * is_ascii
         self.characters = ["65", '"xy"'] + ['"éa"'] * (not is_ascii)
 
@@ -280,7 +284,7 @@ class FullGenerator(Generator):
         separator = self.pick([r"\n"] * 6 + ["", ":", "[,:]+", r"\n|ab"])
         splitting = self.pick([""] * 8 + ['FPAT = "[a-z0-9]+"', 'FIELDWIDTHS = "2 1:3 *"', "IGNORECASE = 1"])
         common = f"""
-            function cap(value) {{ return length(value) > 90 ? 1 : value }}
+            function cap(value) {{ return length(value) > {self.longest} ? 1 : value }}
             function show(array, key) {{ for (key in array) print key, array[key] }}
             BEGIN {{ delete a; delete b; RS = "{separator}"; {splitting} }}
             {{ x = cap(x); y = cap(y); z = cap(z) }}
