@@ -20,7 +20,7 @@ class Reader:
 
     def __init__(self, source: Input, before_waiting: Callable[[], None] = lambda: None) -> None:
         self.source, self.before_waiting = source, before_waiting
-        self.text, self.at = b"", 0
+        self.text, self.at, self.has_ended = b"", 0, False
         self.lines = 0  # before `at`, for the place of a fault in CSV
 
     def record(self, separator: bytes | Regex) -> Record | None:
@@ -80,6 +80,8 @@ class Reader:
         return record, self.text[start:end]
 
     def _read_more(self) -> bool:
+        if self.has_ended:
+            return False
         if not self.source.ready():
             self.before_waiting()
         block = bytearray(max(_BLOCK, len(self.text) - self.at))
@@ -87,4 +89,5 @@ class Reader:
             # One byte stays, so that `^` in RS matches only at the input's start.
             kept = max(self.at - 1, 0)
             self.text, self.at = self.text[kept:] + block[:count], self.at - kept
+        self.has_ended = not count
         return count > 0
