@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from kleenpy.base import limits
 from kleenpy.base.errors import FileError
 from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk import names, tree
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from kleenpy.base.settings import Spec
 
 _PART_OF_KEYWORD = {"BEGIN": "begin", "BEGINFILE": "begin_file", "ENDFILE": "end_file", "END": "end"}
+_TOO_LONG = f"a chain of operators or statements is longer than the limit of {limits.AWK_CHAIN:,}"
 _DIRECTIVES = ("include", "load", "namespace", "nsinclude")
 _JUMPS_ALLOWED_IN = {"next": ("rules", "function"), "nextfile": ("rules", "function", "BEGINFILE")}
 
@@ -32,6 +34,7 @@ _JUMPS_ALLOWED_IN = {"next": ("rules", "function"), "nextfile": ("rules", "funct
 def parse(source: Source, byte_mode: bool = False) -> Program:
     """The checked program. Its own source is this one, followed by each file that it includes."""
     program = _read(source)
+    _check_chains(program)
     with deep_recursion():
         names.resolve(program)
         _check_regexes(program, byte_mode)
@@ -52,6 +55,17 @@ def _read(source: Source) -> Program:
                 return _ProgramReader(source, own_functions).read()
             except _HidesBuiltin as hidden:
                 own_functions.add(hidden.args[0])
+            except RecursionError:
+                raise source.error(0, _TOO_LONG) from None
+
+
+def _check_chains(program: Program) -> None:
+    """Each link of `a + b + c` or `else if` makes the tree deeper, and the later passes recurse."""
+    level: list[tree.Node] = [*program.blocks()]
+    for _ in range(limits.AWK_CHAIN):
+        if not (level := [child for node in level for child in tree.children(node)]):
+            return
+    raise program.source.error(level[0].at, _TOO_LONG)
 
 
 def _check_regexes(program: Program, byte_mode: bool) -> None:

@@ -116,6 +116,13 @@ def test_recursion_ends_at_its_limit(kleen, monkeypatch):
     assert (status, out) == (2, b"8000\n") and "9,000" in err
 
 
+@pytest.mark.parametrize("link", ["x + ", "x && ", "x = ", "x ? 0 : ", "if (x) ; else "])
+def test_long_chains(awk, link):
+    assert awk(f"BEGIN {{ {link * (limits.AWK_CHAIN // 10)} x; print 1 }}")[:2] == (0, b"1\n")
+    status, _, err = awk(f"BEGIN {{ {link * limits.AWK_CHAIN} x }}")
+    assert status == 2 and f"{limits.AWK_CHAIN:,}" in err
+
+
 def test_for_goes_in_the_order_of_first_insertion(awk):
     program = """BEGIN {
         a[3]; a["x"]; a[1]; a[2]; a[3] = 1; delete a["x"]; a["x"]; for (k in a) printf "%s ", k
