@@ -19,5 +19,6 @@ CLUSTER_PARTS = 1_000_000
 BACKTRACK_STEPS = 200_000_000
 BACKTRACK_STEPS_PER_BYTE = 1000
 AWK_CALL_DEPTH = 200_000
+AWK_ARRAY_DEPTH = 5_000  # arrays are copied and freed by recursion
 AWK_CHAIN = 4_000  # operators in a row, or `else if`s
 AWK_MEMORY = 1 << 62  # for strings and arrays, which also take no more than three quarters of the machine's

@@ -13,6 +13,7 @@ WHOLE, or the text's address and size. A deleted entry stays until the entries a
 
 from __future__ import annotations
 
+from kleenpy.base.limits import AWK_ARRAY_DEPTH
 from kleenpy.native.buffer import Buffer
 from kleenpy.native.language import WORD, Bytes, Ints, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, fill, first_bits, folded_product, highest_bit, load, move
@@ -27,6 +28,7 @@ from kleenpy.vm.layout import (
     SCALAR_AS_ARRAY,
     STRING,
     STRNUM,
+    TOO_NESTED,
     UNSET,
     Array,
     Block,
@@ -545,9 +547,19 @@ def append_to_element(vm: Vm, holder: Value, subscript: Value, value: Value) -> 
     append_to_cell(vm, _locate(vm, array_of(vm, holder), subscript, True), text, size)
 
 
+@kernel
+def _note_nesting(vm: Vm, array: Array, neighbour: Array) -> None:
+    array.nesting = neighbour.nesting + 1
+    if array.nesting > AWK_ARRAY_DEPTH:
+        fail(vm, TOO_NESTED)
+
+
 @outlined
 def get_subarray(vm: Vm, to: Value, holder: Value, subscript: Value) -> None:
-    set_view(to, ARRAY, Bytes(array_in(vm, _locate(vm, array_of(vm, holder), subscript, True))), 0)
+    outer = array_of(vm, holder)
+    inner = array_in(vm, _locate(vm, outer, subscript, True))
+    _note_nesting(vm, inner, outer)
+    set_view(to, ARRAY, Bytes(inner), 0)
 
 
 @outlined
@@ -564,6 +576,7 @@ def adopt_subarray(vm: Vm, holder: Value, subscript: Value, value: Value) -> Non
     if cell and cell.tag == UNSET and value.kind == ARRAY:
         Block(value.text).references += 1
         _give_block(cell, ARRAY, Block(value.text), 0)
+        _note_nesting(vm, Array(holder.text), Array(value.text))
 
 
 @inlined

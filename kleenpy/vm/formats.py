@@ -119,6 +119,7 @@ def _convert_number(
         _pad(vm, buffer, start, start, flags & ~ZEROS, width - (buffer.size - start))
         return
     if is_unsigned and (whole < -WORD_RANGE or whole >= 2.0 * WORD_RANGE):
+        flags &= ~((ZEROS if precision >= 0 else 0) | (ALTERNATE if letter == ord("u") else 0))
         letter = ord("g")
     digits = start
     if letter | 0x20 == ord("a"):
@@ -133,11 +134,12 @@ def _convert_number(
         digits, precision = buffer.size, USUAL_PRECISION if precision < 0 else precision
         if make_room(vm, buffer, precision):
             append_float(buffer, vm.decimal, number, letter, precision, flags & ALTERNATE != 0)
-    elif precision == 0 and (number == 0.0 and not flags & ALTERNATE if is_unsigned else whole == 0.0):
+    elif precision == 0 and number == 0.0 and not (flags & ALTERNATE and letter == ord("o")):
         flags &= ~ZEROS
         _append_sign(buffer, False, 0 if is_unsigned else flags)
     else:
-        has_prefix = is_unsigned and flags & ALTERNATE != 0 and number != 0.0 and letter != ord("u")
+        is_zero = (whole if letter == ord("o") else number) == 0.0
+        has_prefix = is_unsigned and flags & ALTERNATE != 0 and not is_zero and letter != ord("u")
         if not is_unsigned:
             _append_sign(buffer, whole < 0.0, flags)
         elif has_prefix:

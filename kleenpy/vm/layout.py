@@ -23,6 +23,7 @@ An instruction costs a constant, or time linear in its text. What always holds:
 
 from __future__ import annotations
 
+from kleenpy.base.limits import AWK_ARRAY_DEPTH
 from kleenpy.match.regex import Regex
 from kleenpy.native.buffer import Buffer
 from kleenpy.native.language import Bytes, Ints, Pointer, Struct, Words, inline
@@ -106,6 +107,7 @@ SCALAR_AS_ARRAY = _fault("a scalar is used as an array")
 SAME_ARRAY = _fault("the function needs two arrays, neither of them inside the other")
 NOT_SCALAR = _fault("`{}` is not a scalar, so the command line cannot set it")
 TOO_DEEP = _fault("functions call each other more than {limit:,} deep")
+TOO_NESTED = _fault(f"arrays are nested more than {AWK_ARRAY_DEPTH:,} deep")
 MISPLACED_NEXT = _fault("`next` or `nextfile` is reached outside the rules")
 MISPLACED_GETLINE = _fault("in BEGINFILE and ENDFILE, `getline` needs a file or a command to read")
 BAD_WIDTHS = _fault("`{}` is not a value for FIELDWIDTHS")
@@ -221,6 +223,7 @@ class Array(Struct):
     keys: Bytes
     keys_size: int
     keys_capacity: int
+    nesting: int  # the longest row of arrays, one inside the next, that is known to end at it
 
 
 class Matcher(Struct):

@@ -63,7 +63,7 @@ from kleenpy.vm.streams import (
     stream_named,
     strerror,
 )
-from kleenpy.vm.values import blame, no_text, set_number, set_text, set_view
+from kleenpy.vm.values import blame, set_number, set_text, set_view
 
 READ_SIZE = 64 << 10
 # A regex's match is taken as the end of a record once so much text follows, or none is about to.
@@ -306,7 +306,7 @@ def open_input(vm: Vm) -> bool:
     else:
         vm.status = RUNNING if vm.is_last else WAITING
         return vm.is_last != 0
-    set_text(vm, vm.registers + FILENAME, STRING, name, name_size)
+    set_text(vm, vm.registers + FILENAME, INPUT, name, name_size)
     set_errno(vm, strerror(vm.error_number) if vm.input_state == UNREADABLE else NO_ERROR)
     vm.input_state = UNREADABLE if vm.input_state == UNREADABLE else OPEN
     vm.input_end, vm.has_offer, vm.is_skipping, vm.has_had_input = NO_END, 0, 0, vm.has_had_input + 1
@@ -316,9 +316,6 @@ def open_input(vm: Vm) -> bool:
         if vm.has_had_input > 1 or vm.host.is_asked and not vm.is_unlisted:
             vm.fnr_offset = -vm.records
     vm.has_constants &= ~vm.header.has_file_rules
-    if vm.header.has_file_rules:
-        set_view(vm.record, INPUT, no_text(vm), 0)
-        forget_fields(vm)
     choose_reading(vm)
     return False
 

@@ -297,5 +297,7 @@ def may_sort_by_function(program: Program) -> bool:
         and isinstance(node.target, Element)
         and getattr(node.target.array, "name", "") == "PROCINFO"
         and not _is_built_in_order(node.value)
+        or isinstance(node, tree.Call)
+        and any(isinstance(each, Variable) and each.name == "PROCINFO" for each in node.arguments)
         for node in tree.nodes(*program.blocks())
     )

@@ -162,6 +162,8 @@ class _Lowering(Builtins):
         self._set(IN_FILE_RULES, 0.0)
         self.emit("OPEN_INPUT", none)
         self._set(IN_FILE_RULES, _IN_BEGINFILE)
+        if self.program.begin_file.statements:
+            self.emit("SET_FIELD", self.zero, self.constant(b""))
         self._part(self.program.begin_file)
         self.mark(self.checking)
         self._set(IN_FILE_RULES, 0.0)

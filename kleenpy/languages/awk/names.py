@@ -16,7 +16,16 @@ POSIX_VARIABLES = frozenset(
 )
 _NOT_BUILT_FUNCTIONS = ("bindtextdomain", "dcgettext", "dcngettext", "mkbool")
 _NOT_BUILT_VARIABLES = ("SYMTAB", "FUNCTAB")
-_NOT_BUILT_KEYS = (b"NONFATAL", b"READ_TIMEOUT", b"RETRY", b"BUFFERPIPE", b"identifiers", b"argv", b"pty")
+_NOT_BUILT_KEYS = (
+    b"NONFATAL",
+    b"READ_TIMEOUT",
+    b"RETRY",
+    b"BUFFERPIPE",
+    b"identifiers",
+    b"argv",
+    b"pty",
+    b"errno",
+)
 
 # A variable's function, or nothing for a global, and its name.
 _Key = tuple[str, str]

@@ -123,6 +123,14 @@ def test_long_chains(awk, link):
     assert status == 2 and f"{limits.AWK_CHAIN:,}" in err
 
 
+@pytest.mark.parametrize("test", ["", "isarray(a);"])
+def test_arrays_nest_up_to_their_limit(kleen, test):
+    nest = f"function f(a, n) {{ {test} if (n) f(a[1], n - 1); else a[1] = 1 }}"
+    program = nest + "{ f(x, $1); print asort(x, y); delete x }"
+    status, out, err = kleen("awk", program, stdin=b"%d\n150000\n" % (limits.AWK_ARRAY_DEPTH - 1))
+    assert (status, out) == (2, b"1\n") and f"{limits.AWK_ARRAY_DEPTH:,}" in err
+
+
 def test_for_goes_in_the_order_of_first_insertion(awk):
     program = """BEGIN {
         a[3]; a["x"]; a[1]; a[2]; a[3] = 1; delete a["x"]; a["x"]; for (k in a) printf "%s ", k
@@ -299,8 +307,9 @@ def test_a_repeated_program_imports_no_parser(kleen):
         "front.run(['awk', '-vx=2', '-F,+', '/a/ { print $2 x }']);"
         "print(sorted({'kleenpy.languages.awk.parser', 'click', 'typing', 're'} & set(sys.modules)))"
     )
-    root = os.path.dirname(kleenpy.__path__[0])
-    done = subprocess.run([sys.executable, "-S", "-c", script], input=b"a,b\n", capture_output=True, cwd=root)
+    path = os.pathsep.join([os.path.dirname(kleenpy.__path__[0]), *sys.path])
+    command, environment = [sys.executable, "-S", "-c", script], {**os.environ, "PYTHONPATH": path}
+    done = subprocess.run(command, input=b"a,b\n", capture_output=True, env=environment)
     assert done.stdout == b"b2\n[]\n"
 
 

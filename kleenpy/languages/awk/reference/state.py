@@ -108,7 +108,6 @@ class State:
 
     def set_errno(self, number: int, text: str = "") -> None:
         self.globals[b"ERRNO"] = (os.strerror(number) if number else text).encode()
-        self.procinfo[b"errno"] = float(number)
 
     def count(self, name: bytes) -> None:
         self.globals[name] = float(to_whole(self.setting(name)) + 1)
