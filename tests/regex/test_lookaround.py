@@ -21,10 +21,16 @@ from kleenpy.base.errors import LimitError, SpecError
 from kleenpy.base.settings import Settings, Spec
 from kleenpy.base.source import Source
 from kleenpy.match.backtrack import compile as backtrack
+from kleenpy.native.table import unpack
 from kleenpy.pipeline import compiler
 from kleenpy.regex import tree
 from kleenpy.regex.lookaround import product
+from kleenpy.regex.nfst import Reading
+from kleenpy.regex.opcodes import RESTS
 from kleenpy.regex.parser import parse_regex
+from kleenpy.regex.substitute import substitute_nfst
+from kleenpy.sst import layout
+from kleenpy.sst.compile import nfst_table
 
 EFFORT = int(os.environ.get("KLEEN_TEST_EFFORT", "1"))  # multiplies the number of generated cases
 texts = st.lists(strategies.inputs(), min_size=3, max_size=3)
@@ -263,6 +269,15 @@ def test_the_prefilter_skips_no_context(regex):
     assert expected != b"".join(lines)
     for address in "", "1,$":
         assert run(address + spec, b"".join(lines) * 5) == expected * 5
+
+
+@pytest.mark.parametrize("regex", [r"(?<![a-z])disk(?![a-z])", r"(?<=user=)[^ ]+", r"[a-z]+(?=@host)"])
+def test_look_around_keeps_the_prefilter(regex):
+    script = parsed(f"s/{regex}/x/g")
+    edit = script.commands[0].substitute
+    nfst = substitute_nfst(edit, edit.pattern, Reading(terminator=10), script.source, False)
+    assert unpack(nfst_table(nfst))[layout.PREFILTER]
+    assert any(node.flags & RESTS for node in nfst.nodes)
 
 
 def test_a_rejection_says_what_a_look_ahead_allows(kleen):
