@@ -71,6 +71,7 @@ class RegexReader(Cursor):
         self.last_depth = 0  # how deeply the latest item nests
         self.repeated = False  # the latest item ends in a repetition operator
         self.literals: dict[tuple[str, bool, bool], Term] = {}
+        self.shared_literals = _PLAIN_LITERALS
 
     def step(self) -> None:
         raise NotImplementedError
@@ -146,13 +147,13 @@ class RegexReader(Cursor):
     def literal(self, character: str) -> Term:
         key = character, "i" in self.flags, self.byte_mode
         # One that `note` ignores is shared by all regexes, since a script may have thousands.
-        if key in _PLAIN_LITERALS:
-            return _PLAIN_LITERALS[key]
+        if key in self.shared_literals:
+            return self.shared_literals[key]
         if key not in self.literals:
             sets = [self.folded(charset.single(point)) for point in self.points(character)]
             self.literals[key] = tree.sequence([Chars(chars) for chars in sets])
             if " " <= character <= "~":
-                _PLAIN_LITERALS[key] = self.literals[key]
+                self.shared_literals[key] = self.literals[key]
         return self.literals[key]
 
     def span(self, at: int, first: int, last: int) -> CharSet:

@@ -13,6 +13,7 @@ class TermRegex(parser.Regex):
     def __init__(self, source: Source, at: int, end: int, byte_mode: bool, bare: bool) -> None:
         super().__init__(source, at, end, byte_mode, "sm" if bare else "s")
         self.bare = bare
+        self.shared_literals = {}  # a rejection knows a read's regex by the read's identity
         if not bare:
             self.take("^")
 
