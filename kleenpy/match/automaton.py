@@ -76,7 +76,7 @@ class Automaton(Machine):
     event_count: int
     event_rows: Ints = inline(MOST_EVENTS)
     event_ends: Words = inline(MOST_EVENTS)
-    own_block: Block = inline()
+    block_head: Bytes = inline(Block.fields["rows"].offset)  # of a block, this walk needs only the marks
 
 
 @inlined
@@ -373,7 +373,7 @@ def _open(regex: Regex, table: Words, size: int, table_budget: int) -> int:
     automaton = Automaton(regex.matcher)
     options = automaton.options = AutomatonOptions(section(table, OPTIONS))
     automaton.block, automaton.table_budget, automaton.max_buffer = (
-        automaton.own_block,
+        Block(automaton.block_head),
         table_budget,
         regex.max_buffer,
     )
@@ -405,5 +405,5 @@ def open_automaton(regex: Regex, table: Words, size: int, table_budget: int) -> 
 @entry
 def close_automaton(regex: Regex, unused: int) -> int:
     automaton = Automaton(regex.matcher)
-    release(automaton.own_block.marks)
+    release(automaton.block.marks)
     return dispose_machine(automaton, 0)

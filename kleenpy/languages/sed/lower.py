@@ -89,6 +89,8 @@ class _Lowering(Assembler):
         super().__init__()
         self.is_long = len(script.commands) > MANY_COMMANDS
         self.joined: dict[int, bytes] = {}
+        self.regex_numbers: dict[bytes, int] = {}
+        self.regex_uses: list[int] = []  # the number of each, in the order of the script
         if self.is_long:
             from kleenpy.languages.sed.runs import join_substitutions
 
@@ -104,7 +106,7 @@ class _Lowering(Assembler):
         self.deleted = Label()
         self.line, self.scratch = self.variable("line"), self.variable("scratch")
         self.range_states: list[Register] = []
-        self.first_regexes: list[int] = []  # for each command, the number that its first regex has
+        self.first_uses: list[int] = []  # for each command, where its own start in `regex_uses`
         self.files: dict[bytes, int] = {}
         self.numbers_records = self.runs_shell = False
 
@@ -114,7 +116,7 @@ class _Lowering(Assembler):
         for index, command in enumerate(script.commands):
             self.place = command.at
             self.mark(self.starts[index])
-            self.first_regexes.append(len(self.regexes))
+            self.first_uses.append(len(self.regex_uses))
             self._command(command, self.starts[index + 1])
         self.mark(self.starts[-1])
         self._autoprint()
@@ -362,8 +364,12 @@ class _Lowering(Assembler):
         return self._add(table)
 
     def _add(self, table: bytes) -> int:
-        self.regexes.append((table, 0))
-        return len(self.regexes) - 1
+        """Commands with the same table share one matcher, and so its memory and what it has learnt."""
+        if table not in self.regex_numbers:
+            self.regex_numbers[table] = len(self.regexes)
+            self.regexes.append((table, 0))
+        self.regex_uses.append(self.regex_numbers[table])
+        return self.regex_numbers[table]
 
     def _guards(self) -> list[int]:
         """Regexes of which one must match a record, outside any range, for any command to act on it."""
@@ -377,7 +383,7 @@ class _Lowering(Assembler):
                 or not (isinstance(command.first, tree.Matching) or substitutes)
             ):
                 return []
-            guards.append(self.first_regexes[index])
+            guards.append(self.regex_uses[self.first_uses[index]])
             index = command.target if command.name == "{" else index + 1
         return guards
 

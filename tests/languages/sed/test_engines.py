@@ -78,6 +78,8 @@ def long_text(endings):
         "/needle/{N;s/\\n/,/}",
         "s/needle/a\\nb/p",
         "/needle/,/7/c gone",
+        "/absent/,/needle/p;/needle/s/e/E/;/never/s/e/E/",
+        "/absent/s/needle/x/;/absent/p;s/needle/x/",
     ],
 )
 def test_skipping_records(script, endings):
