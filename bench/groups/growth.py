@@ -45,10 +45,18 @@ def run(context: Context) -> Iterator[Table]:
                 Source(context.file(f"line-{length}", line(length) + b"\n"))
                 for length in (longest // 10, longest)
             )
-            races.append(measure(context, workload, at_least(1), long))
+            races.append(_beside_rg(context, workload, long))
             growths.append(_growth(context, workload, short, long))
     yield Table("One long line, beside rg", "speed-up", races)
     yield Table("Growth, on a line ten times as long", "growth", growths)
+
+
+def _beside_rg(context: Context, workload: Workload, source: Source) -> Row:
+    row = measure(context, workload, at_least(1), source)
+    if not row.score and "kleen" in row.figures and any("stopped after" in note for note in row.notes):
+        row.score = Figure(PEER_SECONDS / row.figures["kleen"].value, "x")
+        row.notes.append("no peer finished, so the speed-up is at least this")
+    return row
 
 
 def _growth(context: Context, workload: Workload, *sources: Source) -> Row:
