@@ -150,9 +150,11 @@ def test_what_has_no_such_stage_is_refused(kleen, args, message):
     assert (result.status, result.out) == (2, b"") and message in result.err
 
 
-def test_an_sst_that_is_too_large_is_refused(kleen, monkeypatch):
+def test_an_sst_that_is_too_large_gives_way_to_the_nfst(kleen, monkeypatch):
     monkeypatch.setattr("kleenpy.sft.symbolic.budgets.SHOWN_MOVES", 500)
     result = kleen("show", "s/[ab]*a[ab]{24}c/x/g")
+    assert result.status == 0 and result.out.startswith(b"stage: nfst") and b"SST is too large" in result.out
+    result = kleen("show", "--stage", "sst", "s/[ab]*a[ab]{24}c/x/g")
     assert result.status == 2 and "limit of 500" in result.err and "--stage nfst" in result.err
 
 

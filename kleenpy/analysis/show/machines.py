@@ -5,6 +5,7 @@ From `st` on, neighbours are shown fused wherever they can be, whether or not th
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from kleenpy.analysis.show.diagram import Diagram
 from kleenpy.analysis.show.labels import describe, describe_nfst, describe_sst
@@ -96,7 +97,7 @@ def _diagrams(row: Sequence[Part], stage: str | None, minimizing: bool) -> list[
     if stage == "nfst":
         return [describe_nfst(nfst) for nfst in nfsts]
     if stage in ("sst", None) and len(nfsts) == len(row):
-        return [_sst_diagram(nfst) for nfst in nfsts]
+        return [_sst_diagram(nfst, is_required=stage is not None) for nfst in nfsts]
     try:
         machines = _symbolic(row)
     except OverBudget as reason:
@@ -110,10 +111,13 @@ def _diagrams(row: Sequence[Part], stage: str | None, minimizing: bool) -> list[
     return [describe(_at(each, stage)) for each in _explored(machines, minimizing)]
 
 
-def _sst_diagram(nfst: Nfst) -> Diagram:
+def _sst_diagram(nfst: Nfst, is_required: bool) -> Diagram:
     try:
         return describe_sst(Sst(nfst))
     except OverBudget as reason:
+        if not is_required:
+            diagram = describe_nfst(nfst)
+            return replace(diagram, facts=diagram.facts | {"note": f"the SST is too large: {reason}"})
         hint = "it still runs, building only the states that the input needs; try --stage nfst"
         raise LimitError(f"the SST is too large: {reason}", hint=hint) from None
 
