@@ -7,6 +7,7 @@ import ctypes
 import io
 import os
 import sys
+import threading  # noqa: F401  It would take the thread that compiles awk for the main one, if loaded there.
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain

@@ -61,6 +61,7 @@ def _keep(folder: Path, kinds: tuple[str, ...], task: Callable[..., None], *argu
 def _image(name: str, levels: tuple[str, ...]) -> None:
     for level in levels:
         image.image_data(name, level, image.FLAT)
+        image.library_data(name, level)
 
 
 def _unicode_tables() -> None:

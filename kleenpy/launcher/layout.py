@@ -29,7 +29,7 @@ from kleenpy.native.primitives import MOST_ARGUMENTS
 
 # A plan's name covers the variables that start so. Any variable that shapes a run must be here.
 VARIABLES = constant(
-    b"LC_\0LANG=\0LOCPATH=\0PYTHON\0KLEEN_CPU=\0KLEEN_LOADER=\0POSIXLY_CORRECT=\0COLS=\0AWKPATH=\0"
+    b"LC_\0LANG=\0LOCPATH=\0PYTHON\0KLEEN_CPU=\0KLEEN_LOADER=\0KLEEN_JIT=\0POSIXLY_CORRECT=\0COLS=\0AWKPATH=\0"
 )
 DIGEST_WORDS = cache.DIGEST_BYTES // WORD
 

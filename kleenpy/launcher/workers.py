@@ -25,7 +25,7 @@ from kleenpy.native.language import (
     kernel,
 )
 from kleenpy.native.primitives import bit_count, move
-from kleenpy.native.threads import Time
+from kleenpy.native.threads import Time, pthread_create, pthread_join
 from kleenpy.scan.chain import DONE, announce_input, reset_chain
 from kleenpy.scan.commit import abandon
 from kleenpy.scan.layout import END, OPEN, WRITE, Chunk, Shared, Worker
@@ -61,10 +61,6 @@ class Equipment(Struct):
     replay: Replay = inline()
 
 
-@imported
-def pthread_create(thread: Words, attributes: int, function: int, argument: Pointer) -> int: ...
-@imported
-def pthread_join(thread: int, result: int) -> None: ...
 @imported
 def sched_getaffinity(process: int, size: int, cores: Words) -> None: ...
 @imported

@@ -23,12 +23,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from kleenpy.native.build.library import Library
     from kleenpy.native.language import Pointer
 
 # In a folder, this module lists the parts of its image, which is built when first needed.
 PARTS_MODULE = "kernels"
 FLAT, OBJECT = "flat", "object"
 KERNELS = "kernels"  # the kind of an image's entry in the cache
+_LIBRARY = " library"
 
 # Hear the address, arguments and result of each call of an entry that was looked up while they listened.
 call_observers: list[Callable[[int, list[int], int], None]] = []
@@ -141,12 +143,21 @@ def image_data(name: str, cpu_level: str, loader: str) -> bytes:
 
     def by_source() -> bytes:
         from kleenpy.native.build.sources import source_of
+        from kleenpy.native.table import unpack
 
         key = key_of(cpu_level, loader) + source_of(module)
-        return cache.fetch("image", key, lambda: _build(module, cpu_level, loader))
+        data, library = unpack(cache.fetch("image", key, lambda: _build(module, cpu_level, loader)))
+        if library:
+            cache.store(KERNELS, _key(name + _LIBRARY, cpu_level, loader), library)
+        return data
 
     module = f"kleenpy.{name}.{PARTS_MODULE}"
     return cache.fetch(KERNELS, _key(name, cpu_level, loader), by_source)
+
+
+def library_data(name: str, cpu_level: str) -> bytes | None:
+    """See `build/library.py`. It comes of building the image, and is never built for itself."""
+    return cache.load(KERNELS, _key(name + _LIBRARY, cpu_level, FLAT))
 
 
 def _key(name: str, cpu_level: str, loader: str) -> bytes:
@@ -167,17 +178,19 @@ def _build(name: str, cpu_level: str, loader: str) -> bytes:
     from importlib import import_module
 
     from kleenpy.native import toolchain
+    from kleenpy.native.table import pack
 
     toolchain.load_numba()
     from kleenpy.native.build import compiler
 
     module = import_module(name)
     arities = {key: entry.__code__.co_argcount for key, entry in compiler.entries_of(module).items()}
-    return from_object(compiler.compile_object(module, cpu_level), arities, loader)
+    code, library = compiler.compile_with_library(module, cpu_level)
+    return pack([from_object(code, arities, loader), library if loader == FLAT else b""])
 
 
-def from_object(code: bytes, arities: dict[str, int], loader: str) -> bytes:
-    """What `Image` takes, from an object file with these entries."""
+def from_object(code: bytes, arities: dict[str, int], loader: str, library: Library | None = None) -> bytes:
+    """What `Image` takes, from an object file with these entries, which may call the library's kernels."""
     from kleenpy.native.build import link
 
     form = OBJECT
@@ -185,9 +198,10 @@ def from_object(code: bytes, arities: dict[str, int], loader: str) -> bytes:
     slots: dict[str, int] = {}
     if loader == FLAT:
         try:
-            form, (code, offsets, slots) = FLAT, link.link(code)
+            form, (code, offsets, slots) = FLAT, (library or link).link(code)
         except link.CannotLink:
-            pass
+            if library:
+                raise
     lines = (
         form,
         " ".join(f"{key}:{offsets.get(key, 0)}:{arity}" for key, arity in arities.items()),

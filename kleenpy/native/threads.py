@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from kleenpy.native.language import Struct, Words, imported, inline, kernel
+from kleenpy.native.language import Pointer, Struct, Words, imported, inline, kernel
 
 SECOND = 1_000_000_000
 REALTIME = 0  # the clock of a timed wait
@@ -23,6 +23,10 @@ class Time(Struct):
     nanoseconds: int
 
 
+@imported
+def pthread_create(thread: Words, attributes: int, function: int, argument: Pointer) -> int: ...
+@imported
+def pthread_join(thread: int, result: int) -> None: ...
 @imported
 def pthread_mutex_init(lock: Lock, attributes: int) -> None: ...
 @imported

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     Initial = bytes | float | None
 
-_VALUE = "=qdqqq"
+VALUE = "=qdqqq"
 COMPUTED = -1  # the matcher that BIND sets
 
 
@@ -90,11 +90,11 @@ class Assembler:
         texts, rows = bytearray(), []
         for value in values:
             if isinstance(value, bytes):
-                rows.append(pack_words(_VALUE, layout.STRING, 0, len(texts), len(value), 0))
+                rows.append(pack_words(VALUE, layout.STRING, 0, len(texts), len(value), 0))
                 texts += value
             else:
                 rows.append(
-                    pack_words(_VALUE, layout.UNSET if value is None else layout.NUMBER, value or 0, 0, 0, 0)
+                    pack_words(VALUE, layout.UNSET if value is None else layout.NUMBER, value or 0, 0, 0, 0)
                 )
         code = []
         for name, operands, place in self.code:
@@ -154,7 +154,7 @@ def disassemble(table: bytes) -> str:
     """One line for each instruction: its number, its name, its operands, and the line of its source."""
     sections = unpack(table)
     names, texts = sections[layout.NAMES].decode().split("\0")[:-1], sections[layout.TEXTS]
-    for index, (kind, number, start, size, _) in enumerate(iter_unpack(_VALUE, sections[layout.REGISTERS])):
+    for index, (kind, number, start, size, _) in enumerate(iter_unpack(VALUE, sections[layout.REGISTERS])):
         if index >= len(names):
             text = repr(texts[start : start + size].decode("utf-8", "replace"))
             names.append(text if kind == layout.STRING else f"{number:.17g}" if kind else f"t{index}")

@@ -78,83 +78,123 @@ def enter(vm: Vm, parameters: Value, count: int) -> None:
 
 
 @inlined
-def call(
-    vm: Vm, here: Instruction, entry: Instruction, arguments: Value, count: int, saved: int
-) -> Instruction:
+def push_frame(vm: Vm, here: Instruction, saved: int) -> Value:
+    """Where to save so many registers. Null if it fails."""
     stack = vm.stack
     if vm.depth >= vm.host.call_depth:
         fail(vm, TOO_DEEP)
-        return here
+        return Value(0)
     if not reserve(stack, saved * Value.item_size + WORD):
         vm.status = OUT_OF_MEMORY
-        return here
-    top, register = Value(stack.data + stack.size), arguments - saved
+        return Value(0)
+    top = Value(stack.data + stack.size)
     stack.size += saved * Value.item_size + WORD
     vm.depth += 1
-    for _ in range(saved):
-        top.kind, top.number, top.block, register.block = (
-            register.kind,
-            register.number,
-            register.block,
-            Block(0),
-        )
-        if top.kind > NUMBER:
-            top.text, top.size = register.text, register.size
-        top, register = top + 1, register + 1
-    Words(top)[0] = here.address
-    parameter = Value(entry.a)
+    Words(top + saved)[0] = here.address
+    return top
+
+
+@inlined
+def save(vm: Vm, top: Value, register: Value) -> None:
+    kind = register.kind
+    top.kind, top.number, top.block, register.block = kind, register.number, register.block, Block(0)
+    if kind > NUMBER:
+        top.text, top.size = register.text, register.size
+
+
+@inlined
+def pass_argument(vm: Vm, parameter: Value, argument: Value) -> None:
+    if argument.kind <= NUMBER:
+        parameter.kind, parameter.number = argument.kind, argument.number
+    else:
+        view(vm, parameter, argument)
+        parameter.block, argument.block, argument.kind = argument.block, parameter.block, UNSET
+
+
+@inlined
+def pass_nothing(vm: Vm, parameter: Value) -> None:
+    parameter.kind, parameter.number = UNSET, 0.0
+
+
+@inlined
+def call(
+    vm: Vm, here: Instruction, entry: Instruction, arguments: Value, count: int, saved: int
+) -> Instruction:
+    top = push_frame(vm, here, saved)
+    if not top:
+        return here
+    for index in range(saved):
+        save(vm, top + index, arguments - saved + index)
     for index in range(entry.b):
-        argument = arguments + index
-        if index >= count:
-            parameter.kind, parameter.number = UNSET, 0.0
-        elif argument.kind <= NUMBER:
-            parameter.kind, parameter.number = argument.kind, argument.number
+        if index < count:
+            pass_argument(vm, Value(entry.a) + index, arguments + index)
         else:
-            view(vm, parameter, argument)
-            parameter.block, argument.block, argument.kind = argument.block, parameter.block, UNSET
-        parameter += 1
+            pass_nothing(vm, Value(entry.a) + index)
     return entry + 1
 
 
 @inlined
-def _pop_frame(vm: Vm, caller: Instruction) -> None:
-    """A parameter lets go of an array or a long text, or the next append to that would copy it."""
-    entry = Instruction(caller.a)
-    for index in range(entry.b):
-        parameter = Value(entry.a) + index
-        if parameter.block and (parameter.kind == ARRAY or parameter.block.capacity > SHORT):
-            unset(vm, parameter)
-    vm.depth -= 1
-    vm.stack.size -= caller.d * Value.item_size + WORD
-    top, register = Value(vm.stack.data + vm.stack.size), Value(caller.b) - caller.d
-    for _ in range(caller.d):
-        drop(vm, register.block)
-        register.kind, register.number, register.block = top.kind, top.number, top.block
-        if top.kind > NUMBER:
-            register.text, register.size = top.text, top.size
-        top, register = top + 1, register + 1
+def let_go(vm: Vm, parameter: Value) -> None:
+    """Of an array or a long text, or the next append to that would copy it."""
+    if parameter.block and (parameter.kind == ARRAY or parameter.block.capacity > SHORT):
+        unset(vm, parameter)
 
 
 @inlined
-def _caller(vm: Vm) -> Instruction:
-    return Instruction(Words(vm.stack.data + vm.stack.size)[-1])
+def pop_frame(vm: Vm, saved: int) -> Value:
+    """Where so many registers were saved."""
+    vm.depth -= 1
+    vm.stack.size -= saved * Value.item_size + WORD
+    return Value(vm.stack.data + vm.stack.size)
+
+
+@inlined
+def restore(vm: Vm, register: Value, top: Value) -> None:
+    drop(vm, register.block)
+    register.kind, register.number, register.block = top.kind, top.number, top.block
+    if top.kind > NUMBER:
+        register.text, register.size = top.text, top.size
+
+
+@inlined
+def _leave(vm: Vm, caller: Instruction) -> None:
+    entry = Instruction(caller.a)
+    for index in range(entry.b):
+        let_go(vm, Value(entry.a) + index)
+    top = pop_frame(vm, caller.d)
+    for index in range(caller.d):
+        restore(vm, Value(caller.b) - caller.d + index, top + index)
+
+
+@inlined
+def latest_call(vm: Vm) -> Instruction:
+    return Instruction(Words(vm.stack.data + vm.stack.size)[-1] if vm.depth else 0)
+
+
+@inlined
+def hand_back(vm: Vm, caller: Instruction, value: Value) -> None:
+    store(vm, Value(caller.b), value)
 
 
 @inlined
 def give_result(vm: Vm, here: Instruction, value: Value) -> Instruction:
-    if not vm.depth:
+    caller = latest_call(vm)
+    if not caller:
         return here + 1
-    caller = _caller(vm)
-    store(vm, Value(caller.b), value)
-    _pop_frame(vm, caller)
+    hand_back(vm, caller, value)
+    _leave(vm, caller)
     return caller + 1
+
+
+# A compiled call or return is made of these, with no loops.
+STEPS = push_frame, save, pass_argument, pass_nothing, latest_call, hand_back, let_go, pop_frame, restore
 
 
 @outlined
 def unwind_to(vm: Vm, entry: Instruction) -> None:
     """Go back into the latest call of that function."""
-    while vm.depth and _caller(vm).a != entry.address:
-        _pop_frame(vm, _caller(vm))
+    while vm.depth and latest_call(vm).a != entry.address:
+        _leave(vm, latest_call(vm))
 
 
 @kernel

@@ -14,7 +14,8 @@ from kleenpy.scan.stage import FAILED, FINISH, OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.arrays import WHOLE, array_of, clear_cell, find_cell, set_cell_text
 from kleenpy.vm.control import unwind
 from kleenpy.vm.fields import forget_fields, keep_record
-from kleenpy.vm.interpreter import link_code, run
+from kleenpy.vm.interpreter import link_code
+from kleenpy.vm.jit.tiers import run_program
 from kleenpy.vm.layout import (
     ARGC,
     ARGV,
@@ -186,7 +187,7 @@ def _start(vm: Vm) -> None:
 def run_on(vm: Vm, mode: int) -> bool:
     """Until the machine stops, waits or pauses. Returns whether it can go on with no more input."""
     vm.is_last, vm.target, vm.output_stop = mode == FINISH, vm.output, vm.output.size + OUTPUT_STEP
-    is_busy = vm.status == RUNNING and run(vm) or vm.status == PAUSED or vm.status == FLUSHING
+    is_busy = vm.status == RUNNING and run_program(vm) or vm.status == PAUSED or vm.status == FLUSHING
     vm.status = max(vm.status, RUNNING)
     return is_busy
 

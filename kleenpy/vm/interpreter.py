@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-# After so many jumps and calls the machine returns, so that its host can see a signal.
-POLL_INTERVAL = 1 << 20
 OPCODE_COUNT, ENTER, HALT = len(OPCODES), NUMBERS["ENTER"], NUMBERS["HALT"]
 ROLES = constant(b"".join(opcode.roles.encode().ljust(OPERANDS, b"-") for opcode in OPCODES))
 _CASTS = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruction"}
@@ -63,7 +61,7 @@ def _make_loop() -> Callable[[Vm], bool]:
         cases.append("opcode += vm.zero")
     lines = [
         "def run(vm: Vm) -> bool:",
-        f"    here, budget = vm.at, {POLL_INTERVAL}",
+        "    here, budget = vm.at, vm.budget",
         "    while True:",
         "        opcode = here.opcode",
         *(f"        {line}" for line in cases),
@@ -80,7 +78,7 @@ def _make_loop() -> Callable[[Vm], bool]:
 
 
 run = _make_loop()
-"""From `vm.at` until the status changes; or, and then it returns true, until the poll interval is over."""
+"""From `vm.at` until the status changes; or, and then it returns true, for `vm.budget` jumps and calls."""
 
 
 @kernel

@@ -120,6 +120,7 @@ CANNOT_OPEN = _fault("cannot redirect to `{}`: {reason}")
 CANNOT_WRITE = _fault("cannot write to `{}`: {reason}")
 DAMAGED_TOTALS = _fault("a chunk's totals are damaged")
 HAS_EFFECT = _fault("a chunk that runs ahead may have no effects")
+IS_HOT = _fault("a program that runs this long is to be compiled")
 OPEN_QUOTE = _fault("a quoted field in this record is never closed")
 TEXT_AFTER_QUOTE = _fault("expected a comma or the line's end after a closing quote")
 NO_PREVIOUS_REGEX = _fault("no previous regular expression")
@@ -321,6 +322,7 @@ class Host(Struct):
     memory_limit: int
     call_depth: int
     is_watched: int  # the output is a terminal
+    compile_program: int  # (vm): sets `vm.compiled` if it can. Without it, a hot program fails
     thousands: int  # the bytes of the separator of `%'d`, the first lowest
 
 
@@ -370,6 +372,9 @@ class Vm(Loop):
     header: Header
     code: Instruction
     at: Instruction
+    budget: int  # the jumps and calls that may yet be made
+    compiled: int  # the program's machine code, if it has any: see `jit/tiers.py`
+    patience: int  # the nanoseconds for which it is yet to compute before it is compiled; 0 is for ever
     register_count: int
     regex_count: int
     matchers: Matcher  # one for each constant regex, and then the one that BIND sets

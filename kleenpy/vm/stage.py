@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from kleenpy.native.buffer import Buffer
     from kleenpy.scan.runner import Runner
     from kleenpy.scan.stage import Stage
+    from kleenpy.vm.jit.compiler import Compiler
 
 _SHOWN_BYTES = 200  # of a name in a message
 
@@ -54,6 +55,7 @@ class VmType(StageType):
     """A language's subclass compiles the regexes that a run computes."""
 
     has_totals = True
+    compiler: Compiler | None = None  # if its programs may compute for long
 
     def __init__(self, table: bytes, settings: Settings) -> None:
         super().__init__(table, settings)
@@ -86,6 +88,8 @@ class VmType(StageType):
             vm.describe = vm.imitate = vm.neutralize = vm.gather = vm.merge = 0
         self.equip(runner, vm)
         check_opened(self.image.open_vm(vm, runner.address_of(self.table), len(self.table)))
+        if self.compiler:
+            self.compiler.attach(vm)
         return vm
 
     def equip(self, runner: Runner, vm: Vm) -> None:
@@ -170,6 +174,8 @@ class VmType(StageType):
         skipping = ", skipping the records that cannot match" if machines and machines[0].guard_count else ""
         rows = [("instructions", str(len(self.sections[layout.CODE]) // Instruction.item_size))]
         rows += [*regex_stats(self.regex_tables, regexes), ("path", f"native virtual machine{skipping}")]
+        if self.compiler:
+            rows.append(("compiled", self.compiler.state))
         names, sharing = (
             self.sections[layout.NAMES].decode().split("\0"),
             memoryview(self.sections[layout.SHARING]).cast("q"),

@@ -6,6 +6,7 @@ from kleenpy.base import cache
 from kleenpy.base.settings import Settings
 from kleenpy.native.language import WORD
 from kleenpy.native.table import words
+from kleenpy.vm.jit.compiler import Compiler
 from kleenpy.vm.layout import CAPTURING, IGNORING_CASE, TESTING
 from kleenpy.vm.stage import VmType
 
@@ -36,6 +37,7 @@ class AwkType(VmType):
         super().__init__(table, settings)
         self.cluster_refusal = self.why_in_sequence if self.header.rules_end else ""
         self.first_computed: dict[tuple[bytes, int], tuple[bytes, int]] = {}  # for a plan
+        self.compiler = Compiler(self.sections)
 
     def compile_regex(self, text: bytes, use: int) -> tuple[bytes, int]:
         byte_mode = bool(self.header.is_bytes)

@@ -19,6 +19,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from kleenpy.native import primitives
 from kleenpy.native.build.instructions import Instructions
+from kleenpy.native.build.library import library_of, take_bitcode
+from kleenpy.native.build.library import symbol_of as _symbol
 from kleenpy.native.build.neon import NeonInstructions
 from kleenpy.native.build.numba_types import KernelType, KindType, numba_type
 from kleenpy.native.build.passes import Collector, Lowering
@@ -27,12 +29,6 @@ from kleenpy.native.language import Bytes, Constant, Pointer
 
 BUILTINS = {"min": primitives.smaller, "max": primitives.larger}
 ATTRIBUTES = {"inlined": "alwaysinline", "primitive": "alwaysinline", "outlined": "noinline"}
-
-
-def _symbol(function: Any) -> str:
-    return str(
-        function.__name__ if function.role == "imported" else f"{function.__module__}.{function.__name__}"
-    )
 
 
 def _signature(function: Any) -> Any:
@@ -137,7 +133,7 @@ def entries_of(module: ModuleType) -> dict[str, Any]:
 @functools.lru_cache(maxsize=1)
 def _lowered(module: ModuleType) -> Builder:
     builder = Builder()
-    for function in entries_of(module).values():
+    for function in *entries_of(module).values(), *getattr(module, "SHARED", ()):
         builder.add(function)
     builder.finish()
     return builder
@@ -147,13 +143,16 @@ def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
     machine, features = target_of(cpu_level)
     entries = entries_of(module)
     with global_compiler_lock:
-        code = _lowered(module).module_for(features)
+        code = (builder := _lowered(module)).module_for(features)
     code.triple, code.data_layout = machine.triple, str(machine.target_data)
     exported = {_symbol(function): name for name, function in entries.items()}
+    shared = getattr(module, "SHARED", ())
+    called = (each for each in builder.added if shared and each.role in ("outlined", "entry"))
+    visible = {_symbol(function) for function in (*shared, *called)}
     for value in *code.functions, *code.global_variables:
         if value.name in exported:
             value.name = exported[value.name]
-        elif not value.is_declaration:
+        elif not value.is_declaration and value.name not in visible:
             value.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     # Loops that gain from vectors or unrolling say so themselves; the rest would only grow.
@@ -164,5 +163,19 @@ def optimized_module(module: ModuleType, cpu_level: str) -> tuple[Any, Any]:
 
 
 def compile_object(module: ModuleType, cpu_level: str) -> bytes:
+    return compile_with_library(module, cpu_level)[0]
+
+
+def compile_with_library(module: ModuleType, cpu_level: str) -> tuple[bytes, bytes]:
+    """The library is empty unless the module has SHARED kernels. See `library.py`."""
     code, machine = optimized_module(module, cpu_level)
-    return bytes(machine.emit_object(code))
+    inlined = {_symbol(each) for each in getattr(module, "SHARED", ()) if each.role == "inlined"}
+    if not inlined:
+        return bytes(machine.emit_object(code)), b""
+    bitcode, passes = take_bitcode(code, inlined), llvm.create_new_module_pass_manager()
+    for name in inlined:
+        code.get_function(name).linkage = "internal"
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(code, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    elf = bytes(machine.emit_object(code))
+    return elf, library_of(elf, bitcode)

@@ -34,8 +34,14 @@ class CannotLink(Exception):
     """The object is of a kind that this linker does not know."""
 
 
-def link(elf: bytes, gap: int = 0) -> tuple[bytes, dict[str, int], dict[str, int]]:
-    """The image, and the offsets of its entries and of its imports' slots. Those follow `gap` NULs."""
+def link(
+    elf: bytes, gap: int = 0, before: bytes = b"", known: dict[str, int] | None = None
+) -> tuple[bytes, dict[str, int], dict[str, int]]:
+    """The image, and the offsets of its entries and of its imports' slots. Those follow `gap` NULs.
+
+    It starts with the code `before`, whose `known` functions are not imported.
+    """
+    known = known or {}
     jump = JUMPS.get(struct.unpack_from("<H", elf, 18)[0]) if elf.startswith(ELF_64_LITTLE) else None
     if not jump:
         raise CannotLink("not an x86-64 or AArch64 ELF object")
@@ -44,7 +50,7 @@ def link(elf: bytes, gap: int = 0) -> tuple[bytes, dict[str, int], dict[str, int
     headers = [struct.unpack_from("<IIQQQQIIQQ", elf, headers_at + i * header_size) for i in range(count)]
     contents = [elf[header[4] : header[4] + header[5]] for header in headers]
 
-    image, starts = bytearray(), {}
+    image, starts = bytearray(before), {}
     for index, (_, kind, flags, _, _, size, _, _, alignment, _) in enumerate(headers):
         if flags & ALLOCATED and size:
             if flags & WRITABLE or kind == ZERO_FILLED:
@@ -57,13 +63,16 @@ def link(elf: bytes, gap: int = 0) -> tuple[bytes, dict[str, int], dict[str, int
     table = next(index for index, header in enumerate(headers) if header[1] == SYMBOL_TABLE)
     names = contents[headers[table][6]]
     entries, slots, places, slot_of = {}, {}, list[int](), {}
-    symbols = list(struct.iter_unpack("<IBBHQQ", contents[table]))
-    distance = gap + WORD * sum(
-        names[name_at] != 0 and not section for name_at, _, _, section, _, _ in symbols
-    )
-    for name_at, info, _, section, value, _ in symbols:
-        name = names[name_at : names.index(0, name_at)].decode()
-        if name and not section:
+    symbols = [
+        (names[name_at : names.index(0, name_at)].decode(), info, section, value)
+        for name_at, info, _, section, value, _ in struct.iter_unpack("<IBBHQQ", contents[table])
+    ]
+    imports = {name for name, _, section, _ in symbols if name and not section} - known.keys()
+    distance = gap + WORD * len(imports)
+    for name, info, section, value in symbols:
+        if name in known and not section:
+            places.append(known[name])
+        elif name in imports:
             slots[name] = slot_of[len(places)] = len(image) + distance
             places.append(len(image))
             image += jump(distance)

@@ -23,9 +23,12 @@ class PlannedType(VmType):
         vars(invocation).update(vars(real.invocation), argv=real.invocation.argv[:1])
         super().__init__(real.table, invocation)
         self.computed, self.may_compile, self.is_repeatable = computed, False, bool(self.header.is_repeatable)
+        self.real = real
 
     def open(self, runner: Runner) -> Vm:
         vm = super().open(runner)
+        if self.real.compiler:
+            self.real.compiler.attach_in_plan(vm, runner)
         if self.computed:
             vm.host = self._knowing(runner, vm.host)
         return vm

@@ -1,0 +1,1 @@
+"""Compiles a program that has run long to machine code. Start with `tiers.py`."""
