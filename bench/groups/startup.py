@@ -22,7 +22,7 @@ ON_A_LINE = WAYS | {
     "address": (("-e", MASK_IPV4.script), sed("-E", MASK_IPV4.script)),
     "commands": (("sed", "-n", "/root/{s/.* from //;p}"), sed("-n", "/root/{s/.* from //;p}")),
     "awk": (("awk", FIELDS), Command("gawk", ("gawk", FIELDS))),
-    "bundled": (("-g", "mask-ipv4"), sed("-E", replace(MASK_IPV4, replacement="<ipv4>").script)),
+    "bundled": (("-g", "mask-ipv4"), sed("-E", replace(MASK_IPV4, replacement="<ip>").script)),
     "extract": (("extract", "--to", "text", r"for (\w+)"), sed("-E", r"s/.*for (\w+).*/\1/")),
 }
 FILE_SIZES = {"100kB": 10**5, "1MB": 10**6}
