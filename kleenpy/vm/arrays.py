@@ -14,7 +14,7 @@ WHOLE, or the text's address and size. A deleted entry stays until the entries a
 from __future__ import annotations
 
 from kleenpy.base.limits import AWK_ARRAY_DEPTH
-from kleenpy.native.buffer import Buffer
+from kleenpy.native.buffer import Buffer, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, fill, first_bits, folded_product, highest_bit, load, move
 from kleenpy.scan.stage import OUT_OF_MEMORY
@@ -51,14 +51,12 @@ from kleenpy.vm.values import (
     fail,
     new_block,
     no_text,
-    put,
-    put_word,
     refill,
     resize,
-    set_built,
     set_number,
     set_text,
     set_view,
+    unset,
 )
 
 WHOLE = -1
@@ -166,10 +164,16 @@ def _enter(array: Array, entry: Entry, number: int) -> None:
         array.index[entry.key] = number
         return
     mask = array.slots - 1
-    slot = entry.hash_and_size & mask
+    slot, upper = entry.hash_and_size & mask, entry.hash_and_size & HASH & ~mask
     while array.index[slot]:
+        # A key that comes and goes takes its old slot, or it would grow a cluster.
+        if (
+            array.index[slot] ^ upper <= mask
+            and (Entry(array.items) + (array.index[slot] & mask) - 1).tag == DELETED
+        ):
+            break
         slot = (slot + 1) & mask
-    array.index[slot] = entry.hash_and_size & HASH & ~mask | number
+    array.index[slot] = upper | number
 
 
 @kernel
@@ -212,7 +216,7 @@ def reindex(vm: Vm, array: Array, key: int, size: int) -> bool:
                 largest = max(largest, entry.key if entry.hash_and_size < 0 else HASH)
     is_direct = largest < min(DIRECT_SPREAD * array.count + DIRECT_SLACK, HASH >> 1)
     slots = max(
-        FEWEST_SLOTS, 2 << highest_bit(largest + (largest >> 1) if is_direct else 3 * array.count | 1)
+        FEWEST_SLOTS, 2 << highest_bit(largest + (largest >> 1) if is_direct else 2 * array.count | 1)
     )
     if slots > HASH or size > HASH:
         vm.status = OUT_OF_MEMORY
@@ -446,9 +450,19 @@ def remove(vm: Vm, array: Array, key: int, size: int) -> None:
             array.used -= 1
         elif array.is_direct:
             array.index[key] = 0
-        # Packing keeps a loop over few keys short, and a key that comes and goes from growing a cluster.
+        # Packing keeps a loop over the few keys that are left short.
         if array.used > 2 * array.count + FEWEST_SLOTS and 8 * array.used > array.slots:
             reindex(vm, array, 0, WHOLE)
+
+
+@outlined
+def clear_for_reuse(vm: Vm, array: Array) -> None:
+    """Delete every element, and keep the memory."""
+    for position in range(array.used):
+        clear_cell(vm, cell_at(array, position))
+    array.used = array.count = array.keys_size = 0
+    if array.index:
+        fill(array.index, 0, array.slots * Ints.item_size)
 
 
 @outlined
@@ -485,12 +499,19 @@ def copy_array(vm: Vm, to: Array, array: Array, is_deep: bool) -> None:
             copy_cell(vm, find_cell(vm, to, key, size, True), cell_at(array, position), is_deep)
 
 
+@inlined
+def _write_key(to: Bytes, key: int, size: int) -> Bytes:
+    """As a word, which is a whole key inverted or else the size of the text that follows. Returns the end."""
+    Words(to)[0] = ~key if size == WHOLE else size
+    if size > 0:
+        move(to + WORD, Bytes(key), size)
+    return to + WORD + max(size, 0)
+
+
 @outlined
 def put_key(buffer: Buffer, key: int, size: int) -> None:
-    """As a word, which is a whole key inverted or else the size of the text that follows."""
-    put_word(buffer, ~key if size == WHOLE else size)
-    if size > 0:
-        put(buffer, Bytes(key), size)
+    if reserve(buffer, WORD + size):
+        buffer.size = _write_key(buffer.data + buffer.size, key, size).address - buffer.data.address
 
 
 @inlined
@@ -598,13 +619,42 @@ def delete_all(vm: Vm, holder: Value) -> None:
 
 @outlined
 def list_keys(vm: Vm, keys: Value, holder: Value) -> None:
-    """A loop goes through a copy of the keys, so its body may do anything to the array."""
-    array, vm.built.size = array_of(vm, holder), 0
+    """A loop whose body may delete goes through a copy of the keys."""
+    array, total = array_of(vm, holder), 0
+    for position in range(array.used):
+        total += WORD + max(key_at(array, position)[1], 0) if cell_at(array, position).tag != DELETED else 0
+    unset(vm, keys)
+    block = keys.block = new_block(vm, total)
+    if not block:
+        return
+    set_view(keys, STRING, block.data, total)
+    end = block.data
     for position in range(array.used):
         if cell_at(array, position).tag != DELETED:
             key, size = key_at(array, position)
-            put_key(vm.built, key, size)
-    set_built(vm, keys, STRING)
+            end = _write_key(end, key, size)
+
+
+@outlined
+def begin_walk(vm: Vm, position: Value, count: Value, holder: Value) -> None:
+    """For a loop whose body deletes nothing. Once the entries are packed, they keep their positions."""
+    array = array_of(vm, holder)
+    if array.used > array.count:
+        reindex(vm, array, 0, WHOLE)
+    set_number(position, 0.0)
+    set_number(count, float(array.count))
+
+
+@outlined
+def walk_on(vm: Vm, to: Value, position: Value, holder: Value) -> bool:
+    """The count is in the register after the position."""
+    array, at = array_of(vm, holder), int(position.number)
+    if position.number >= (position + 1).number or at >= array.used:
+        return False
+    key, size = key_at(array, at)
+    position.number += 1.0
+    set_to_key(vm, to, key, size)
+    return True
 
 
 @outlined

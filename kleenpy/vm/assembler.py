@@ -135,7 +135,7 @@ def _cases() -> bytes:
 
 def _list_cases() -> bytes:
     """Each character has one other case at most, as in the C library."""
-    rows = []
+    rows: list[int] = []
     for point in range(0x80, _LAST_CASED + 1):
         letter = chr(point)
         lower, upper = (

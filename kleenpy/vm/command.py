@@ -18,6 +18,7 @@ from kleenpy.vm.stage import bytes_in
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kleenpy.files.streams import Output
+    from kleenpy.scan.runner import Runner
     from kleenpy.vm.invocation import Operands
     from kleenpy.vm.stage import VmType
 
@@ -29,7 +30,7 @@ class CommandEngine(NativeEngine):
         super().__init__([stage_type], stage_type.settings)
         self.stage_type = stage_type
 
-    def take_runner(self):  # type: ignore[no-untyped-def]
+    def take_runner(self) -> Runner:
         """An operand such as `FS=regex` may need any of them to compile."""
         runner = super().take_runner()
         self.stage_type.let_compile(Vm(runner.stages[0]).host)

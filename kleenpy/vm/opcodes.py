@@ -132,6 +132,8 @@ OPCODES = [
     Opcode("DELETE_ALL", arrays.delete_all, "u"),
     Opcode("LIST_KEYS", arrays.list_keys, "wu"),
     Opcode("NEXT_KEY", arrays.next_key, "jwu"),
+    Opcode("BEGIN_WALK", arrays.begin_walk, "wwu"),
+    Opcode("WALK_ON", arrays.walk_on, "jwuu"),
     Opcode("BEGIN_SORT", sorting.begin_sort, "wurn"),
     Opcode("SORT", sorting.sort, "juu"),
     Opcode("LIST_SORTED_KEYS", sorting.list_sorted_keys, "wu"),

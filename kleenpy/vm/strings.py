@@ -31,7 +31,17 @@ from kleenpy.vm.layout import (
 )
 from kleenpy.vm.numbers import count_of, is_numeric
 from kleenpy.vm.regexes import find_text
-from kleenpy.vm.values import SHORT, append_text, no_text, set_built, set_number, set_text, set_view, view
+from kleenpy.vm.values import (
+    SHORT,
+    append_text,
+    no_text,
+    set_built,
+    set_number,
+    set_text,
+    set_view,
+    unset,
+    view,
+)
 
 
 @outlined
@@ -128,6 +138,11 @@ def substring(vm: Vm, to: Value, whole: Value, first: Value, count: Value) -> No
         rest = (
             most if is_short_ascii(text + start, most) else walk_characters(vm, text + start, rest, most)[0]
         )
+    if rest > SHORT and start + rest < size:
+        # If this is stored and then appended to, the bytes after it change under any cursor.
+        vm.epoch += 1
+        if to.address != whole.address and has_text(whole):
+            unset(vm, to)
     set_view(to, STRING, text + start, rest)
 
 

@@ -26,6 +26,7 @@ from kleenpy.vm.arrays import (
     append_to_cell,
     array_in,
     array_of,
+    clear_for_reuse,
     find_cell,
     key_at,
     locate,
@@ -324,6 +325,8 @@ def neutralize_vm(vm: Vm, unused: int) -> int:
                 if cell_at(array, position).tag == UNSET:
                     key, size = key_at(array, position)
                     remove(vm, array, key, size)
+        elif role > LAST_SET and value.kind == ARRAY:
+            clear_for_reuse(vm, Array(value.text))
         elif role >= LAST_SET:
             unset(vm, value)
             value.kind = NOT_SET if role == LAST_SET and not (rows + index).is_array else UNSET

@@ -70,7 +70,8 @@ def test_a_queue_on_guard_pages(kleen, at_start):
 def test_a_shared_text_is_never_changed_under_its_other_owner(kleen, at_start):
     program = """
         function grown(s, n) { return n ? grown(s "é" n, n - 1) substr(s, 1, 3) : s }
-        { s = s $0; t = s; s = s "|" s; a[NR] = s; a[NR] = a[NR] t; s = substr(s, length(t) + 2); u = grown(t, 3) }
+        { s = s $0; t = s; s = s "|" s; a[NR] = s; a[NR] = a[NR] t }
+        { s = substr(s, length(t) + 2); u = grown(t, 3) }
         END { print s; print t; print a[2], a[NR]; print u }
     """
     text = "".join(f"{'ab' * size}\n" for size in (0, 3, 9, 120, 250, 1, 700)).encode()
@@ -93,6 +94,14 @@ def test_places_in_a_long_text_are_found_in_any_order(kleen):
         expected += text[::-1] + "".join(text[max(i * 617 % 1700 - 1, 0) :][:2] for i in range(1, 99)) + "0\n"
     result = kleen("awk", program, stdin=b"\n".join(lines))
     assert result.out == expected.encode(errors="surrogateescape")
+
+
+def test_a_text_that_is_cut_and_grown_again_is_counted_again(kleen):
+    program = """BEGIN {
+        s = sprintf("%1000s", ""); s = s "x"; print length(s); s = substr(s, 1, 600)
+        for (i = 0; i < 250; i++) s = s "é"; print length(s)
+    }"""
+    assert kleen("awk", program).out == b"1001\n850\n"
 
 
 def test_more_computed_regexes_than_the_cache_holds(kleen):

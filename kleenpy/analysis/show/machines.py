@@ -75,7 +75,7 @@ def _stages(program: Script | Grammar | detect.Spec, settings: Settings) -> Iter
         if (nfsts := streaming_nfsts(program, settings)) is None:
             raise UsageError(
                 "this script runs on the virtual machine, so it has no transducer to show",
-                hint="only plain `s` commands, with no address and making no lines, are transducers; try --stage code",
+                hint="only plain `s` commands, with no address and making no lines, are; try --stage code",
             )
         yield nfsts
         return

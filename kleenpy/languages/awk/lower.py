@@ -126,7 +126,9 @@ class _Lowering(Builtins):
         for which, name in enumerate(system.PROCESS_NUMBERS):
             self.emit("PROCESS_NUMBER", number, which)
             self.emit("SET_ELEMENT", procinfo, self.constant(name.encode()), number)
-        for key, value in [*[(b"CSV", 1.0)] * self.is_csv, *_PROCINFO.items()]:
+        if self.is_csv:
+            self.emit("SET_ELEMENT", procinfo, self.constant(b"CSV"), self.one)
+        for key, value in _PROCINFO.items():
             self.emit("SET_ELEMENT", procinfo, self.constant(key), self.constant(value))
 
     def _main_loop(self) -> int:
@@ -328,8 +330,10 @@ class _Lowering(Builtins):
                 self.branch(node.condition, True, again)
 
     def _for_in(self, node: tree.ForIn, done: Label) -> None:
-        keys, array, again, stepping = self.temporary(), self.array(node.array), Label(), Label()
-        if "PROCINFO" in self.types.all_changed:
+        keys, array, again, stepping = self.temporary(2), self.array(node.array), Label(), Label()
+        may_be_sorted = "PROCINFO" in self.types.all_changed
+        is_in_place = not may_be_sorted and not any(map(_may_delete, self.types.all_run_by(node.body)))
+        if may_be_sorted:
             procinfo, key = self.variable("PROCINFO"), self.constant(b"sorted_in")
             self.emit("IF_MEMBER", unsorted := Label(), procinfo, key, False)
             state = self.sort(
@@ -338,14 +342,20 @@ class _Lowering(Builtins):
             self.emit("LIST_SORTED_KEYS", keys, state)
             self.emit("JUMP", stepping)
             self.mark(unsorted)
-        self.emit("LIST_KEYS", keys, array)
+        if is_in_place:
+            self.emit("BEGIN_WALK", keys, self.frame[keys[1] + 1], array)
+        else:
+            self.emit("LIST_KEYS", keys, array)
         self.emit("JUMP", stepping)
         self.mark(again)
         current = self.register_of(node.variable) if self.is_plain(node.variable) else self.temporary()
         self.store(self.place_of(node.variable), current)
         self._body(node.body, done)
         self.mark(stepping)
-        self.emit("NEXT_KEY", again, current, keys)
+        if is_in_place:
+            self.emit("WALK_ON", again, current, keys, array)
+        else:
+            self.emit("NEXT_KEY", again, current, keys)
 
     def _switch(self, node: tree.Switch, done: Label) -> None:
         subject, labels, default = self.kept(self.value(node.subject)), [Label() for _ in node.cases], done
@@ -434,6 +444,12 @@ def _own_nodes(statement: Node) -> list[Node]:
     if isinstance(statement, tree.If | tree.Loop):
         return list(tree.nodes(statement.condition))
     return [] if isinstance(statement, tree.ForIn | tree.Switch | tree.Range) else list(tree.nodes(statement))
+
+
+def _may_delete(node: Node) -> bool:
+    if isinstance(node, tree.Builtin):
+        return "A" in tree.BUILTINS[node.name].upper()[: len(node.arguments)]
+    return isinstance(node, tree.Delete)
 
 
 def _is_unrepeatable(node: Node) -> bool:

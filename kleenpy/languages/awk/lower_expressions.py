@@ -214,7 +214,8 @@ class Expressions(Assembler):
                 self.mark(after)
             case tree.Compare(at, operator, left, right):
                 are_numbers = self.is_numeric(left) and self.is_numeric(right)
-                self.compare(at, operator, *self.operands((left, right)), are_numbers, wanted, label)
+                first, second = self.operands((left, right))
+                self.compare(at, operator, first, second, are_numbers, wanted, label)
             case tree.Regex() | tree.Match(
                 _, Field(_, Constant(_, 0.0)), tree.Regex() | Constant() | Variable()
             ):
@@ -399,14 +400,13 @@ class Expressions(Assembler):
         at, operator, target = node.at, node.operator, node.target
         (operand,) = self.operands((node.value,), "n", (target,))
         place = self.place_of(target)
-        is_negated = (
-            operator == "-"
-            and isinstance(node.value, Constant)
-            and isinstance(node.value.value, float)
-            and node.value.value > 0
+        step = (
+            node.value.value
+            if isinstance(node.value, Constant) and isinstance(node.value.value, float)
+            else 0.0
         )
-        if isinstance(target, Element) and (operator == "+" or is_negated):
-            addend = self.constant(-node.value.value) if is_negated else operand  # type: ignore[attr-defined]
+        if isinstance(target, Element) and (operator == "+" or operator == "-" and step > 0):
+            addend = operand if operator == "+" else self.constant(-step)
             before = self.result(at, None, "ADD_TO_ELEMENT", place[1], place[2], addend)
             return (
                 self.result(at, before, "ADD", before, addend) if is_wanted and not node.gives_old else before
