@@ -84,12 +84,7 @@ def compare_values(vm: Vm, left: Value, right: Value) -> int:
     if left.kind == STRING or right.kind == STRING or not (is_numeric(vm, left) and is_numeric(vm, right)):
         return compare_texts(vm, left, right)
     a, b = left.number, right.number
-    if a == a and b == b:
-        return LESS if a < b else GREATER if a > b else EQUAL
-    if left.kind != STRNUM and right.kind != STRNUM:
-        return UNORDERED
-    # Beside a field that it has not yet used as a number, GNU awk puts a NaN above all else.
-    return LESS if a == a else GREATER if b == b else EQUAL
+    return LESS if a < b else GREATER if a > b else EQUAL if a == b else UNORDERED
 
 
 @inlined
