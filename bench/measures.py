@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterable
+from dataclasses import replace
 
 from bench import process
 from bench.context import Context
@@ -18,7 +19,8 @@ SCALING_ROUNDS = 21
 def memory_row(context: Context, name: str, args: tuple[str, ...], source: Source) -> Row:
     row = Row(name, MEMORY_TARGET, figures={"input": Figure(source.path.stat().st_size * source.copies, "B")})
     with row.attempt():
-        process.run(context.kleen(*args), Source())  # compiling is not counted
+        # Compiling is not counted. Status 1 says that the empty input has no match.
+        process.run(replace(context.kleen(*args), statuses=(0, 1)), Source())
         row.score = Figure(process.peak_memory(context.kleen(*args), source), "B")
     return row
 

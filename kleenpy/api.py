@@ -326,7 +326,8 @@ def _as_chunks(data: Data | Iterable[str] | Iterable[bytes]) -> tuple[bool, Iter
     """Whether the data is text, as its first chunk tells, and its chunks as bytes."""
     rest: Iterator[Any] = iter([data] if isinstance(data, str | bytes | bytearray | memoryview) else data)
     is_text = isinstance(first := next(rest, b""), str)
-    return is_text, map(_encode if is_text else _as_bytes, chain([first], rest))
+    convert: Callable[[Any], bytes] = _encode if is_text else _as_bytes
+    return is_text, map(convert, chain([first], rest))
 
 
 def _encode(text: str) -> bytes:

@@ -34,7 +34,7 @@ def _definitions(name: str | None) -> str:
             hint=f"the nearest name is '{nearest_name(name, library)}'",
         )
     chosen = library if name is None else {name: library[name]}
-    return "".join(f"{each} {source.text[start:end]}\n" for each, (source, start, end) in chosen.items())
+    return "".join(f"{each} {source.text[start:end]}\n" for each, (source, start, end, _) in chosen.items())
 
 
 def main(args: list[str]) -> int:

@@ -24,6 +24,10 @@ from kleenpy.sst.bitstreams.shape import MOST_NODES
 from kleenpy.sst.compile import nfst_table
 
 LEAST_SHORTCUT_NODES = MOST_NODES  # a smaller NFST may run bit-parallel, which follows only the winning path
+_CR_NOTE = (
+    r"/[^\r\n]*\r[^\n]+\z/",
+    r"the lines seem to end in CR, which is read as text: convert them with tr '\r' '\n'",
+)
 _MATCH_START: Step = opcodes.SET_TAG, 1
 _SPACE, _DELETE, _SPECIALS = 0x20, 0x7F, 3
 
@@ -36,6 +40,7 @@ class ExtractionStage(CompiledStage):
         # As grep -o does.
         self.skips_empty = [request.format == TEXT and extractor.groups == [0] for extractor in each]
         traits.terminator, traits.reads_bytes, traits.substitutes = "\n", reading.is_bytes, True
+        traits.input_notes = "\n".join(_CR_NOTE) if reading.has_crlf else ""
         traits.names_non_ascii = any(extractor.grok.pattern.facts.non_ascii for extractor in each)
 
     def interpreter(self, settings: Settings) -> Interpreter:

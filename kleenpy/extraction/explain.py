@@ -16,6 +16,7 @@ from kleenpy.languages.grok.reader import Piece
 from kleenpy.match.reference import Matcher
 from kleenpy.regex import charset, tree
 from kleenpy.regex.nfst import Reading
+from kleenpy.scan.notices import MOST_TEXT
 
 _MOST_QUOTED = 60  # characters of a pattern
 
@@ -46,8 +47,8 @@ def explained(opening: str, place: Rejected, extractors: Extractors) -> Rejected
     caret = len(line[: failure.reached].decode("utf-8", "surrogateescape"))
     where = "at the line's end" if failure.reached == len(line) else "here"
     hint = f"up to there, {_quoted(before, keeps_end=True)} matched" if before else ""
-    if line.count(b"\r") > 1:
-        hint = "the lines seem to end in CR, which is read as text: convert them with tr '\\r' '\\n'"
+    if len(line) >= MOST_TEXT:
+        hint = f"this goes by the line's first {MOST_TEXT:,} bytes, which are all that was kept of it"
     return Rejected(
         f"{opening}: {subject} "
         + (f"fails {where}, at {part}" if before else f"starts with {part}, which is not found"),

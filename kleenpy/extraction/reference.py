@@ -11,6 +11,7 @@ from kleenpy.extraction.layout import UNMATCHED
 from kleenpy.extraction.stage import unmatched_line
 from kleenpy.match.reference import Matcher, last_to_end
 from kleenpy.scan.compiled import Interpreter
+from kleenpy.scan.notices import MOST_TEXT
 from kleenpy.scan.outcome import Noticed, add_notices
 
 TYPE_CHECKING = False
@@ -59,9 +60,9 @@ class ExtractionInterpreter(Interpreter):
                     if spans[1] > spans[0] or not stage.skips_empty[index]:
                         self._write(stage.extractors.each[index].columns, line, spans)
                 return
-        add_notices(self.notices, {UNMATCHED: Noticed(1, self.name, self.line, line)})
+        add_notices(self.notices, {UNMATCHED: Noticed(1, self.name, self.line, line[:MOST_TEXT])})
         if request.unmatched == "fail":
-            raise unmatched_line(self.name, self.line, line)
+            raise unmatched_line(self.name, self.line, line[:MOST_TEXT])
         if request.unmatched == "keep":
             self._write(stage.extractors.unparsed, line, [0, len(line)])
 

@@ -29,7 +29,6 @@ def test_skipped_lines_get_one_note(kleen):
         (["ab!", "abc!"], b"abcd", 4, ["-r#2, which gets furthest", "`!`"]),
         (["^%{SYSLOGBASE} x"], b"Mar  3 09:15:42 ! a: x", 17,
          ["`%{SYSLOGHOST:logsource}` in `%{SYSLOGBASE}`"]),
-        (["a$"], b"a\rb\rc", 2, ["end in CR"]),
     ],
 )  # fmt: skip
 def test_if_no_line_matches_it_shows_how_far_the_pattern_got(kleen, engine, patterns, line, column, words):
@@ -37,6 +36,11 @@ def test_if_no_line_matches_it_shows_how_far_the_pattern_got(kleen, engine, patt
     result = kleen("extract", "--engine", engine, *options, stdin=b"\n" + line + b"\n?\n")
     assert (result.status, result.out) == (1, b"") and f"<stdin>:2:{column}: no line matched" in result.err
     assert all(each in result.err for each in words), result.err
+
+
+def test_lines_that_end_in_cr_get_a_note(kleen):
+    assert "end in CR" in kleen("extract", "a", stdin=b"a\rb\r").err
+    assert kleen("extract", "a", stdin=b"a\rb\r\n").err == ""
 
 
 def test_a_rejected_line_is_explained_too(kleen):
@@ -58,6 +62,7 @@ def test_input_with_no_text_is_no_match_and_a_missing_file_is_an_error(kleen):
     [
         lambda text: text.replace(b"\n", b"\r\n"),
         lambda text: b"\xef\xbb\xbf" + text.rstrip(),
+        lambda text: text.replace(b"}\n", b"} \t\n"),
         lambda text: text.decode().encode("utf-16"),
     ],
 )

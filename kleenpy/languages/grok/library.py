@@ -16,6 +16,7 @@ class Definition(NamedTuple):
     source: Source
     start: int
     end: int
+    final_blanks: str  # after `end`. Logstash matches them, and yet most are there by accident.
 
 
 def is_name(text: str) -> bool:
@@ -30,11 +31,11 @@ def nearest_name(name: str, known: Iterable[str]) -> str:
 
 
 def read_library(files: Iterable[tuple[str, str]]) -> dict[str, Definition]:
-    """From each file's name and text. Later definitions win. As in Logstash, a regex keeps final spaces."""
+    """From each file's name and text. Later definitions win."""
     library = {}
     for file_name, text in files:
-        source, end = Source(file_name, text), -1
-        for line in text.split("\n"):
+        source, end = Source(file_name, text.replace("\r", "\n")), -1
+        for line in source.text.split("\n"):
             end += 1 + len(line)
             words = line.lstrip(_BLANKS)
             if not words or words.startswith("#"):
@@ -46,10 +47,8 @@ def read_library(files: Iterable[tuple[str, str]]) -> dict[str, Definition]:
                 raise source.error(end - len(words), message, "a comment starts with `#`")
             if not regex:
                 raise source.error(end, f"expected a regex after the name `{name}`")
-            if "\r" in regex:
-                message = "this line holds a carriage return"
-                raise source.error(
-                    end - len(regex) + regex.index("\r"), message, "lines must end in LF or CRLF"
-                )
-            library[name] = Definition(source, end - len(regex), end)
+            size = len(regex.rstrip(_BLANKS))
+            is_escaped = (size - len(regex[:size].rstrip("\\"))) % 2
+            blanks = regex[size + is_escaped :]
+            library[name] = Definition(source, end - len(regex), end - len(blanks), blanks)
     return library

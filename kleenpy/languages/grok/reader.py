@@ -181,7 +181,7 @@ class _Reader(Regex):
         if name not in expansion.library:
             raise self.unknown_name(at, name)
         self.source.check_nesting(at, len(chain))
-        source, start, end = expansion.library[name]
+        source, start, end, final_blanks = expansion.library[name]
         reader = _DefinitionReader(source, start, end, self.byte_mode, self.flags + "m" * expansion.has_lines)
         reader.expansion, expansion.size = expansion, expansion.size + end - start
         chain.append(name)
@@ -196,7 +196,10 @@ class _Reader(Regex):
             raise
         chain.pop()
         expansion.facts = expansion.facts.merge(pattern.facts._replace(escaped_operator="", foreign=()))
-        return _Expanded(pattern.term, reader.open[0].deepest, 0, reader.pieces())
+        if final_blanks and "x" not in reader.flags:
+            reader.item_start = end
+            reader.add(tree.Repeat(tree.sequence(list(map(reader.literal, final_blanks))), 0, 1))
+        return _Expanded(reader.open[0].term(), reader.open[0].deepest, 0, reader.pieces())
 
     def unknown_name(self, at: int, name: str) -> PlacedError:
         chain = self.expansion.chain

@@ -119,7 +119,7 @@ class Operand(Cursor):
         """The regex with sed's own escapes replaced. As in GNU sed, what they give may be an operator."""
         from kleenpy.regex.posix import bracket_end
 
-        pieces: list[str] = []
+        pieces: list[tuple[int, str]] = []
         bracket_until = 0
         while self.at < self.end:
             at = self.at

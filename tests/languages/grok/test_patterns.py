@@ -37,7 +37,8 @@ def found(pattern, text, **options):
         (r"\{ (?<={ ).*(?= }) \}", "{ a }", ["{ a }"]),
         (r"%%{WORD}%{2}", "%a%%", ["%a%%"]),
         (r"(\w)\1(?'q'.)\k<q>", "ab aa--", ["aa--"]),
-        ("a ", "ab a ", ["a "]),
+        ("a ", "ab a ", ["a", "a "]),
+        ("a\\  \t", "ab a ", ["a "]),
     ],
 )
 def test_files_are_read_as_oniguruma_reads_them(regex, text, matches):
@@ -74,7 +75,7 @@ def test_later_definitions_win_and_a_folder_is_its_files_in_order(kleen):
         ("A (?<n>a)\\g<n>", ["p:1:10", "recursion", "in A"]),
         ("A a\nB\n", ["p:2:2", "expected a regex"]),
         ("A: a", ["p:1:1", "name"]),
-        ("A a\rB b\r", ["p:1:4", "carriage return"]),
+        ("# a\rB b\rA (\r", ["p:3:3", "never closed"]),
         ("A %{INT:a b}", ["p:1:3", "cannot name a field"]),
         ("A %{INT", ["p:1:3", "expected `%{NAME}`"]),
         ("A %{D60}\nD0 a\n" + "".join(f"D{n + 1} %{{D{n}}}%{{D{n}}}\n" for n in range(60)), ["1 MiB"]),
