@@ -23,6 +23,7 @@ OPTIONS = (
     Option("no_header", "--no-header", "", "leave out the first line of csv or tsv"),
     Option("spreadsheet", "--spreadsheet", "", "put ' before a value that would be read as a formula"),
     Option("unmatched", "--unmatched", "ACTION", "skip (default), keep or fail", UNMATCHED_CHOICES),
+    Option("grok", "--grok", "", "accepted; grok is always on"),
     *(option for option in options.FILTER if option.key in _SHARED_OPTIONS),
     *(option for option in options.RUNNING if option.key != "max_steps"),
 )

@@ -218,6 +218,13 @@ def test_an_analysis_does_not_ignore_a_filter(kleen):
     assert result.status in (1, 3)
 
 
+def test_the_code_of_a_script_with_filters_is_shown(kleen):
+    plain, filtered = (
+        kleen("show", "--stage", "code", "-e", f"s/a/${{0|upper}}/{flags}p") for flags in ("", "f")
+    )
+    assert filtered.status == 0 and len(filtered.out.splitlines()) == len(plain.out.splitlines())
+
+
 def test_the_key_is_in_no_cache_entry_or_message(kleen, monkeypatch):
     secret, stored = b"a secret of the test", []
     wanted = hmac.new(secret, b"a", "sha256").hexdigest()[:16].encode()

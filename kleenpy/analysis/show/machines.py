@@ -18,6 +18,7 @@ from kleenpy.languages.kleenex.grammar import Grammar
 from kleenpy.languages.sed.compile import streaming_nfsts
 from kleenpy.languages.sed.tree import Script
 from kleenpy.pipeline import compiler, detect
+from kleenpy.pipeline.filtered import FilteredStage
 from kleenpy.regex.nfst import Nfst
 from kleenpy.scan.compiled import Traits
 from kleenpy.sft.bounded import bounded_machine
@@ -56,7 +57,7 @@ def code(specs: Sequence[Spec], settings: Settings) -> str:
             for program in programs
             for each in compiler.program_stages(program, settings, Traits(), False)
         ]
-        named = [stage.table() for stage in stages]
+        named = [(stage.script if isinstance(stage, FilteredStage) else stage).table() for stage in stages]
     tables = [
         unpack(table)[PROGRAM] if name == "script" else table
         for name, table in named
