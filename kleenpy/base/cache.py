@@ -19,6 +19,9 @@ from kleenpy.base import __version__
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeVar
+
+    Function = TypeVar("Function", bound=Callable[..., object])
     from io import FileIO
 
 MAX_BYTES = 256 << 20
@@ -30,6 +33,7 @@ IDENTITY = "identity"  # in PREBUILT: a digest of the sources that the wheel was
 _BLOCK = 4096
 _SWEEPS = 8  # while the cache fills once
 _DAY = 86_400 * 10**9
+_MOST_MEMOIZED = 1 << 12
 _LOCK_WAIT_SECONDS = 300
 _LOCK_POLL_SECONDS = 0.02
 # The folder may hold other things, since the user can name it. Only files with this prefix are ours.
@@ -150,6 +154,21 @@ def checksum(name: str, data: bytes) -> bytes:
 def _tell_observers(kind: str, key: bytes, data: bytes) -> None:
     for observer in observers:
         observer(kind, key, data)
+
+
+def memoized(function: Function) -> Function:
+    """Keeps results in memory, as `functools.cache` does, whose import would slow a new spec's start."""
+    known: dict[object, object] = {}
+
+    def remember(*arguments: object) -> object:
+        result = known.get(arguments)
+        if result is None:
+            if len(known) >= _MOST_MEMOIZED:
+                known.clear()
+            result = known[arguments] = function(*arguments)
+        return result
+
+    return remember  # type: ignore[return-value]
 
 
 def is_usable() -> bool:

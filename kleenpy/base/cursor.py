@@ -1,8 +1,7 @@
 """A place in a spec's text, for the parsers that read it a character at a time."""
 
-from typing import NamedTuple
-
 from kleenpy.base.source import PlacedError, Source
+from kleenpy.base.tuples import NamedTuple
 
 DIGITS = "0123456789"
 HEX_DIGITS = "0123456789abcdefABCDEF"

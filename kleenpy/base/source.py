@@ -1,10 +1,15 @@
 """A spec's text, the way from an offset in it to a place that a message can show, and its limits."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Sequence
 
 from kleenpy.base import limits
 from kleenpy.base.errors import SpecError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
 class PlacedError(SpecError):
@@ -22,7 +27,7 @@ class Source:
         self.parts = [(0, name)]
 
     @classmethod
-    def join(cls, sources: Sequence["Source"]) -> "Source":
+    def join(cls, sources: Sequence[Source]) -> Source:
         joined = cls("", "\n".join(source.text for source in sources))
         joined.parts, start = [], 0
         for source in sources:

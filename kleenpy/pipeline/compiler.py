@@ -1,6 +1,6 @@
 """Specs to the stages of a pipeline. Each language's compiler is imported only if a spec is in it."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
 
 from kleenpy.base.settings import MAP, Settings, Spec
 from kleenpy.base.source import Source
@@ -11,6 +11,10 @@ from kleenpy.pipeline import detect
 from kleenpy.regex.parser import Regex
 from kleenpy.regex.tree import Pattern
 from kleenpy.scan.compiled import CompiledStage, Traits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
 
 
 def script_options(settings: Settings) -> ScriptOptions:

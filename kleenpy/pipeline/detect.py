@@ -5,11 +5,9 @@ lark is imported only once a spec has turned out not to be a line script.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 from kleenpy.base.cursor import Cursor
 from kleenpy.base.source import PlacedError, Source
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.languages.kleenex.grammar import Grammar
 from kleenpy.languages.sed.parser import parse_script
 from kleenpy.languages.sed.tree import Script, ScriptOptions
@@ -17,6 +15,8 @@ from kleenpy.regex import tree
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from kleenpy.base import settings
 
 _ENDINGS = {".kex": "kleenex", ".sed": "script", ".awk": "awk", ".bek": "bek", ".srs": "srs"}

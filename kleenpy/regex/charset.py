@@ -5,8 +5,13 @@ is canonical, which makes equal sets equal tuples. U+DC80 to U+DCFF stand for th
 valid UTF-8, as in Python's `surrogateescape`. Where characters are bytes, a set holds 0 to 255.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
 
 CharSet = tuple[int, ...]
 

@@ -4,11 +4,15 @@
 characters, so the same parse still wins.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
 
 from kleenpy.regex import charset, tree
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.tree import PlacedAlt, placed_choice
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 # Below this, sharing prefixes gains nothing.
 FEWEST = 4

@@ -9,16 +9,21 @@ A `Graph` is built backwards, from each term's continuation, so no exit ever nee
 is nodes of its own until `resolved` builds it into the others; no engine ever meets those.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from __future__ import annotations
 
 from kleenpy.base import limits
 from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex import charset, opcodes, tree
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.factor import factor
 from kleenpy.regex.opcodes import ACT, ASSERT, ECHOES, LOOPS, READ, SPLIT, STOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Mapping, Sequence
+    from typing import TypeAlias
 
 # A symbol beyond Unicode: the end of the input, or of a record.
 END_POINT = charset.END
@@ -82,8 +87,8 @@ class Nfst(NamedTuple):
     register_names: Sequence[str] = ()
     # With look-around there is no one `rest`, and this looser NFST serves to choose a prefilter.
     # Where none of its attempts matches, a path that RESTS may skip ahead.
-    outline: "Nfst | None" = None
-    unresolved: "Nfst | None" = None  # as it was with its LOOK, ENTER and LEAVE nodes
+    outline: Nfst | None = None
+    unresolved: Nfst | None = None  # as it was with its LOOK, ENTER and LEAVE nodes
     is_crowded: bool = False  # so many look-aheads are open at once that no table of its SST would pay
 
 

@@ -4,7 +4,7 @@ Each tool has its own escapes, which it turns into characters before the regex i
 takes those characters, each with the offset in the source that it came from.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
 
 from kleenpy.base.cursor import byte_character
 from kleenpy.base.source import Source, encode
@@ -12,6 +12,10 @@ from kleenpy.regex import charset, tree, unicode
 from kleenpy.regex.charset import CharSet
 from kleenpy.regex.reader import REPEATS, WORD_ASSERTIONS, RegexReader
 from kleenpy.regex.tree import Assert, Backref, Chars, Pattern
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 _CLASS_NAMES = [name for name in unicode.ASCII_CLASSES if name not in ("ascii", "word")]
 

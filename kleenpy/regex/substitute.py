@@ -5,7 +5,7 @@ the pattern's groups, they are copied as they are read: `s/(a+)b/<\1>/` becomes 
 Other groups are noted by tags and written from there.
 """
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
 
 from kleenpy.base.source import Source
 from kleenpy.regex import charset, opcodes, tree
@@ -24,6 +24,10 @@ from kleenpy.regex.nfst import (
 )
 from kleenpy.regex.opcodes import ACCEPTS_ALL, CLOSE, ECHOES, OPEN, READ, SPLIT
 from kleenpy.regex.tree import Case, Pattern, ReplacementPart, Substitute
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
 
 LONG_RUN = 32
 LOOP_NODES, MOST_COUNTING_NODES = 4, 200_000

@@ -5,11 +5,16 @@ are named tuples because importing and building dataclasses would double a new s
 them apart with `match` or `isinstance`, since `==` compares only their fields.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from __future__ import annotations
 
 from kleenpy.base.cursor import Facts
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex.charset import CharSet
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator, Sequence
+    from typing import TypeAlias
 
 # What an `Assert` asks. The text is a line script's pattern space, or a grammar's whole input.
 TEXT_START, TEXT_END, LINE_START, LINE_END, WORD_EDGE, NOT_WORD_EDGE, WORD_START, WORD_END = range(8)
@@ -22,17 +27,17 @@ class Chars(NamedTuple):
 
 
 class Seq(NamedTuple):
-    items: tuple["Term", ...]
+    items: tuple[Term, ...]
 
 
 class Alt(NamedTuple):
     """A choice, the leftmost first. With no items it matches nothing."""
 
-    items: tuple["Term", ...]
+    items: tuple[Term, ...]
 
 
 class Repeat(NamedTuple):
-    body: "Term"
+    body: Term
     least: int
     most: int | None
     greedy: bool = True
@@ -41,7 +46,7 @@ class Repeat(NamedTuple):
 class Group(NamedTuple):
     """A capturing group. Numbers start at 1."""
 
-    body: "Term"
+    body: Term
     number: int
 
 
@@ -52,7 +57,7 @@ class Assert(NamedTuple):
 class Look(NamedTuple):
     """Read nothing, and ask whether the body matches a text that starts here, or that ends here."""
 
-    body: "Term"
+    body: Term
     behind: bool = False
     negated: bool = False
 
@@ -60,7 +65,7 @@ class Look(NamedTuple):
 class Atomic(NamedTuple):
     """Take the body's first match from here, and never try another."""
 
-    body: "Term"
+    body: Term
 
 
 class Keep(NamedTuple):
@@ -83,7 +88,7 @@ class Write(NamedTuple):
 class Mute(NamedTuple):
     """`~t`"""
 
-    body: "Term"
+    body: Term
 
 
 class Call(NamedTuple):
@@ -95,7 +100,7 @@ class Redirect(NamedTuple):
     """`r@t`"""
 
     register: str
-    body: "Term"
+    body: Term
 
 
 class Recall(NamedTuple):
@@ -114,7 +119,7 @@ class Assign(NamedTuple):
 class Approximate(NamedTuple):
     """`t<k>`"""
 
-    body: "Term"
+    body: Term
     errors: int
     at: int
 

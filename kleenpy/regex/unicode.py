@@ -4,9 +4,8 @@ Unicode's tables come from the `regex` package, whose import would triple a one-
 each is built once and kept in the cache.
 """
 
-from functools import lru_cache
-
 from kleenpy.base import cache
+from kleenpy.base.cache import memoized
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
 
@@ -74,7 +73,7 @@ def perl_class(letter: str, byte_mode: bool) -> CharSet:
     return ASCII_CLASSES[name] if byte_mode else _table(expression)
 
 
-@lru_cache
+@memoized
 def locale_class(name: str, byte_mode: bool) -> CharSet:
     """`[:name:]` as POSIX tools see it, in the C locale or a UTF-8 one."""
     if byte_mode or name not in _LOCALE_CLASSES:
@@ -91,7 +90,7 @@ def unicode_property(name: str, byte_mode: bool) -> CharSet:
     return charset.intersection(chars, charset.ASCII) if byte_mode else chars
 
 
-@lru_cache(maxsize=1024)
+@memoized
 def fold(chars: CharSet, byte_mode: bool) -> CharSet:
     """The set with every character that simple case folding makes equal to one of its members."""
     if byte_mode or not chars or chars[-1] <= 0x80:
@@ -111,13 +110,13 @@ def fold(chars: CharSet, byte_mode: bool) -> CharSet:
     return charset.union(chars, charset.from_ranges((point, point) for point in added))
 
 
-@lru_cache
+@memoized
 def _table(expression: str) -> CharSet:
     flips = cache.fetch("unicode", expression.encode(), lambda: _build_table(expression))
     return tuple(map(int, flips.split()))
 
 
-@lru_cache
+@memoized
 def _orbits() -> dict[int, str]:
     """For each cased character, all that differ from it only in case, and itself."""
     table = cache.fetch("unicode", b"case orbits", _build_orbits).decode()

@@ -1,8 +1,9 @@
 """Writes an NFST as the table that `layout.py` describes."""
 
+from __future__ import annotations
+
 from array import array
 from bisect import bisect_right
-from collections.abc import Sequence
 
 from kleenpy.base import cache
 from kleenpy.base.settings import Settings
@@ -20,6 +21,10 @@ from kleenpy.sst.byte_map import byte_map
 from kleenpy.sst.layout import ECHO
 from kleenpy.sst.minterms import alphabet_of
 from kleenpy.sst.prefilter_choice import choose_prefilter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 _LAST_CASED = 0x1FFFF
 

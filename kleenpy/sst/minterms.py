@@ -3,10 +3,11 @@
 With one width to a class, a state can know how many bytes ago its marks were left.
 """
 
-from bisect import bisect_right
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from __future__ import annotations
 
+from bisect import bisect_right
+
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.native.utf8 import encoded_width
 from kleenpy.regex import charset
 from kleenpy.regex.assertions import ABOUT_WORDS, holds
@@ -15,6 +16,10 @@ from kleenpy.regex.nfst import END_POINT, Reading
 from kleenpy.regex.opcodes import EDGE, NEWLINE, OTHER, WORD_CHARACTER
 from kleenpy.regex.unicode import word_characters
 from kleenpy.sst.layout import CRLF, END, TERMINATOR
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Collection, Sequence
 
 _SIDES = EDGE, NEWLINE, WORD_CHARACTER, OTHER
 

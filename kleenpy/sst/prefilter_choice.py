@@ -8,9 +8,9 @@ come before the node. A bad pick only costs time, and the scan drops the prefilt
 
 from __future__ import annotations
 
-from functools import lru_cache
 from math import prod
 
+from kleenpy.base.cache import memoized
 from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex import charset
 from kleenpy.regex.charset import CharSet
@@ -103,7 +103,7 @@ def choose_prefilter(nfst: Nfst) -> PrefilterPlan:
     return PrefilterPlan(b"".join(tables), max(best.offsets) + 1, best.masks_high)
 
 
-@lru_cache(maxsize=1 << 12)
+@memoized
 def _share(members: int) -> float:
     extra = sum((members & some).bit_count() * share for some, share in _EXTRA_SHARES)
     return min(members.bit_count() * _LEAST_SHARE + extra, 1)
@@ -268,7 +268,7 @@ def _spellings_of(nfst: Nfst, read: int) -> tuple[list[Row], bool]:
     return spellings, is_partial
 
 
-@lru_cache(maxsize=1 << 10)
+@memoized
 def _spellings(chars: CharSet, is_bytes: bool) -> tuple[list[Row], bool]:
     """Rows of byte sets for one character, and whether they leave out its non-ASCII members."""
     narrow = charset.intersection(chars, charset.BYTES if is_bytes else charset.ASCII)

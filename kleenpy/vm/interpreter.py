@@ -4,8 +4,27 @@ from __future__ import annotations
 
 from kleenpy.native.language import Words, constant, kernel, outlined
 from kleenpy.native.table import section, section_size, within
+from kleenpy.vm import (
+    arithmetic,
+    arrays,
+    control,
+    csv,
+    fields,
+    formats,
+    numbers,
+    reader,
+    regexes,
+    settings,
+    sorting,
+    streams,
+    strings,
+    system,
+    totals,
+    values,
+)
 from kleenpy.vm.layout import CODE, PAUSED, SHARING, Instruction, Matcher, Shared, Value, Vm
 from kleenpy.vm.opcodes import FIRST_FOR_SCRIPTS, NUMBERS, OPCODES, OPERANDS, Opcode
+from kleenpy.vm.sed import commands
 from kleenpy.vm.sed.spaces import Script
 from kleenpy.vm.totals import ROW
 
@@ -17,6 +36,31 @@ if TYPE_CHECKING:
 OPCODE_COUNT, ENTER, HALT = len(OPCODES), NUMBERS["ENTER"], NUMBERS["HALT"]
 ROLES = constant(b"".join(opcode.roles.encode().ljust(OPERANDS, b"-") for opcode in OPCODES))
 _CASTS = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruction"}
+_MODULES = (
+    arithmetic,
+    arrays,
+    control,
+    csv,
+    fields,
+    formats,
+    numbers,
+    reader,
+    regexes,
+    settings,
+    sorting,
+    streams,
+    strings,
+    system,
+    totals,
+    values,
+    commands,
+)
+
+
+def kernel_of(opcode: Opcode) -> Any:
+    module, name = opcode.kernel.split(".")
+    (found,) = (each for each in _MODULES if each.__name__.endswith(f".{module}"))
+    return getattr(found, name)
 
 
 def _case(number: int, opcode: Opcode) -> list[str]:
@@ -25,8 +69,8 @@ def _case(number: int, opcode: Opcode) -> list[str]:
         for role, field in zip(opcode.roles, "abcd", strict=False)
         if role != "j"
     ]
-    chooses_next = opcode.kernel.__annotations__["return"] == "Instruction"
-    machine = f"{opcode.kernel.__annotations__.get('script', 'Vm')}(vm)"
+    chooses_next = kernel_of(opcode).__annotations__["return"] == "Instruction"
+    machine = f"{kernel_of(opcode).__annotations__.get('script', 'Vm')}(vm)"
     lines = [f"{opcode.name}({', '.join([machine, *['here'] * chooses_next, *operands])})"]
     check = [] if opcode.is_pure else ["if vm.status:", "    break"]
     poll = ["budget -= 1", "if not budget:", "    vm.at = here", "    return True", "continue"]
@@ -56,7 +100,9 @@ def _make_loop() -> Callable[[Vm], bool]:
     for is_inlined in True, False:
         for number, opcode in enumerate(OPCODES):
             cases += (
-                _case(number, opcode) if (opcode.kernel.__dict__["role"] == "inlined") == is_inlined else []
+                _case(number, opcode)
+                if (kernel_of(opcode).__dict__["role"] == "inlined") == is_inlined
+                else []
             )
         cases.append("opcode += vm.zero")
     lines = [
@@ -69,7 +115,7 @@ def _make_loop() -> Callable[[Vm], bool]:
         f"    vm.at = here + 1 if vm.status == {PAUSED} else here",
         "    return False",
     ]
-    names: dict[str, Any] = {opcode.name: opcode.kernel for opcode in OPCODES}
+    names: dict[str, Any] = {opcode.name: kernel_of(opcode) for opcode in OPCODES}
     names |= {"__name__": __name__, "Vm": Vm, "Value": Value, "Matcher": Matcher, "Instruction": Instruction}
     names["Script"] = Script
     exec("\n".join(lines), names)

@@ -27,7 +27,7 @@ def test_a_spec_imports_little_when_new_and_less_when_repeated(template):
     run(template.format("warm"), b"")
     spec = template.format(os.urandom(8).hex())
     new, repeated = imported_by(spec), imported_by(spec)
-    assert "kleenpy.pipeline.compiler" in new and not new & HEAVY
+    assert new & (HEAVY | SLOW) == {"kleenpy.pipeline.compiler"}
     assert not repeated & (HEAVY | SLOW)
 
 

@@ -13,6 +13,7 @@ from kleenpy.languages.awk.stage import AwkType
 from kleenpy.native.table import pack, unpack, words
 from kleenpy.scan.runner import Runner
 from kleenpy.vm import layout
+from kleenpy.vm.interpreter import kernel_of
 from kleenpy.vm.opcodes import OPCODES, OPERANDS
 
 TYPES = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruction"}
@@ -20,7 +21,7 @@ TYPES = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruc
 
 @pytest.mark.parametrize("opcode", OPCODES, ids=lambda opcode: opcode.name)
 def test_a_row_agrees_with_its_kernel(opcode):
-    *given, result = inspect.get_annotations(opcode.kernel).values()
+    *given, result = inspect.get_annotations(kernel_of(opcode)).values()
     operands = [TYPES.get(role, "int") for role in opcode.roles if role != "j"]
     assert given[1:] == ["Instruction"] * (result == "Instruction") + operands
     assert (result == "bool") == opcode.roles.startswith("j")

@@ -3,11 +3,11 @@
 A chain of rules may be thousands long, so nothing here recurses.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from __future__ import annotations
 
 from kleenpy.base.cursor import Facts
 from kleenpy.base.source import Source
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex.tree import (
     Alt,
     Approximate,
@@ -19,6 +19,10 @@ from kleenpy.regex.tree import (
     Term,
     subterms,
 )
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
 
 
 class GrammarSettings(NamedTuple):

@@ -1,9 +1,8 @@
 """What sed's commands take: delimited regexes, replacements, and text with escapes."""
 
-from typing import NamedTuple
-
 from kleenpy.base.cursor import CONTROL_ESCAPES, DIGITS, HEX_DIGITS, Cursor, byte_character
 from kleenpy.base.source import Source, encode, is_number, to_number
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.languages.sed.tree import ScriptOptions
 from kleenpy.regex import parser, tree
 from kleenpy.regex.tree import Case, Pattern, ReplacementPart

@@ -4,13 +4,18 @@ As in `tree`, these are named tuples: tell them apart with `match` or `isinstanc
 Every `at` is an offset in the spec's `Source`.
 """
 
-from collections.abc import Callable, Collection
-from typing import NamedTuple, TypeAlias
+from __future__ import annotations
 
 from kleenpy.base.cursor import Facts
 from kleenpy.base.source import Source
+from kleenpy.base.tuples import NamedTuple
 from kleenpy.regex.parser import Regex
 from kleenpy.regex.tree import Filters, Pattern, Substitute
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Collection
+    from typing import TypeAlias
 
 
 class Line(NamedTuple):

@@ -16,6 +16,7 @@ from typing import Any
 from kleenpy.native.build.library import symbol_of
 from kleenpy.native.language import WORD
 from kleenpy.vm import control
+from kleenpy.vm.interpreter import kernel_of
 from kleenpy.vm.jit.program import NUMERIC, Program
 from kleenpy.vm.jit.tiers import DECLINED, POLLED, STOPPED
 from kleenpy.vm.layout import NUMBER, Instruction, Matcher, Value, Vm
@@ -75,16 +76,16 @@ class _Writer:
             return self.call(at, *operands)
         if opcode.name == "RETURN" and self.program.callers_at(at):
             return self.give_result(at, *operands)
-        if opcode.kernel.__annotations__["return"] == "Instruction":
+        if kernel_of(opcode).__annotations__["return"] == "Instruction":
             return self.emit(f"br label %{self.exit(at, DECLINED)}")
         pairs = [pair for pair in zip(opcode.roles, operands, strict=True) if pair[0] != "j"]
         if opcode.name in NUMERIC:
             copies = {register: self.copy(register, bool(step.written())) for _, register in pairs}
-            result = self.run(opcode.kernel, (copies[register] for _, register in pairs), _ELSEWHERE)
+            result = self.run(kernel_of(opcode), (copies[register] for _, register in pairs), _ELSEWHERE)
             for register in step.written():
                 self.write_back(register, copies[register])
         else:
-            result = self.run(opcode.kernel, [self.operand(*pair) for pair in pairs])
+            result = self.run(kernel_of(opcode), [self.operand(*pair) for pair in pairs])
         if not opcode.is_pure:
             self.check_status(at)
         if not opcode.roles.startswith("j"):
