@@ -88,7 +88,9 @@ class VmType(StageType):
             vm.describe = vm.imitate = vm.neutralize = vm.gather = vm.merge = 0
         self.equip(runner, vm)
         check_opened(self.image.open_vm(vm, runner.address_of(self.table), len(self.table)))
-        if self.compiler:
+        if self.compiler and runner.must_start_at_once:
+            self.compiler.attach_in_plan(vm, runner)
+        elif self.compiler:
             self.compiler.attach(vm)
         return vm
 
