@@ -23,6 +23,8 @@ else:
 
     class _Fields(type):
         def __new__(cls, name, bases, body):
+            if bases[0].__name__ not in ("tuple", "NamedTuple"):
+                return super().__new__(cls, name, bases, body)  # A subclass adds attributes, not fields.
             made = super().__new__(cls, name, bases, body | {"__slots__": ()})
             made._fields = made.__match_args__ = fields = tuple(made.__annotations__)
             made._field_defaults = defaults = {field: body[field] for field in fields if field in body}

@@ -20,6 +20,15 @@ def define(base):
     return Span
 
 
+def extend(span):
+    class Placed(span):
+        at: int
+
+    placed = Placed(1)
+    placed.at = 5
+    return placed, placed.at, placed._fields
+
+
 def outcome(use, span):
     try:
         return repr(use(span))
@@ -34,6 +43,7 @@ def outcome(use, span):
         lambda span: (span(1).size(), span(1)._replace(stop=3), span(1)._asdict(), span._make([1, 2, ""])),
         lambda span: (span(1) == (1, 9, ""), hash(span(1)), span._fields, span.__match_args__),
         lambda span: copy.deepcopy(span(1)),
+        extend,
         lambda span: span(),
         lambda span: span(stop=1),
         lambda span: span(1, 2, "", 4),
