@@ -5,11 +5,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: help setup demo test lint bench fuzz
+.PHONY: help setup demo test test-arm lint bench fuzz
 
 help:
 	@echo 'make demo    run kleen on the samples in examples/'
 	@echo 'make test    run the tests'
+	@echo 'make test-arm  run the engines and the launcher on an emulated AArch64'
 	@echo 'make lint    check style, types and the direction of imports'
 	@echo 'make bench   time kleen beside other tools, e.g. ARGS="regex --size 50M"'
 	@echo 'make fuzz    fuzz the spec parsers'
@@ -24,6 +25,10 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest -n auto --dist loadgroup $(ARGS)
+
+# Python is slow under the emulator, so by default this is a part of the tests.
+test-arm: setup
+	.ci/arm $(or $(ARGS),tests/sst/test_shortcuts.py tests/languages/sed/test_engines.py tests/vm/test_totals.py tests/filters)
 
 lint: setup
 	$(BIN)/ruff check
