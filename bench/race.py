@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil, inf
 from statistics import geometric_mean
 
 from bench import process
@@ -12,6 +13,9 @@ from bench.process import Command, Source, Timing
 from bench.results import Figure, Row, Table, Target, at_least
 
 SLOW_SECONDS = 5  # a peer that takes longer is timed only by the run that checks its output
+# A peer that takes this many times as long as the fastest cannot win. It too is timed only by that run,
+# which is stopped once it has also taken SLOW_SECONDS.
+OUT_OF_REACH = 2
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,8 @@ def measure(context: Context, workload: Workload, target: Target, source: Source
     timings: dict[str, Timing] = {}
     for command in (*ours, CAT, *others):
         if command is CAT or command.name in agreed:
-            slow = command in others and agreed[command.name].wall > SLOW_SECONDS
+            bound = min(SLOW_SECONDS, OUT_OF_REACH * _fastest(agreed, peers) if command in peers else inf)
+            slow = command in others and agreed[command.name].wall > bound
             with row.attempt(command.name):
                 timing = agreed[command.name] if slow else process.best(command, source, 3, sink)
                 timings[command.name] = timing
@@ -79,6 +84,11 @@ def measure(context: Context, workload: Workload, target: Target, source: Source
     return row
 
 
+def _fastest(timings: dict[str, Timing], peers: tuple[Command, ...]) -> float:
+    names = {peer.name for peer in peers} - {BASELINE}
+    return min((timing.wall for name, timing in timings.items() if name in names), default=inf)
+
+
 def _agreeing(row: Row, ours: list[Command], peers: tuple[Command, ...], source: Source) -> dict[str, Timing]:
     """The commands that write what kleen does (or, if it fails, what most do). This also warms the caches."""
     digests: dict[str, str] = {}
@@ -86,6 +96,10 @@ def _agreeing(row: Row, ours: list[Command], peers: tuple[Command, ...], source:
     for command in (*ours, *peers):
         if command is ours[0] or command in peers or "kleen" in digests:
             with row.attempt(command.name):
+                if command in peers and command.name != BASELINE:
+                    right = {name: timings[name] for name in digests if digests[name] == digests.get("kleen")}
+                    bound = max(SLOW_SECONDS, OUT_OF_REACH * _fastest(right, peers))
+                    command = replace(command, timeout=ceil(min(command.timeout, bound)))
                 digests[command.name], timings[command.name] = process.digest(command, source)
     if not digests:
         return {}

@@ -33,9 +33,9 @@ def last_not_above(builder: Any, bounds: Sequence[int], value: Value) -> Value:
     table = constant_data(builder.module, b"".join(bound.to_bytes(4, "little") for bound in bounds))
     found, left = LONG(0), len(bounds)
     while half := left // 2:
-        probe = builder.add(found, LONG(half))
-        is_past = builder.icmp_unsigned("<", value, builder.load(place(builder, table, probe, INT)))
-        found, left = builder.select(is_past, found, probe), left - half
+        middle = builder.add(found, LONG(half))
+        is_past = builder.icmp_unsigned("<", value, builder.load(place(builder, table, middle, INT)))
+        found, left = builder.select(is_past, found, middle), left - half
     return found
 
 
