@@ -14,6 +14,8 @@ from distributed import Client
 import kleenpy
 from kleenpy.cluster import connection
 
+pytestmark = pytest.mark.xdist_group("dask")  # so that one cluster serves them all
+
 
 @pytest.fixture(scope="module")
 def client():
