@@ -64,6 +64,7 @@ ASCII_BYTES = 128
 class AutomatonOptions(Struct):
     only_tests: int
     is_anchored: int  # no match starts after the text's first character
+    looks_around: int  # so its states sum up the text before, and it cannot start in mid-text
 
 
 class Automaton(Machine):
@@ -210,7 +211,7 @@ def _start_row(regex: Regex) -> int:
         automaton.start_row = _enter_parked(automaton)
     if not regex.at or not automaton.start_row:
         return automaton.start_row
-    if automaton.header.rest < 0:  # it looks around, and so must read the text from its start
+    if automaton.options.looks_around:
         automaton.status = FAILED
         return 0
     symbol, at = END, boundary_before(regex.text, regex.at, 0)

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from kleenpy.match.rules.compile import Rule
 
 _CASES = {"U": UPPER, "L": LOWER, "E": SAME_CASE}
-_COMMONEST_FIRST = b" e0t1a2oirns:.-3l4c5d6789/upmh"
 _LARGEST = 1 << 60  # no text has this many matches
 
 
@@ -141,7 +140,12 @@ def choose_matcher(
         return _backtracker(pattern, source, reading, longest, groups)
     if nfst.is_crowded:
         return _backtracker(pattern, source, reading, longest, groups)
-    options = record(AutomatonOptions, only_tests=only_tests, is_anchored=shapes.is_anchored(pattern.term))
+    options = record(
+        AutomatonOptions,
+        only_tests=only_tests,
+        is_anchored=shapes.is_anchored(pattern.term),
+        looks_around=nfst.unresolved is not None,
+    )
     return "automaton", pack([options, nfst_table(nfst)])
 
 
@@ -191,7 +195,9 @@ def _literal_table(items: Sequence[tree.Term], reading: Reading) -> bytes | None
         wanted.append(item.chars[0])
     if len(wanted) > VECTOR or not items:
         return None
-    by_rarity = sorted(range(len(wanted)), key=lambda at: -(_COMMONEST_FIRST.find(wanted[at]) % 0x100)) or [0]
+    by_rarity = sorted(range(len(wanted)), key=lambda at: shapes.commonness(charset.single(wanted[at]))) or [
+        0
+    ]
     return words((at_start, at_end, len(wanted), by_rarity[0], by_rarity[:2][-1])) + wanted.ljust(
         VECTOR, b"\0"
     )

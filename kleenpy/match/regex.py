@@ -89,6 +89,7 @@ def start_search(regex: Regex, text: Bytes, size: int, start: int) -> None:
     """`start` is at a character's first byte. Assertions see the text before it.
 
     With look-around or an atomic group it must be 0, since an automaton remembers their past in its state.
+    Such an automaton answers any other start with FAILED.
     """
     regex.text, regex.size, regex.at, regex.progress, regex.last_spans = text, size, start, FRESH, 0
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kleenpy.match.rules.compile import Rule
 
 SMALL_NODES = 200  # an automaton for so few is built in a moment, so `large.py` is not even loaded
+_COMMONEST_FIRST = b" e0t1a2oirns:.-3l4c5d6789/upmh"
 _PLAIN = tree.Chars, tree.Seq, tree.Alt, tree.Repeat, tree.Group, tree.Assert
 
 
@@ -72,6 +73,12 @@ def node_count(term: Term) -> int:
     if isinstance(term, tree.Repeat):
         return node_count(term.body) * max(term.least, term.most or 1)
     return node_count(term.body) if isinstance(term, (tree.Group, tree.Atomic, tree.Look)) else 1
+
+
+def commonness(chars: charset.CharSet) -> int:
+    """Grows with how often a text has one of these characters."""
+    listed = charset.members(charset.intersection(chars, charset.ASCII))
+    return sum(2 + _COMMONEST_FIRST[::-1].find(point) for point in listed)
 
 
 def large_plan(pattern: Pattern, reading: Reading, longest: bool) -> WordList | list[Rule] | None:

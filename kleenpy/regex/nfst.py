@@ -295,7 +295,13 @@ class Graph:
                 return not decisive
             case tree.Repeat(body, least):
                 return least == 0 or self.is_nullable(body)
-            case tree.Group(body) | tree.Atomic(body) | tree.Mute(body) | tree.Redirect(_, body):
+            case (
+                tree.Group(body)
+                | tree.Atomic(body)
+                | tree.Mute(body)
+                | tree.Kept(body)
+                | tree.Redirect(_, body)
+            ):
                 return self.is_nullable(body)
             case tree.Call(name):
                 return self.is_nullable(self.rules[name])

@@ -54,6 +54,7 @@ def parse_regex(
 class Regex(RegexReader):
     delimiter = ""  # a backslash makes it literal, even if it is a letter
     allows_backrefs = True
+    quoted_members = ""  # in a class, what is still to be read of a `\Q...\E`
     highest_reference = 0, 0  # a group's number, and where it is referred to
 
     def read(self) -> Pattern:
@@ -110,6 +111,10 @@ class Regex(RegexReader):
             operator = self.text[at]
             message = f"`{operator}` has nothing to repeat"
             raise self.error(at, message, f"for the character itself, write `\\{operator}`")
+        self.skip_empty_quotes()
+        while self.take("(?#"):
+            self.enclosed(self.at - len("(?#"), ")")
+            self.skip_empty_quotes()
         is_possessive = self.take("+")
         self.repeat(at, least, most, greedy=is_possessive or self.take("?") == ("U" in self.flags))
         if is_possessive:
@@ -185,6 +190,10 @@ class Regex(RegexReader):
                 character = self.next() if self.peek() == self.delimiter != "" else character + self.next()
             text += character
         return text
+
+    def skip_empty_quotes(self) -> None:
+        while self.delimiter not in ("Q", "E") and (self.take("\\E") or self.take("\\Q\\E")):
+            pass
 
     def reference(self, at: int, name: str) -> Term:
         """A back-reference to a group's name, its number, or how many groups ago it was opened."""
@@ -322,11 +331,15 @@ class Regex(RegexReader):
         return self.negated(chars) if negate else chars
 
     def bracket(self, at: int) -> CharSet:
+        self.skip_empty_quotes()
         negate = self.take("^")
+        self.skip_empty_quotes()
         first = self.at
         sets: list[CharSet] = []
         while True:
-            self.skip_layout()
+            if self.comes_to_quoted_member():
+                sets.append(self.member_or_range())
+                continue
             if self.at >= self.end:
                 raise self.error(at, "this class is never closed", "for the character itself, write `\\[`")
             if self.at > first and self.take("]"):
@@ -334,15 +347,21 @@ class Regex(RegexReader):
             if self.sees("&&"):
                 message = "`&&` in a class is plain text; to intersect, use a look-ahead: `(?=[a-z])[^e]`"
                 self.advise(self.at, "intersection", message)
-            before = self.at
-            if self.take("\\") and (quoted := self.quoted()) is not None:
-                sets += (self.folded(charset.of("".join(map(chr, self.points(each))))) for each in quoted)
-                continue
-            self.at = before
             sets.append(self.named_class() or self.member_or_range())
         if not sets:
             raise self.error(at, "this class is empty", "after `(?x)`, write a space as `\\ `")
         return self.negated(charset.union(*sets)) if negate else charset.union(*sets)
+
+    def comes_to_quoted_member(self) -> bool:
+        """Go on to the class's next member or operator, and say whether it is quoted."""
+        while not self.quoted_members:
+            self.skip_layout()
+            before = self.at
+            if not self.take("\\") or (quoted := self.quoted()) is None:
+                self.at = before
+                return False
+            self.quoted_members = quoted
+        return True
 
     def named_class(self) -> CharSet | None:
         at = self.at
@@ -363,11 +382,11 @@ class Regex(RegexReader):
         first = self.member()
         if isinstance(first, tuple):
             return first
-        self.skip_layout()
-        if not self.sees("-") or self.peek(1) in ("]", ""):
-            return self.folded(charset.from_ranges((point, point) for point in first))
-        self.take("-")
-        self.skip_layout()
+        alone = charset.from_ranges((point, point) for point in first)
+        if self.comes_to_quoted_member() or not self.take("-"):
+            return self.folded(alone)
+        if not self.comes_to_quoted_member() and self.peek() in ("]", ""):
+            return self.folded(charset.union(alone, charset.of("-")))
         last = self.member()
         if isinstance(last, tuple):
             raise self.error(at, "a range cannot end in a class", "for a `-` itself, write `\\-`")
@@ -378,8 +397,9 @@ class Regex(RegexReader):
     def member(self) -> list[int] | CharSet:
         """One character's points, or the set of an escape such as `\\d`."""
         at = self.at
-        if self.at >= self.end:
-            raise self.error(at, "expected the end of the range")
+        if quoted := self.quoted_members:
+            self.quoted_members = quoted[1:]
+            return self.points(quoted[0])
         if not self.take("\\"):
             return self.points(self.next())
         meaning = self.escaped_member(at)

@@ -91,6 +91,13 @@ class Mute(NamedTuple):
     body: Term
 
 
+class Kept(NamedTuple):
+    r"""In Kleenex, the part of a regex before its `\K`, which is copied even under `~`."""
+
+    body: Term
+    at: int
+
+
 class Call(NamedTuple):
     name: str
     at: int
@@ -126,7 +133,7 @@ class Approximate(NamedTuple):
 
 Term: TypeAlias = (
     Chars | Seq | Alt | Repeat | Group | Assert | Look | Atomic | Keep | Backref
-    | Write | Mute | Call | Redirect | Recall | Assign | Approximate
+    | Write | Mute | Kept | Call | Redirect | Recall | Assign | Approximate
 )  # fmt: skip
 
 NOTHING = Seq(())
@@ -150,7 +157,7 @@ def subterms(term: Term) -> Iterator[Term]:
             continue
         if isinstance(term, (Seq, Alt)):
             pending += reversed(term.items)
-        elif isinstance(term, (Repeat, Group, Look, Atomic, Mute, Redirect, Approximate)):
+        elif isinstance(term, (Repeat, Group, Look, Atomic, Mute, Kept, Redirect, Approximate)):
             pending.append(term.body)
 
 
@@ -276,7 +283,7 @@ def placed_regex(term: Term, at: int) -> Term:
             items = tuple(done.get(id(item), item) for item in part.items)
             is_choice = isinstance(part, Alt)
             done[id(part)] = placed_choice(items, [at] * len(items), True) if is_choice else Seq(items)
-        elif isinstance(part, Repeat | Group | Atomic):
+        elif isinstance(part, Repeat | Group | Atomic | Kept):
             copy = part._replace(body=done.get(id(part.body), part.body))
             done[id(part)] = placed_repeat(copy, at) if isinstance(copy, Repeat) else copy
     return done.get(id(term), term)

@@ -20,6 +20,7 @@ from kleenpy.match.opening import matcher_name
 from kleenpy.match.reference import Matcher
 from kleenpy.regex.nfst import Reading
 from kleenpy.regex.parser import parse_regex
+from kleenpy.scan.stage import FAILED
 
 few_inputs = st.lists(strategies.inputs(), min_size=3, max_size=3)
 
@@ -52,6 +53,13 @@ def check(regex, inputs, longest, forces=(guard_pages, lambda: table_budget(1)))
                 if not start:
                     assert finder.matches(data) == tester.matches(data) == bool(expected), data
                     assert all(spans[1] >= finder.next_possible(data) for spans in expected), data
+
+
+@pytest.mark.parametrize("regex", ["(?<=a)b", "b(?!a)", "(?>b|ba)$"])
+def test_an_automaton_that_looks_around_does_not_start_in_mid_text(regex):
+    with opened(table_of(regex)) as finder:
+        assert finder.status_from(b"ab", 1) == FAILED
+        assert finder.find_all(b"ab") == [[1, 2]]
 
 
 @settings(max_examples=60)

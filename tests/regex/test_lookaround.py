@@ -163,6 +163,11 @@ def test_generated_patterns_give_perls_results():
     [
         (r"s/\Qa.[b\E+|\Q\/(/X/g", "a.[bb ax[b /(", "X ax[b X"),
         (r"s/[\Q^]-\Ea]/X/g", "^]-ab", "XXXXb"),
+        (r"s/[\Qa\E-\Qc\E]/X/g", "abcd-", "XXXd-"),
+        (r"s/[a\E-\Qcx-z\E]/X/g", "bdxy-", "XdXyX"),
+        (r"s/[\Q\E^a-\E]/X/g", "ab-^", "aX-X"),
+        (r"s/a+(?#lazy)?/X/", "aaa", "Xaa"),
+        (r"s/a+\E+a/X/", "aaa", "aaa"),
         (r"s/a(?#[)+b/X/", "aab", "X"),
         (r"s/\h+\H/X/g", "a \t\xa0b", "aX"),
         (r"s/\e\cA\c[\0\011\101\o{351}/X/", "\x1b\x01\x1b\0\tAé", "X"),
@@ -185,6 +190,33 @@ def test_generated_patterns_give_perls_results():
 )
 def test_spellings_and_corners(spec, data, expected):
     check_every_path(spec, [(data.encode(), expected.encode())], few_paths(contextlib.nullcontext))
+
+
+@pytest.mark.parametrize(
+    ("spec", "data", "expected"),
+    [
+        (r'~/port \K\d+/ "P"', b"port 22, 80 port x", b"port P, 80 port x"),
+        (r'~/a\Kb\Kc|ad|e+\K/ "-"', b"abc ad ee", b"ab- - ee-"),
+        ('main := (~id "N" | /./)*\nid := "lost" /(?<!u)id=\\K\\d+/', b"id=1 uid=2", b"id=N uid=2"),
+        (r'main := /a\Kb/ "!"', b"ab", b"ab!"),
+        (r"main := ~/a\Kb/", b"b", None),
+    ],
+)
+def test_kleenex_copies_the_text_before_a_keep(spec, data, expected):
+    assert oracle.run_grammar(parsed(spec), data) == expected
+    check_every_path(spec, [(data, expected)])
+
+
+@pytest.mark.parametrize(
+    "regex", [r"\w+(?=.{0,6}x)", r"(?!a?[^x]{1,7}?(?:é|x+))a", r".+(?=.{0,5}x)(?!.{2,9}b)", r"(?=\D{0,4}\n)."]
+)
+@pytest.mark.parametrize("options", [{}, {"whole": True, "crlf": True}])
+def test_a_look_ahead_reaches_as_far_as_its_count(regex, options):
+    dice, spec = random.Random(0), f"s/{regex}/<&>/g"
+    data = "".join(dice.choices([*"a bxé", "\r\n"], [30, 6, 2, 2, 1, 1], k=1500)).encode()
+    expected = run(spec, data, engine="reference", **options)
+    with memoized_search():
+        assert run(spec, data, **options) == expected
 
 
 @pytest.mark.parametrize(
@@ -215,7 +247,9 @@ def test_a_crlf_is_one_newline_under_crlf(spec):
         (r"s/\N{DASH}/x/", "name is not supported"),
         (r"s/a(?#b/x/", "expected `)`"),
         (r"main := /(a)\1/", "back-reference is not supported here"),
-        (r"main := /a\Kb/", "not supported in Kleenex"),
+        (r"main := /(a\K|c)b/", "in a group is not supported"),
+        (r"main := /a\K*b/", "a repeated"),
+        ("main := r@a !r\na := /a\\Kb/", "goes to a register"),
         (r"main := /a*+/<1>", "approximate"),
         (r"main := (/a(?=.{20}b)/ | /./)*", "more than the limit of 100,000 steps"),
     ],
@@ -335,6 +369,7 @@ def test_running_out_of_steps_names_the_line(options, monkeypatch):
         (["check", "equiv", "-e", r"s/(?<=a)b(?=c)/X/g", "-e", "s/abc/aXc/g"], 0),
         (["check", "equiv", "-e", r"s/a(?=a*b)/x/g", "-e", r"s/a(?!a*(?!a|b))/x/g"], 0),
         (["check", "equiv", "-e", r"s/a\Kb/X/g", "-e", "s/ab/aX/g"], 0),
+        (["check", "equiv", "-e", r'~/a\Kb/ "X"', "-e", '/a/ ~/b/ "X"'], 0),
         (["check", "equiv", "-e", r"s/(?:a\K|b)c/X/g", "-e", r"s/a\Kc/X/g;s/bc/X/g"], 0),
         (["check", "equiv", "-e", r"s/(?:a\K)?/X/g", "-e", "s/a/aX/g"], 1),
         (["check", "equiv", "-e", r'~/(?<=a)b/ "X"', "-e", 'main := (/a/ ~/b/ "X" | /./)*'], 0),

@@ -36,6 +36,11 @@ class Native:
         self._take(text)
         return self._call("prefilter", 0) if self.regex.prefilter else 0
 
+    def status_from(self, text, start):
+        self._take(text)
+        self.regex.at, self.regex.progress, self.regex.found.size = start, FRESH, 0
+        return self._call("search", 1)
+
     def find_all(self, text, start=0, batch=128):
         regex, found = self.regex, []
         self._take(text)

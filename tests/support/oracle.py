@@ -119,6 +119,8 @@ class Backtracker:
                 span = spans_of(unlink(events)).get(number)
                 found = span and self.repeats(self.text[span[0] : span[1]], at, ignore_case)
                 return [(after, span[1] - span[0], None)] if found else []
+            case tree.Kept(body):
+                return [(self.point(body, False, after), 0, None)]
             case tree.Mute(body):
                 return [(self.point(body, True, after), 0, None)]
             case tree.Call(name):

@@ -1,7 +1,7 @@
 """The two kinds of Kleenex token that have a syntax of their own: regexes and quoted text."""
 
 from kleenpy.base.source import Source
-from kleenpy.regex import parser
+from kleenpy.regex import parser, tree
 from kleenpy.regex.tree import Term
 
 
@@ -27,8 +27,17 @@ class TermRegex(parser.Regex):
         super().open_group(at, capturing=False)
 
     def keep(self, at: int) -> Term:
-        hint = "a term copies what it reads, so silence only the rest, as in `/id=/ ~/[0-9]+/`"
-        raise self.error(at, "`\\K` is not supported in Kleenex", hint)
+        if len(self.open) > 1:
+            hint = "a term copies what it reads, so silence only the rest, as in `/id=/ ~/[0-9]+/`"
+            raise self.error(at, "in Kleenex, `\\K` in a group is not supported", hint)
+        branch = self.open[0]
+        before, branch.items = branch.branch(), []
+        return tree.Kept(before, self.place(at))
+
+    def repeat(self, at: int, least: int, most: int | None, greedy: bool = True) -> None:
+        if isinstance(self.open[-1].items[-1], tree.Kept):
+            raise self.error(at, "in Kleenex, a repeated `\\K` is not supported", "write it once")
+        super().repeat(at, least, most, greedy)
 
     def term(self) -> Term:
         return self.read().term

@@ -131,7 +131,9 @@ class GrammarGraph(Graph):
             return self._least_reads(term.body, of_rule) * (
                 max(term.least, 1) if term.most is None else term.most
             )
-        if isinstance(term, tree.Group | tree.Atomic | tree.Mute | tree.Redirect | tree.Approximate):
+        if isinstance(
+            term, tree.Group | tree.Atomic | tree.Mute | tree.Kept | tree.Redirect | tree.Approximate
+        ):
             return self._least_reads(term.body, of_rule)
         return int(isinstance(term, tree.Chars))
 
@@ -164,6 +166,11 @@ class GrammarGraph(Graph):
             after = self.act([(COUNT, 0)], after)
         if isinstance(term, tree.Approximate):
             return self._approximate(term, after, muted)
+        if isinstance(term, tree.Kept):
+            if self._depth:
+                message = "`\\K` in a term that goes to a register is not supported"
+                raise self.grammar.source.error(term.at, message, "cut the regex in two: `/id=/ r@/[0-9]+/`")
+            return self._term(term.body, after, False)
         return super()._term(term, after, muted)
 
     def _choice(self, term: tree.Alt, after: int, muted: bool) -> int:

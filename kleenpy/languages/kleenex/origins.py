@@ -101,7 +101,7 @@ class _Regex(TermRegex):
 def _first_reads(term: tree.Term, graph: Graph) -> Iterator[tree.Chars]:
     if isinstance(term, tree.Chars):
         yield term
-    elif isinstance(term, tree.Repeat | tree.Group | tree.Atomic):
+    elif isinstance(term, tree.Repeat | tree.Group | tree.Atomic | tree.Kept):
         yield from _first_reads(term.body, graph)
     elif isinstance(term, tree.Seq | tree.Alt):
         for item in term.items:

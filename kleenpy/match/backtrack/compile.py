@@ -6,6 +6,7 @@ from array import array
 from itertools import chain
 
 from kleenpy.base.source import Source
+from kleenpy.match import shapes
 from kleenpy.match.backtrack import layout
 from kleenpy.match.characters import cases_table
 from kleenpy.native.table import pack, record, words
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 REMEMBERS_AT_ONCE = False  # set by tests, whose texts are too short to need the memo
 _MOST_COPIED = 32  # terms of a group that the filter repeats in place of a back-reference
+_LEAST_REACH = 4  # a shorter look-ahead fails as soon without a NEAR
 
 
 class Paths(Graph):
@@ -137,6 +139,9 @@ class Paths(Graph):
         start = self._term(look.body, end, False)
         if look.behind and least == most:
             start = self._do(layout.STEP_BACK, start, least)
+        elif not look.behind and (needed := _needed_ahead(look.body)):
+            number = self.sets.setdefault(needed[0], len(self.sets))
+            start = self._do(layout.NEAR, start, needed[1] << layout.SOURCE_SHIFT | number)
         self._is_backward = was_backward
         self._bodies[start] = range(end, len(self.nodes))
         return self._do(layout.LOOK_NOT if look.negated else layout.LOOK, after, start)
@@ -169,6 +174,37 @@ class Paths(Graph):
         self.nodes[choice] = Node(SPLIT, self._term(term.body, entry, muted), after)
         # A visit in an earlier round of an outer loop must not count against this one.
         return super()._repeat(term._replace(most=term.least), self._do(layout.SAVE, choice, slot), muted)
+
+
+def _needed_ahead(term: Term) -> tuple[CharSet, int] | None:
+    """The rarest set that a match reads after a stretch of varying length, and the longest stretch.
+
+    In `.{0,50}x` they are `x` and 50. Most places have no `x` so near, and need not try each count.
+    """
+    found, least, reach = [], 0, 0
+    for item in shapes.row_of(term):
+        if reach - least >= _LEAST_REACH and (chars := _first_characters(item)):
+            found.append((chars, reach))
+        shortest, longest = tree.lengths(item)
+        if longest is None:
+            break
+        least, reach = least + shortest, reach + longest
+    return min(found, key=lambda each: shapes.commonness(each[0]), default=None)
+
+
+def _first_characters(term: Term) -> CharSet | None:
+    """A set that has the first character of every match, if one is easily seen."""
+    match term:
+        case tree.Chars(chars):
+            return chars
+        case tree.Seq((first, *_)) | tree.Group(first) | tree.Atomic(first):
+            return _first_characters(first)
+        case tree.Repeat(body, least) if least:
+            return _first_characters(body)
+        case tree.Alt(items):
+            sets = [chars for item in items if (chars := _first_characters(item))]
+            return charset.union(*sets) if len(sets) == len(items) else None
+    return None
 
 
 def backtracker_table(paths: Paths, longest: bool, search: bytes = b"", has_crlf: bool = False) -> bytes:

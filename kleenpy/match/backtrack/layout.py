@@ -39,6 +39,7 @@ class BacktrackHeader(Struct):
     ASSERT,  # bit 4 * (what came before) + (what comes next) of `argument`
     READ_BACK,  # the character before, if it is of set `argument`
     STEP_BACK,  # `argument` characters
+    NEAR,  # fails if the set in the low bits of `argument` is further ahead than the characters above them
     IS_EMPTY,  # group `argument` took the empty text
     REPEAT,  # what group `argument` took, if that is not empty
     REPEAT_ANY_CASE,
@@ -49,7 +50,7 @@ class BacktrackHeader(Struct):
     ACCEPT,
     FAIL,
     OPCODE_COUNT,
-) = range(19)
+) = range(20)
 SOURCE_SHIFT = 32
 TARGET_MASK = (1 << SOURCE_SHIFT) - 1
 
@@ -72,6 +73,8 @@ def _is_argument(node: Node, nodes: int, sets: int, header: BacktrackHeader) -> 
     kind, argument = node.kind, node.argument
     if kind == READ or kind == READ_BACK:
         return within(argument, sets)
+    if kind == NEAR:
+        return argument >= 0 and argument & TARGET_MASK < sets
     if kind == SAVE or kind == ADVANCE:
         return within(argument, header.slots)
     if kind == COPY:

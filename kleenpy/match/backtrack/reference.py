@@ -86,6 +86,8 @@ class Backtracking:
             return at - 1 if self._is_member(argument, at - 1) else None
         if kind == layout.STEP_BACK:
             return at - argument if at >= argument else None
+        if kind == layout.NEAR:  # it only saves time
+            return at
         if kind == layout.ASSERT:
             return at if argument >> 4 * self._side(at - 1) + self._side(at) & 1 else None
         if (

@@ -25,6 +25,7 @@ from kleenpy.match.backtrack.layout import (
     IS_EMPTY,
     LOOK,
     LOOK_NOT,
+    NEAR,
     NODES,
     READ,
     READ_BACK,
@@ -126,6 +127,9 @@ class Backtracker(Struct):
     effects: Buffer = inline()
     cache: Buffer = inline()
     misses_left: int  # the cache is in use while this is positive
+    gap_set: int  # the text from `gap_start` up to `gap_end` is ASCII, and has no member of this set
+    gap_start: int
+    gap_end: int
     search: int  # counts searches, so that the cache never needs clearing
 
 
@@ -227,7 +231,7 @@ def begin_text(matcher: Backtracker, text: Bytes, size: int) -> None:
         clear_memo(matcher.memo)
     matcher.text, matcher.size, matcher.status, matcher.last_end = text, size, RUNNING, UNSET
     matcher.steps = matcher.remembers = matcher.misses_left = matcher.effects.size = 0
-    matcher.failure, matcher.furthest = UNKNOWN - 1, UNSET
+    matcher.failure, matcher.furthest, matcher.gap_set = UNKNOWN - 1, UNSET, UNSET
     matcher.next_check = 0 if matcher.header.is_eager else STEPS_BEFORE_MEMO + matcher.pace * size
     _begin_search(matcher)
 
@@ -374,12 +378,37 @@ def _choose(matcher: Backtracker, index: int, at: int) -> tuple[int, int]:
     return node.next, at
 
 
+@inlined
+def _end_of_gap(matcher: Backtracker, members: Set, at: int, stop: int) -> int:
+    """It ends at a CR too, and beyond ASCII, so that each of its bytes is a character."""
+    text = matcher.text
+    while at < stop and text[at] < 0x80 and text[at] != CR and not _is_member(matcher, members, text[at]):
+        at += 1
+    return at
+
+
+@inlined
+def _may_be_near(matcher: Backtracker, number: int, reach: int, at: int) -> bool:
+    """Whether a member of this set may come within `reach` more characters. The last gap is reused."""
+    members, stop = matcher.sets + number, min(at + reach + 1, matcher.size)
+    if matcher.gap_set != number or at > matcher.gap_end or stop < matcher.gap_start:
+        matcher.gap_set, matcher.gap_end = number, at
+        matcher.gap_start = at
+    elif at < matcher.gap_start:
+        end = _end_of_gap(matcher, members, at, matcher.gap_start)
+        matcher.gap_start, matcher.gap_end = at, end if end < matcher.gap_start else matcher.gap_end
+    matcher.gap_end = _end_of_gap(matcher, members, matcher.gap_end, stop)
+    return matcher.gap_end < stop
+
+
 @kernel
 def _perform(matcher: Backtracker, node: Node, at: int) -> int:
     """One of the rarer nodes that go on to their `next`. Returns the position after it, or UNSET."""
     kind, argument, slots = node.kind, node.argument, matcher.slots
     if kind == ASSERT:
         return at if argument >> _situation(matcher, at) & 1 else UNSET
+    if kind == NEAR:
+        return at if _may_be_near(matcher, argument & TARGET_MASK, argument >> SOURCE_SHIFT, at) else UNSET
     if kind == REPEAT or kind == REPEAT_ANY_CASE:
         return _repeat(matcher, slots[2 * argument], slots[2 * argument + 1], at, kind == REPEAT_ANY_CASE)
     if kind == IS_EMPTY:
