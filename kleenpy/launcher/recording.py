@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     Dependency = tuple[str, int, int, bytes]  # its path, size and time; and its digest, if it is read
 
 _LOWEST_ADDRESS, _MS_ASYNC = 1 << 16, 1
+# Debian's Python lies at 4 MiB and has its heap after that, so a round limit could pass for an address.
+_LOW_MEMORY, _ROUND = 1 << 32, 1 << 16
 
 
 class CannotPlan(Exception):
@@ -139,7 +141,7 @@ class Recorder:
         self._steps += operation, target, *self._relocated(int(word))
 
     def _relocated(self, word: int) -> tuple[int, int]:
-        if word < _LOWEST_ADDRESS:
+        if word < _LOWEST_ADDRESS or word < _LOW_MEMORY and word % _ROUND == 0:
             return NUMBER, word
         for number, region in (MEMORY, self.memory), (TABLES, self.tables):
             if 0 <= word - region.start <= region.size:

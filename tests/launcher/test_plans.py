@@ -4,12 +4,13 @@ import os
 import random
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from launched import NO_PYTHON, REFUSED
 
 from kleenpy.base import cache
-from kleenpy.launcher import layout
+from kleenpy.launcher import layout, recording
 from kleenpy.launcher.recording import CannotPlan, RecordedRunner, Recorder
 from kleenpy.native.buffer import Buffer
 from kleenpy.native.language import WORD, Bytes
@@ -272,3 +273,11 @@ def test_an_address_that_a_plan_could_not_make_again_is_refused():
 
     with pytest.raises(CannotPlan), Recorder() as recorder:
         RecordedRunner(recorder, [Stray()], 1)
+
+
+def test_a_limit_is_no_address_where_python_lies_in_low_memory():
+    with mock.patch.object(recording, "libc") as libc:
+        libc.msync.return_value = 0  # every address is mapped
+        assert recording.Recorder()._relocated(4 << 20) == (recording.NUMBER, 4 << 20)
+        with pytest.raises(recording.CannotPlan):
+            recording.Recorder()._relocated(0x1A2_B3C0)
