@@ -60,7 +60,7 @@ class KernelType(types.Callable, types.Dummy):
 
     def __init__(self, symbol: str, signature: Any) -> None:
         self.symbol, self.signature = symbol, signature
-        super().__init__(f"function {symbol}")
+        super().__init__(f"function {symbol}{signature}")  # numba shares types by their names
 
     def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
         wanted = self.signature.args
