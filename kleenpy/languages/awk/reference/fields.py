@@ -9,7 +9,7 @@ from kleenpy.languages.awk.reference.values import Alphabet, Fault
 Pieces = tuple[list[bytes], dict[int, bytes]]
 Splitter = Callable[[bytes], Pieces]
 
-_CSV_FIELD = re.compile(rb'"((?:""|[^"]|"(?!,|\Z))*+)"?|[^,]*')
+_CSV_FIELD = re.compile(rb'"((?>(?:""|[^"]|"(?!,|\Z))*))"?|[^,]*')
 _WIDTH = re.compile(rb"(?:\+?0*([1-9][0-9]{0,9}):)?(?:\+?0*([1-9][0-9]{0,9})|\*)")
 
 

@@ -9,8 +9,9 @@ from kleenpy.languages.awk.reference.regexes import Regex
 
 _BLOCK = 1 << 16
 _PARAGRAPH_END = re.compile(rb"\n\n+")
-_CSV_FIELD = rb'(?:"(?:[^"]|"")*+"|(?!")(?:(?!\r\n)[^,\n])*+)'
-_CSV_FIELDS = re.compile(rb"(?:%b,)*+(%b)?" % (_CSV_FIELD, _CSV_FIELD))
+# Atomic groups, since possessive ones backtrack wrongly before Python 3.11.5.
+_CSV_FIELD = rb'(?:"(?>(?:[^"]|"")*)"|(?!")(?>(?:(?!\r\n)[^,\n])*))'
+_CSV_FIELDS = re.compile(rb"(?>(?:%b,)*)(%b)?" % (_CSV_FIELD, _CSV_FIELD))
 
 Record = tuple[bytes, bytes]  # and what ended it
 
