@@ -10,6 +10,7 @@ import sys
 import threading  # noqa: F401  It would take the thread that compiles awk for the main one, if loaded there.
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
@@ -86,7 +87,7 @@ def compile(
         **{name: bool(value) for name, value in flags.items()},
         fixed=bool(literal),
         patterns=files,
-        key=secret.encode("utf-8", "surrogateescape") if isinstance(secret, str) else secret,
+        key=_key_bytes(secret),
     )
     arguments = [repr(each) for each in (spec, lang) if each is not None]
     arguments += [
@@ -95,6 +96,13 @@ def compile(
     arguments += ["patterns=..."] * (len(files) > 1) + ["key=..."] * (key is not None)
     text = spec.removeprefix("\ufeff").replace("\r\n", "\n")
     return _program([_Part(Spec("<spec>", text, lang), settings, f"compile({', '.join(arguments)})")])
+
+
+def _key_bytes(key: str | bytes) -> bytes:
+    """A `UnicodeEncodeError` would hold the key, so none may leave here, even as another error's context."""
+    with suppress(UnicodeEncodeError):
+        return key.encode("utf-8", "surrogateescape") if isinstance(key, str) else key
+    raise ValueError("the key holds a lone surrogate, which UTF-8 cannot hold")
 
 
 def bundled(name: str, *, decompress: bool = False) -> Program:
@@ -172,12 +180,14 @@ def _pattern_files(patterns: Patterns) -> tuple[tuple[str, str], ...]:
 
     if not isinstance(patterns, Mapping):
         return read_patterns(
-            map(os.fsdecode, [patterns] if isinstance(patterns, str | os.PathLike) else patterns)
+            map(os.fsdecode, [patterns] if isinstance(patterns, str | os.PathLike) else patterns or ())
         )
     lines = [f"{name} {regex}" for name, regex in patterns.items()]
     for name, regex in patterns.items():
-        if name.split() != [name] or name[0] == "#" or regex[:1].isspace() or "\n" in regex:
-            raise ValueError(f"{name!r}: a name is one word, and a regex has no newline or leading space")
+        if not (isinstance(name, str) and isinstance(regex, str)):
+            raise TypeError(f"{name!r}: a pattern's name and its regex are each a str")
+        if name.split() != [name] or name[0] == "#" or regex[:1].isspace() or "\n" in regex or "\r" in regex:
+            raise ValueError(f"{name!r}: a name is one word, and a regex has no line end or leading space")
     return *read_patterns([]), ("<patterns>", "\n".join(lines))
 
 

@@ -232,3 +232,15 @@ def test_extract_checks_its_pattern_at_once_and_reads_only_as_it_is_asked():
         kleenpy.extract("%{NOPE}", "")
     chunks = iter(["a=1\na", "=2\n", "a=3\n"])
     assert next(kleenpy.extract(r"a=(\d)", chunks)) == {"1": "1"} and next(chunks) == "=2\n"
+
+
+def test_a_key_that_cannot_be_encoded_is_in_no_error():
+    with pytest.raises(ValueError) as caught:
+        kleenpy.compile("s/a/${0|hmac}/f", key="pepper\ud800")
+    assert "pepper" not in repr(caught.value) and caught.value.__context__ is None
+
+
+@pytest.mark.parametrize("regex, error", [("a\rB b", ValueError), (1, TypeError)])
+def test_a_pattern_in_a_dict_is_one_line_of_text(regex, error):
+    with pytest.raises(error, match="'A'"):
+        kleenpy.extract("%{A}", "a", patterns={"A": regex})

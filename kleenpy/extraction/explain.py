@@ -1,7 +1,7 @@
 """Says how far a pattern got on a line that it does not match, and which part failed there.
 
 If the first pieces of a sequence match, so do fewer. So a binary search finds the first piece that fails, and
-then the same is done inside it, if it is a named pattern that has fields.
+then the same is done inside it, if it is a group or a named pattern that has fields.
 """
 
 from __future__ import annotations
@@ -47,6 +47,11 @@ def explained(opening: str, place: Rejected, extractors: Extractors) -> Rejected
     caret = len(line[: failure.reached].decode("utf-8", "surrogateescape"))
     where = "at the line's end" if failure.reached == len(line) else "here"
     hint = f"up to there, {_quoted(before, keeps_end=True)} matched" if before else ""
+    rest = line[failure.reached :]
+    if before and rest.isspace():
+        hint += "; the line ends in white space, which `\\s*` would take"
+    elif before and rest.startswith(b"\x1b["):
+        hint += "; a terminal's colour code comes next"
     if len(line) >= MOST_TEXT:
         hint = f"this goes by the line's first {MOST_TEXT:,} bytes, which are all that was kept of it"
     return Rejected(

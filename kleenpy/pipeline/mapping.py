@@ -7,9 +7,10 @@ import os
 from kleenpy.base import cache, limits
 from kleenpy.base.errors import FileError, LimitError
 from kleenpy.base.settings import MAP, Spec
+from kleenpy.files import forms
 from kleenpy.files.descriptors import FileInput
+from kleenpy.files.source import text_of
 from kleenpy.files.streams import read_up_to
-from kleenpy.files.text import decode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from kleenpy.scan.compiled import CompiledStage, Traits
 
 _NAME = "<table>"
+_CSV_ENDINGS = ".csv", ".csv.gz", ".csv.bz2", ".csv.xz", ".csv.zst"
 _MOST_KEPT = 8 << 20  # bytes; a larger file is needed only if its trie is not in the cache
 
 
@@ -55,10 +57,10 @@ def read_map(path: str) -> MapSpec:
 
 def _read(path: str) -> MapSpec:
     with FileInput.open(path) as file:
-        table = read_up_to(decode(file), limits.MAP_BYTES + 1)
+        table = read_up_to(text_of(file, forms.PLAIN, decompresses=True), limits.MAP_BYTES + 1)
     if b"\n" not in table:
         table = table.replace(b"\r", b"\n")  # as spreadsheets on a Mac still save it
-    return MapSpec(file.name, table, path.lower().endswith(".csv"))
+    return MapSpec(file.name, table, path.lower().endswith(_CSV_ENDINGS))
 
 
 def mapping_spec(table: Mapping[str, str] | Mapping[bytes, bytes]) -> MapSpec:

@@ -1,5 +1,6 @@
 """`--map` replaces the leftmost key, and the longest there, on every path through the engine."""
 
+import gzip
 import random
 import re
 
@@ -182,3 +183,8 @@ def test_a_damaged_dictionary_is_refused(section):
     )
     with pytest.raises(DamagedTable):
         Runner([stage_type_of("mapper", pack(sections), Settings())], limits.MAX_BUFFER)
+
+
+def test_a_table_may_be_compressed(kleen, tmp_path):
+    (tmp_path / "table.csv.gz").write_bytes(gzip.compress(b"cat,dog\n"))
+    assert kleen("--map", str(tmp_path / "table.csv.gz"), stdin=b"a cat\n") == (0, b"a dog\n", "")

@@ -36,7 +36,7 @@ class Field(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """One item of a regex's outermost sequence. If it is a `%{NAME}` that has fields, so are its `parts`."""
+    """One item of a regex's outermost sequence. A group, or a `%{NAME}` with fields, has its own."""
 
     term: Term
     text: str
@@ -98,6 +98,13 @@ def read_grok(plain: Regex, library: Mapping[str, Definition], has_lines: bool) 
     return Grok(pattern, expansion.fields, written, outer.pieces())
 
 
+def _ends_lazily(term: Term) -> bool:
+    match term:
+        case tree.Seq((*_, last)) | tree.Group(last):
+            return _ends_lazily(last)
+    return isinstance(term, tree.Repeat) and not term.greedy
+
+
 def _shown(chain: list[str]) -> str:
     half = _MOST_SHOWN // 2
     return " -> ".join(chain if len(chain) <= _MOST_SHOWN else [*chain[:half], "...", *chain[-half:]])
@@ -108,14 +115,14 @@ class _Reader(Regex):
 
     def __init__(self, source: Source, at: int, end: int, byte_mode: bool, flags: str) -> None:
         super().__init__(source, at, end, byte_mode, flags)
-        self.first = self.item_start = at
-        self.starts: list[int] = []  # of the outermost items
+        self.first = at
+        self.latest_starts: dict[int, int] = {}  # of the item being read, by its depth
+        self.starts: dict[OpenGroup, list[int]] = {}  # of each group's items
         self.parts: dict[int, Piece] = {}  # by their place
 
     def step(self) -> None:
         self.skip_layout()
-        at = self.at
-        self.item_start = at if len(self.open) == 1 else self.item_start
+        at = self.latest_starts[len(self.open)] = self.at
         # `%{3}` is three percent signs.
         if self.sees("%{") and (self.peek(2).isalpha() or self.peek(2) == "_" or self.names_by_digit()):
             self.named_pattern(at)
@@ -128,15 +135,25 @@ class _Reader(Regex):
 
     def add(self, term: Term, depth: int = 0) -> None:
         super().add(term, depth)
-        if len(self.starts) < len(self.open[0].items):
-            self.starts.append(self.item_start)
+        if len(starts := self.starts.setdefault(self.open[-1], [])) < len(self.open[-1].items):
+            starts.append(self.latest_starts.get(len(self.open), self.at))
+
+    def close_group(self, at: int) -> None:
+        group = self.open[-1]
+        super().close_group(at)
+        if len(group.items) > 1 and not (group.opening or group.branches):
+            parts = self.pieces_of(group, at if at > group.at else self.at)
+            self.parts[group.at] = Piece(self.open[-1].items[-1], self.text[group.at : self.at], parts)
 
     def pieces(self) -> tuple[Piece, ...]:
         outermost = self.open[0]
         if outermost.branches:
             return (Piece(outermost.term(), self.text[self.first : self.end]),)
-        pieces = []
-        for term, start, end in zip(outermost.items, self.starts, [*self.starts[1:], self.end], strict=False):
+        return self.pieces_of(outermost, self.end)
+
+    def pieces_of(self, group: OpenGroup, last_end: int) -> tuple[Piece, ...]:
+        pieces, starts = [], self.starts.get(group, [])
+        for term, start, end in zip(group.items, starts, [*starts[1:], last_end], strict=False):
             known = self.parts.get(start)
             pieces.append(known if known and known.term is term else Piece(term, self.text[start:end]))
         return tuple(pieces)
@@ -197,8 +214,7 @@ class _Reader(Regex):
         chain.pop()
         expansion.facts = expansion.facts.merge(pattern.facts._replace(escaped_operator="", foreign=()))
         if final_blanks and "x" not in reader.flags:
-            reader.item_start = end
-            reader.add(tree.Repeat(tree.sequence(list(map(reader.literal, final_blanks))), 0, 1))
+            reader.add_final_blanks(final_blanks)
         return _Expanded(reader.open[0].term(), reader.open[0].deepest, 0, reader.pieces())
 
     def unknown_name(self, at: int, name: str) -> PlacedError:
@@ -262,6 +278,15 @@ class _DefinitionReader(_Reader, Oniguruma):
         escapes = self.text[at:end].replace("\\\\", "").split("\\")[1:]
         self.has_references = any(each.startswith((*DIGITS[1:], "g", "k")) for each in escapes)
         self.own_groups: list[int] = []
+
+    def add_final_blanks(self, text: str) -> None:
+        """They are optional. But a lazy repetition before them would then stop at once, so it seeks them."""
+        blanks, items = tree.sequence(list(map(self.literal, text))), self.open[0].items
+        if items and _ends_lazily(items[-1]):
+            items[-1] = tree.Alt((tree.Seq((items[-1], blanks)), items[-1]))
+        else:
+            self.latest_starts[1] = self.end
+            self.add(tree.Repeat(blanks, 0, 1))
 
     def open_group(self, at: int, capturing: bool) -> None:
         if capturing and self.has_references:

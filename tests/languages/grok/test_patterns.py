@@ -45,6 +45,13 @@ def test_files_are_read_as_oniguruma_reads_them(regex, text, matches):
     assert found("%{OURS}", text, patterns={"OURS": regex}) == matches
 
 
+def test_a_lazy_field_runs_up_to_the_space_that_ends_its_definition():
+    records = kleenpy.extract("%{OURS}", "u=kim x", patterns={"OURS": "u=%{DATA:u} "})
+    assert list(records) == [{"u": "kim"}]
+    records = kleenpy.extract("<%{OURS}>", "<u=a b>", patterns={"OURS": "u=%{DATA:u} "})
+    assert list(records) == [{"u": "a b"}]
+
+
 def test_fields_of_definitions():
     patterns = {"A": "(?<[a][b]>x)(y)%{INT:@n.m-1:long}%{WORD:w:boolean}?(?<f:float> ?1)", "3GPP": "z"}
     assert list(kleenpy.extract("%{A:all}%{3GPP}", "xy-2 1z", patterns=patterns)) == [
