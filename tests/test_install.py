@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from kleenpy.native import image
+from kleenpy.native import cpu, image
 
 ROOT = Path(__file__).parent.parent
 pytestmark = pytest.mark.xdist_group("install")  # so that one process builds the wheel
@@ -85,7 +85,9 @@ def test_a_first_run_needs_no_compiler_and_the_second_no_python(prefix, tmp_path
 
 
 def test_every_image_is_in_the_wheel(prefix):
-    assert len(list(prefix.glob("lib/*/site-packages/kleenpy/prebuilt/kernels.*"))) == len(image.names())
+    libraries = [name for name in image.names() if image.library_data(name, cpu.level())]
+    found = list(prefix.glob("lib/*/site-packages/kleenpy/prebuilt/kernels.*"))
+    assert len(found) == len(image.names()) + len(libraries)
 
 
 def test_it_runs_with_no_cache_and_as_a_module(prefix):
@@ -122,7 +124,9 @@ def test_a_bundled_program_runs(prefix):
 def test_every_bundled_program_is_listed(prefix):
     listed = {line.split()[0] for line in run(prefix, "kleen", "list").splitlines()}
     assert "access-log-to-json" in listed
-    assert listed == {path.stem for path in ROOT.glob("grammars/[!.]*") if path.suffix != ".md"}
+    assert listed == {
+        path.stem for path in ROOT.glob("grammars/[!.]*") if path.suffix not in (".md", ".grok")
+    }
 
 
 @pytest.mark.parametrize("name, program", [("sed", r"s/a\+/b/"), ("awk", '{ sub(/a+/, "b") } 1')])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import islice
 
-from kleenpy.base.errors import buffer_limit
+from kleenpy.base.errors import OutOfSteps, buffer_limit, out_of_steps
 from kleenpy.base.source import encode
 from kleenpy.extraction.formats import json_number
 from kleenpy.extraction.layout import UNMATCHED
@@ -54,7 +54,11 @@ class ExtractionInterpreter(Interpreter):
         if not line:
             return
         for index, matcher in enumerate(self.matchers):
-            if matches := list(islice(matcher.find_all(line), None if request.every else 1)):
+            try:
+                matches = list(islice(matcher.find_all(line), None if request.every else 1))
+            except OutOfSteps:
+                raise out_of_steps(self.line) from None
+            if matches:
                 self.substitutions += 1
                 for spans in matches:
                     if spans[1] > spans[0] or not stage.skips_empty[index]:

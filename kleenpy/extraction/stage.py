@@ -61,7 +61,7 @@ class ExtractionType(StageType):
         if stage.status == REJECTED:
             text = stage.notices.text
             return unmatched_line(source, stage.notices.line, ctypes.string_at(text.data.address, text.size))
-        return out_of_steps() if stage.status == FAILED else super().error(stage, source)
+        return out_of_steps(stage.lines + 1) if stage.status == FAILED else super().error(stage, source)
 
     def stats(self, stages: Sequence[Stage]) -> list[tuple[str, str]]:
         rows = []

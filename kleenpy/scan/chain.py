@@ -47,7 +47,6 @@ class Chain(Struct):
     last_byte: int
     short_output: Bytes  # SHORT_OUTPUT bytes, for `run_short`
     stopped: int  # the stages up to this number have stopped
-    records_at_cut: int  # the first stage's, where its speculation began to count
 
 
 @kernel

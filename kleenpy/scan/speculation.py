@@ -140,10 +140,10 @@ def begin_chunk(chain: Chain) -> int:
     for index in range(chain.count):
         stage = Stage(chain.stages[index])
         stage.substitutions = stage.invalid_bytes = stage.lines = stage.column = 0
+        stage.records_at_cut = stage.records
         clear_notices(stage)
         if stage.neutralize:
             invoke(stage.neutralize, stage, 0)
-    chain.records_at_cut = Stage(chain.stages[0]).records
     return 1
 
 
@@ -191,6 +191,7 @@ def take_over(chain: Chain, previous: Chain) -> None:
     for index in range(chain.count):
         stage, before = Stage(chain.stages[index]), Stage(previous.stages[index])
         add_earlier_notices(stage, before)
+        stage.records += before.records - stage.records_at_cut
         stage.substitutions += before.substitutions
         stage.invalid_bytes += before.invalid_bytes
         stage.column += 0 if stage.lines else before.column
@@ -219,7 +220,7 @@ def gather_chunk(chain: Chain, into: Buffer) -> int:
     gathered.totals.data, gathered.totals.size = Bytes(0), totals_size
     gathered.input_size, gathered.is_busy = stage.input.size - dropped, stage.is_busy
     gathered.scanned, gathered.keep = stage.scanned - dropped, stage.keep - dropped
-    gathered.last_byte, gathered.records = chain.last_byte, stage.records - chain.records_at_cut
+    gathered.last_byte, gathered.records = chain.last_byte, stage.records - stage.records_at_cut
     gathered.substitutions, gathered.invalid_bytes = stage.substitutions, stage.invalid_bytes
     gathered.lines, gathered.column = stage.lines, stage.column
     return 0 if into.failed else 1

@@ -74,6 +74,7 @@ class Stage(Struct):
     exit_status: int  # the program's own, once it has quit or finished
 
     records: int  # those before `scanned`, if the stage numbers them; a speculation is told how many
+    records_at_cut: int  # where a speculation began to count
     substitutions: int
     invalid_bytes: int
     lines: int  # newlines before `scanned`

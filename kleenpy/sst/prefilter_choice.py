@@ -262,7 +262,7 @@ def _next_reads(nfst: Nfst, starts: set[int]) -> list[int] | None:
 
 def _spellings_of(nfst: Nfst, read: int) -> tuple[list[Row], bool]:
     chars, reading = nfst.nodes[read].argument, nfst.reading
-    spellings, is_partial = _spellings(chars, reading.is_bytes)
+    spellings, is_partial = _spellings(chars, reading.is_bytes)  # type: ignore[arg-type]
     if reading.has_crlf and reading.terminator is None and charset.contains(chars, ord("\n")):  # type: ignore[arg-type]
         return [*spellings, _CRLF], is_partial
     return spellings, is_partial

@@ -418,7 +418,6 @@ class Vm(Loop):
     has_constants: int  # `constants` is up to date
     can_merge: int
     constant_count: int  # the elements of those that are arrays
-    records_at_cut: int
     first_start: int
     intake: Bytes  # what is left of a description or of totals
     intake_end: int

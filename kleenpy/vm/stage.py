@@ -140,7 +140,7 @@ class VmType(StageType):
         if vm.status != FAILED:
             return super().error(stage, source)
         if vm.fault == layout.OUT_OF_STEPS:
-            return out_of_steps()
+            return out_of_steps(vm.records - vm.file_start)
         if vm.fault in (layout.OPEN_QUOTE, layout.TEXT_AFTER_QUOTE):
             if stream := vm.faulty_stream:
                 return Rejected(layout.FAULTS[vm.fault], source=os.fsdecode(bytes_in(stream.name)))

@@ -315,7 +315,7 @@ def imitate_vm(vm: Vm, description: Words) -> int:
 @entry
 def neutralize_vm(vm: Vm, unused: int) -> int:
     rows, count = _rows(vm)
-    vm.journal.size, vm.records_at_cut = 0, vm.records
+    vm.journal.size = 0
     for index in range(count):
         role, value = (rows + index).role, vm.registers + (rows + index).register
         if role == LOOKED_UP:

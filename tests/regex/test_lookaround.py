@@ -11,7 +11,7 @@ from unittest import mock
 import oracle
 import pytest
 import strategies
-from engines import PATHS, check_every_path, load, output_of, run
+from engines import PATHS, always_speculating, check_every_path, load, output_of, run
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -352,12 +352,21 @@ def test_stats_say_what_backtracks(kleen, spec, said, unsaid):
     assert said in stats and unsaid not in stats
 
 
-@pytest.mark.parametrize("options", [{"engine": "reference"}, {"threads": 3, "chunk_size": 11}])
-def test_running_out_of_steps_names_the_line(options, monkeypatch):
+@pytest.mark.parametrize("options", [["--engine", "reference"], ["-j", "3", "--chunk-size", "11"]])
+@pytest.mark.parametrize(
+    ("command", "spec"),
+    [
+        ([], r"s/(.+)(.+)(.+)\3\2\1/x/"),
+        ([], r"s/a/x/;s/(.+)(.+)(.+)\3\2\1/x/"),
+        (["extract"], r"(.+)(.+)(.+)\3\2\1"),
+    ],
+)
+def test_running_out_of_steps_names_the_line(kleen, command, spec, options, monkeypatch):
     monkeypatch.setattr(limits, "BACKTRACK_STEPS", 1000)
     monkeypatch.setattr(limits, "BACKTRACK_STEPS_PER_BYTE", 10)
-    with pytest.raises(LimitError, match="on line 41"):
-        run(r"s/(.+)(.+)(.+)\3\2\1/x/", b"ab\n" * 40 + b"abcdefghijklmnopqrstuvwxyz\n" * 2, **options)
+    with always_speculating():
+        result = kleen(*command, *options, spec, stdin=b"ab\n" * 40 + b"abcdefghijklmnopqrstuvwxyz\n" * 2)
+    assert result.status == 2 and "on line 41" in result.err
 
 
 @pytest.mark.parametrize(

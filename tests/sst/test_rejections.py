@@ -2,7 +2,7 @@
 
 import pytest
 from engines import PATHS, load
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import kleenpy
@@ -90,7 +90,11 @@ def terms(*names):
 )
 def test_the_engines_agree(main, one, two, texts):
     grammar = f"main := {main} (/ / main | 1)  one := {one}  two := {two}"
-    native, reference = load(grammar), load(grammar, engine="reference")
+    try:
+        native, reference = load(grammar), load(grammar, engine="reference")
+    except kleenpy.SpecError as error:
+        assume("does not nest" not in error.message)
+        raise
     for text in texts:
         said = message(native, text.encode() + b"?")
         assert said == message(reference, text.encode() + b"?")

@@ -202,7 +202,7 @@ def _first_characters(term: Term) -> CharSet | None:
         case tree.Repeat(body, least) if least:
             return _first_characters(body)
         case tree.Alt(items):
-            sets = [chars for item in items if (chars := _first_characters(item))]
+            sets = [own for item in items if (own := _first_characters(item))]
             return charset.union(*sets) if len(sets) == len(items) else None
     return None
 
