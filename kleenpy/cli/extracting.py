@@ -37,7 +37,9 @@ def run(arguments: Arguments) -> int:
     job = Job(load_extraction(request, settings), settings, forms.named(arguments.last("encoding")))
     try:
         filtering.show_progress(job, arguments, paths or ["-"], writes_output=True)
-        filtering.offer_plan(job, arguments, paths, needs_match=True)
+        filtering.offer_plan(
+            job, arguments, paths, needs_match=True, note=_skipped_note if request.reports_skipped else None
+        )
         streaming.run(job, paths or ["-"])
     except Rejected as line:
         raise _explained("this line does not match", line, request, settings) from None
@@ -71,13 +73,16 @@ def _request_and_paths(arguments: Arguments) -> tuple[Request, list[str]]:
     return request, paths
 
 
+def _skipped_note(count: str, source: str, line: str) -> str:
+    lines, first = ("line", "at") if count == "1" else ("lines", "the first at")
+    return f"{count} {lines} did not match, {first} {source}:{line}; --unmatched keep writes such lines"
+
+
 def _conclude(job: Job, request: Request) -> None:
     skipped = job.notices.get(UNMATCHED)
     if job.substitutions:
         if skipped and request.reports_skipped:
-            count = "1 line did not match" if skipped.count == 1 else f"{skipped.count} lines did not match"
-            first = f"{'at' if skipped.count == 1 else 'the first at'} {skipped.source}:{skipped.line}"
-            messages.warn(f"{count}, {first}; --unmatched keep writes such lines", "note")
+            messages.warn(_skipped_note(str(skipped.count), skipped.source, str(skipped.line)), "note")
     elif skipped:
         line = unmatched_line(skipped.source, skipped.line, skipped.text)
         job.fail(_explained("no line matched", line, request, job.settings))

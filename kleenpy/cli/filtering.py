@@ -15,6 +15,7 @@ from kleenpy.files.descriptors import STDERR, STDIN, STDOUT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from kleenpy.cli.job import Note
     from kleenpy.pipeline.programs import Pipeline
     from kleenpy.scan.outcome import Noticed
 
@@ -102,7 +103,9 @@ def _check_paths(arguments: Arguments, paths: list[str], is_edit: bool) -> None:
         raise UsageError(f"{option} needs files to edit, and standard input is not one")
 
 
-def offer_plan(job: Job, arguments: Arguments, paths: list[str], needs_match: bool = False) -> None:
+def offer_plan(
+    job: Job, arguments: Arguments, paths: list[str], needs_match: bool = False, note: Note | None = None
+) -> None:
     if not any(map(arguments.has, ("stats", "progress", "key_file"))):
         # These are all the reasons that `_conclude` has to speak or to fail.
         pipeline = job.pipeline
@@ -110,7 +113,7 @@ def offer_plan(job: Job, arguments: Arguments, paths: list[str], needs_match: bo
             "fail_none"
         )
         job.offer_plan(
-            paths, minds_no_match=minds or needs_match, shows_progress=not arguments.has("no_progress")
+            paths, note, minds_no_match=minds or needs_match, shows_progress=not arguments.has("no_progress")
         )
 
 

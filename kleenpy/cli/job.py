@@ -14,13 +14,15 @@ from kleenpy.scan.outcome import Noticed, add_notices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
 
     from kleenpy.base.settings import Settings
     from kleenpy.cli.input_notes import InputNotes
     from kleenpy.files.forms import Form
     from kleenpy.files.streams import Input, Output
     from kleenpy.pipeline.programs import Pipeline
+
+    Note = Callable[[str, str, str], str]  # words a stage's notice, from its count, input and first line
 
 
 class Job:
@@ -51,12 +53,12 @@ class Job:
 
             self.notes = input_notes.InputNotes(pipeline, settings)
 
-    def offer_plan(self, inputs: list[str], **facts: bool) -> None:
+    def offer_plan(self, inputs: list[str], note: Note | None = None, **facts: bool) -> None:
         """Let the launcher run this command from now on, if it can. See `planning.offer`."""
         if process.planner:
             from kleenpy.cli import planning
 
-            planning.offer(process.planner, self, inputs, **facts)
+            planning.offer(process.planner, self, inputs, note, **facts)
 
     def run(self, sources: Iterable[Input], output: Output, is_edit: bool = False) -> None:
         """Run the pipeline once, on the sources as one stream."""

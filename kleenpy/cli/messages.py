@@ -27,7 +27,11 @@ def report(error: Exception) -> int:
 
 def warn(text: str, label: str = "warning") -> None:
     colour = terminal.YELLOW if terminal.wants_colour(STDERR) else ""
-    write(f"kleen: {terminal.paint(label + ':', colour)} {escape(text)}\n")
+    write(warning(escape(text), label, colour))
+
+
+def warning(text: str, label: str, colour: str = "") -> str:
+    return f"kleen: {terminal.paint(label + ':', colour)} {text}\n"
 
 
 def render(error: KleenError, columns: int, is_coloured: bool) -> str:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from kleenpy.cli import messages
+from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.files.forms import PLAIN
 from kleenpy.launcher.planning import Command, Planner
+from kleenpy.launcher.settings import COUNT_SLOT, LINE_SLOT, NAME_SLOT
 from kleenpy.scan.engine import NativeEngine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from kleenpy.cli.job import Job
+    from kleenpy.cli.job import Job, Note
     from kleenpy.pipeline import awk
 
 
-def offer(planner: Planner, job: Job, inputs: list[str], **facts: bool) -> None:
+def offer(planner: Planner, job: Job, inputs: list[str], note: Note | None = None, **facts: bool) -> None:
     """The job is about to stream these inputs to standard output. `facts` are more fields of `Command`."""
     pipeline, engine = job.pipeline, job.pipeline.engine
     if not isinstance(engine, NativeEngine) or job.unmarked is not PLAIN:
@@ -21,6 +24,10 @@ def offer(planner: Planner, job: Job, inputs: list[str], **facts: bool) -> None:
         return
     command = Command(engine)
     vars(command).update(facts)
+    if note:
+        count, name, line = map(chr, (COUNT_SLOT, NAME_SLOT, LINE_SLOT))
+        texts = [messages.warning(note(each, name, line), "note") for each in ("1", count)]
+        command.notes = [text.encode() for text in (*texts, STDIN_NAME)]
     command.decodes, command.decompresses = not pipeline.reads_bytes, job.decompresses
     command.minds_invalid_text = command.decodes and pipeline.names_non_ascii
     if job.notes:

@@ -48,6 +48,7 @@ class Command:
     gives_back = False
     watchers: Sequence[Sequence[StageType]] = ()
     head_size = 0
+    notes: Sequence[bytes] = ()
     decodes = False
     decompresses = False
     minds_invalid_text = False
@@ -172,18 +173,17 @@ def _record(command: Command) -> Recorder:
         run.minds_invalid_text, run.minds_no_match = command.minds_invalid_text, command.minds_no_match
         run.takes_one_input, run.shows_progress = settings.separate, command.shows_progress
         run.has_notices = any(stage_type.notice_names for stage_type in command.stage_types)
-        run.workers, run.help = _workers(runner, command.engine), entries["help_team"]
+        run.notes = Words(runner.address_of(pack(command.notes)) if command.notes else 0)
+        run.help = entries["help_team"]
+        _plan_workers(run, runner, command.engine)
         run.threads = settings.threads if command.engine.can_speculate else 1
         recorder.end_with(entries["run_command"], run)
     return recorder
 
 
-def _workers(runner: RecordedRunner, engine: NativeEngine) -> Shared:
-    summary = engine.stage_types[0].summary() if engine.can_speculate else None
-    if summary and summary.rough:
-        return Shared(0)  # Only Python knows how to try that first.
-    shared = runner.new(Shared)
+def _plan_workers(run: Run, runner: RecordedRunner, engine: NativeEngine) -> None:
+    shared = run.workers = runner.new(Shared)
     engine.configure(shared)
-    if summary:
-        shared.rules = SummaryRules(runner.address_of(summary.table))
-    return shared
+    if summary := engine.stage_types[0].summary() if engine.can_speculate else None:
+        shared.rules = SummaryRules(runner.address_of((summary.rough or summary).table))
+        run.exact_rules = SummaryRules(runner.address_of(summary.table) if summary.rough else 0)

@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from kleenpy.launcher.layout import SAMPLE_WORDS, Launch
-from kleenpy.launcher.settings import Run
-from kleenpy.launcher.system import STDOUT, last_error
-from kleenpy.native.buffer import Buffer
+from kleenpy.launcher.settings import (
+    COUNT_SLOT,
+    LINE_SLOT,
+    NAME_SLOT,
+    NOTE_OF_MANY,
+    NOTE_OF_ONE,
+    STANDARD_INPUTS_NAME,
+    Run,
+)
+from kleenpy.launcher.system import STDERR, STDOUT, is_standard_input, last_error
+from kleenpy.native.buffer import Buffer, append, append_byte, append_string, strlen
 from kleenpy.native.language import WORD, kernel
 from kleenpy.native.primitives import move
+from kleenpy.native.table import section, section_size
 from kleenpy.scan.chain import Chain, send
 from kleenpy.scan.stage import Stage
 
@@ -38,7 +47,48 @@ def needs_note(run: Run, chain: Chain) -> bool:
         stage = Stage(chain.stages[index])
         substitutions += stage.substitutions
         for number in range(stage.notice_count):
-            if (stage.notices + number).count:
+            if (stage.notices + number).count and not run.notes:
                 return True
     has_invalid_text = Stage(chain.stages[run.hidden]).invalid_bytes > 0
     return run.minds_invalid_text != 0 and has_invalid_text or run.minds_no_match != 0 and substitutions == 0
+
+
+@kernel
+def has_one_plain_name(launch: Launch) -> bool:
+    path = launch.inputs.path
+    for at in range(strlen(path)):
+        if not ord(" ") <= path[at] <= ord("~"):
+            return False
+    return launch.input_count == 1
+
+
+@kernel
+def _append_number(text: Buffer, number: int) -> None:
+    power = 1
+    while power <= number // 10:
+        power *= 10
+    while power:
+        append_byte(text, ord("0") + number // power % 10)
+        power //= 10
+
+
+@kernel
+def write_note(run: Run, launch: Launch) -> None:
+    """Fill in the words that Python left for the last stage's notice, if that has a count."""
+    notice, text = Stage(run.chain.stages[run.chain.count - 1]).notices, run.chain.output
+    if not run.notes or not notice.count:
+        return
+    which, path = NOTE_OF_ONE if notice.count == 1 else NOTE_OF_MANY, launch.inputs.path
+    for at in range(section_size(run.notes, which)):
+        byte = section(run.notes, which)[at]
+        if byte == COUNT_SLOT or byte == LINE_SLOT:
+            _append_number(text, notice.count if byte == COUNT_SLOT else notice.line)
+        elif byte != NAME_SLOT:
+            append_byte(text, byte)
+        elif is_standard_input(path):
+            append(
+                text, section(run.notes, STANDARD_INPUTS_NAME), section_size(run.notes, STANDARD_INPUTS_NAME)
+            )
+        else:
+            append_string(text, path)
+    send(text, STDERR)

@@ -7,7 +7,7 @@ read with `pread`, and all that is read from a stream is kept, so that Python ca
 from __future__ import annotations
 
 from kleenpy.launcher.layout import ENDED, FOR_PYTHON, UNOPENED, Launch, Source
-from kleenpy.launcher.results import LONGEST_ALONE, needs_note, write_output
+from kleenpy.launcher.results import LONGEST_ALONE, has_one_plain_name, needs_note, write_note, write_output
 from kleenpy.launcher.settings import Run
 from kleenpy.launcher.system import (
     AT_FDCWD,
@@ -247,11 +247,7 @@ def _pump_file(state: State, source: Source, start: int, stop: int) -> int:
 def _run_file(state: State, source: Source, extent: Extent) -> bool:
     run, at, size = state.run, extent.start, extent.stop - extent.start
     # A summary would have to be made of all the earlier text.
-    is_shared = (
-        size > LEAST_SHARED
-        and run.workers.address != 0
-        and not (_has_text(state) and run.workers.rules.address != 0)
-    )
+    is_shared = size > LEAST_SHARED and not (_has_text(state) and run.workers.rules.address != 0)
     if _begin_input(state, source):
         if is_shared:
             at, state.done_in_files = (
@@ -357,6 +353,7 @@ def _conclude(state: State) -> int:
             return FOR_PYTHON
     if state.stdin_offset >= 0:
         lseek(STDIN, state.stdin_offset, SEEK_SET)
+    write_note(run, state.launch)
     return exit_status
 
 
@@ -370,6 +367,8 @@ def run_command(run: Run, launch: Launch) -> int:
     state.started = microseconds(CLOCK_MONOTONIC, state.time)
     state.started_cpu = microseconds(CLOCK_PROCESS_CPUTIME_ID, state.time)
     reset_chain(run.chain, Words(0))
+    if run.notes and (_is_terminal(STDERR) or not has_one_plain_name(launch)):
+        run.notes = Words(0)  # Python knows how to colour a note, and how to escape a name.
     if not _look_at_inputs(state):
         return FOR_PYTHON
     return _conclude(state) if _run_inputs(state) or run.chain.stopped != 0 else FOR_PYTHON

@@ -24,13 +24,13 @@ from kleenpy.native.language import (
     inline,
     kernel,
 )
-from kleenpy.native.primitives import bit_count, move
+from kleenpy.native.primitives import bit_count, move, pread
 from kleenpy.native.threads import Time, pthread_create, pthread_join
 from kleenpy.scan.chain import DONE, announce_input, reset_chain
 from kleenpy.scan.commit import abandon
 from kleenpy.scan.layout import END, OPEN, WRITE, Chunk, Shared, Worker
 from kleenpy.scan.stage import Stage
-from kleenpy.scan.summarize import SummaryRules
+from kleenpy.scan.summarize import Effect, SummaryRules, place_after, summarize
 from kleenpy.scan.worker_loop import open_workers, work
 from kleenpy.scan.workers import HELPER_POLL_INTERVAL, HUGE_PAGE, SPARE_CHUNKS
 
@@ -49,6 +49,7 @@ class Team(Struct):
     started: int
     longest: int  # microseconds that may be left
     has_failed: int
+    effect: Effect = inline()
     helpers: Words = inline(MOST_THREADS)
     cores: Words = inline(_CPU_SET_WORDS)
     time: Time = inline()
@@ -155,18 +156,48 @@ def _wanted_threads(team: Team) -> int:
 
 
 @kernel
+def _find_place(team: Team, end: int) -> int:
+    """Read again from where the place was last known to be right. -1 if that fails."""
+    shared, rules, inbox = team.shared, team.run.exact_rules, team.chunks.inbox
+    at, place = shared.sure_offset, shared.sure_place
+    while at < end:
+        size = pread(shared.descriptor, inbox, min(shared.chunk_size, end - at), at)
+        if size <= 0:
+            return -1
+        summarize(rules, inbox, size, team.effect)
+        at, place = at + size, place_after(rules, team.effect, place)
+    return place
+
+
+@kernel
 def share_file(run: Run, launch: Launch, source: Source, start: int, stop: int) -> int:
     """Run that part of a file. Returns the offset reached, with the committed chain in `run`; or else -1."""
-    team = Team(map_memory(Team.item_size, 0))
-    if not team:
+    teams = Team(map_memory(2 * Team.item_size, 0))
+    if not teams:
         return -1
-    team.run, team.launch, team.source, team.size = run, launch, source, stop - start
+    rough, exact = teams, teams + 1
+    for index in range(2):
+        team = teams + index
+        team.run, team.launch, team.source = run, launch, source
+        move(team.shared, run.workers, Shared.item_size)
+    rough.shared.ends_at_miss = run.exact_rules.address != 0
+    at = _run_team(rough, start, stop)
+    if at < 0 or at == stop or run.chain.stopped or not run.exact_rules:
+        return at
+    exact.shared.rules, exact.shared.place = run.exact_rules, _find_place(rough, at)
+    return _run_team(exact, at, stop) if exact.shared.place >= 0 else -1
+
+
+@kernel
+def _run_team(team: Team, start: int, stop: int) -> int:
+    run, team.size = team.run, stop - start
     team.started, wanted = microseconds(CLOCK_MONOTONIC, team.time), _wanted_threads(team)
-    team.longest = LONGEST_ALONE if wanted > MOST_THREADS or run.has_notices else LONGEST_SHARED
+    may_hand_over = run.has_notices != 0 and not run.notes
+    team.longest = LONGEST_ALONE if wanted > MOST_THREADS or may_hand_over else LONGEST_SHARED
     shared, threads, helpers = team.shared, min(wanted, MOST_THREADS), 0
-    move(shared, run.workers, Shared.item_size)
     shared.chunks, shared.chunk_count = team.chunks, threads + SPARE_CHUNKS
-    shared.descriptor, shared.offset, shared.stop = source.descriptor, start, stop
+    shared.descriptor, shared.offset, shared.stop = team.source.descriptor, start, stop
+    shared.sure_offset = start
     shared.committed, shared.sink, shared.last_byte = run.chain, -1, run.chain.last_byte
     if threads == 1:
         shared.rules = SummaryRules(0)

@@ -6,6 +6,7 @@ from kleenpy.native.language import Bytes, Ints, Shorts, Struct, inlined, outlin
 from kleenpy.native.primitives import (
     VECTOR,
     below,
+    bit_count,
     equal,
     first_bits,
     high_bits,
@@ -59,16 +60,31 @@ def classify_wide(alphabet: Alphabet, text: Bytes, size: int) -> tuple[int, int]
     return symbol if symbol else _search(alphabet, point), width
 
 
+@inlined
+def _continues(text: Bytes) -> int:
+    return equal(load(text) & splat(0xC0), splat(0x80))
+
+
 @outlined
-def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> None:
-    done, remembered = 0, alphabet.remembered
+def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> int:
+    done, wide_bytes, remembered = 0, 0, alphabet.remembered
     for start in range(0, size, VECTOR):
         wide = high_bits(load(text + start)) & first_bits(size - start) & ~first_bits(max(done - start, 0))
-        if not alphabet.is_bytes:
-            # A two-byte character is one wherever it stands, so these need no decoding in order.
-            leads = below(load(text + start) - splat(0xC2), splat(0xE0 - 0xC2)) & first_bits(size - start - 1)
-            pairs = leads & equal(load(text + start + 1) & splat(0xC0), splat(0x80))
-            wide, done = wide & ~(pairs | pairs << 1), start + VECTOR + 1 if pairs < 0 else done
+        wide_bytes += bit_count(wide)
+        if wide and not alphabet.is_bytes:
+            # A valid character is one wherever it stands, so the commonest need no decoding in order.
+            block, has_second = load(text + start), _continues(text + start + 1)
+            pairs = below(block - splat(0xC2), splat(0xE0 - 0xC2)) & has_second & first_bits(size - start - 1)
+            # E0 and ED are left out, since they do not go with every second byte.
+            triples = below(block - splat(0xE1), splat(0xF0 - 0xE1)) & ~equal(block, splat(0xED)) & has_second
+            triples &= _continues(text + start + 2) & first_bits(max(size - start - 2, 0))
+            wide &= ~(pairs | pairs << 1 | triples | triples << 1 | triples << 2)
+            done = start + VECTOR + (2 if triples < 0 else 1 if (pairs | triples << 1) < 0 else 0)
+            while triples:
+                at = start + lowest_bit(triples)
+                point = (text[at] & 0x0F) << 12 | (text[at + 1] & 0x3F) << 6 | text[at + 2] & 0x3F
+                classes[at + 2] = remembered[point] if remembered[point] else _search(alphabet, point)
+                triples &= triples - 1
             while pairs:
                 at = start + lowest_bit(pairs)
                 point = (text[at] & 0x1F) << 6 | text[at + 1] & 0x3F
@@ -79,11 +95,12 @@ def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) 
             symbol, width = classify_wide(alphabet, text + at, size - at)
             done, classes[at + width - 1] = max(done, at + width), symbol
             wide &= ~((wide & -wide) * ((1 << width) - 1))
+    return wide_bytes
 
 
 @outlined
-def classify(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> None:
-    """Write a class for each byte of whole characters, and garbage for up to a vector more."""
+def classify(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> int:
+    """Write each byte's class, then up to a vector of garbage. Returns about how many are not ASCII."""
     ascii, has_crlf, seen = alphabet.ascii, alphabet.has_crlf, splat(0)
     ended = 0
     for start in range(0, size, VECTOR):
@@ -100,5 +117,4 @@ def classify(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> Non
                     classes[at - 1] = SKIP
                     classes[at] = CRLF
                     feeds &= feeds - 1
-    if high_bits(seen):
-        _classify_rest(alphabet, text, size, classes)
+    return _classify_rest(alphabet, text, size, classes) if high_bits(seen) else 0

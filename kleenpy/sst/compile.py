@@ -8,7 +8,6 @@ from bisect import bisect_right
 from kleenpy.base import cache
 from kleenpy.base.settings import Settings
 from kleenpy.native import table
-from kleenpy.native.language import WORD
 from kleenpy.regex import opcodes
 from kleenpy.regex.assertions import holds
 from kleenpy.regex.charset import CharSet
@@ -124,7 +123,7 @@ def _most_written(step: Step) -> int:
 
 class _Actions:
     def __init__(self, tags: int) -> None:
-        self.tag_bytes = tags * WORD
+        self.tags = tags
         self.numbers: dict[Sequence[Step], int] = {}
         self.records: list[bytes] = []
         self.steps = array("i")
@@ -147,7 +146,8 @@ class _Actions:
                 steps[-1] = kind, steps[-1][1] + value  # type: ignore[operator]
             elif kind != COUNT:
                 steps.append((kind, value))
-        size = sum(map(_most_written, steps)) + self.tag_bytes * ((opcodes.WRITE_TAGS, 0) in steps)
+        # A row has a word for each tag, but a match with many groups is seldom one character.
+        size = sum(map(_most_written, steps)) + self.tags * ((opcodes.WRITE_TAGS, 0) in steps)
         self.expansion = max(self.expansion, size)
         self.changes_case |= any(kind in (opcodes.SET_CASE, opcodes.SET_NEXT_CASE) for kind, _ in steps)
         tag, text = 0, b""

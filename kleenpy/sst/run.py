@@ -46,9 +46,10 @@ SIMULATED_BYTES = 1 << 22
 FREE_NODES = 1 << 16  # of the path tree, before they count against --max-buffer
 MEASURED_BYTES = 4096
 
-# In cycles: for a span of text; for an event or a new transition; for setting a bit-parallel block up.
+# In cycles: for a span of text; for an event, a byte beyond ASCII or a new transition; for setting a
+# bit-parallel block up.
 WALK_COST, SIMULATION_COST = 900, 200_000
-EVENT_COST, TRANSITION_COST, SETUP_COST = 16, 600, 400
+EVENT_COST, WIDE_COST, TRANSITION_COST, SETUP_COST = 16, 2, 600, 400
 FIRST_TRANSITIONS = 1 << 13  # building these says nothing of what later text will cost
 LEAST_BIT_BLOCK = 256
 LEAST_JUDGED = SHORT_BLOCK // 2  # the cost of less text says little
@@ -215,15 +216,17 @@ def _walk_block(machine: Machine, way: int, text: Bytes, size: int, origin: int)
                 machine, done, machine.prefilter.cost + EVENT_COST * block.event_count + building
             )
     else:
+        wide_bytes = 0
         if text:
-            classify(machine.alphabet, text, size, block.classes)
+            wide_bytes = classify(machine.alphabet, text, size, block.classes)
         else:
             block.classes[0] = END
         if machine.row:
             done = walk(states, block, size)
             if done >= LEAST_JUDGED:
                 building = TRANSITION_COST * max(states.transition_count - transitions, 0)
-                machine.table_cost = WALK_COST + (EVENT_COST * block.event_count + building) * SPAN // done
+                cost = EVENT_COST * block.event_count + WIDE_COST * wide_bytes + building
+                machine.table_cost = WALK_COST + cost * SPAN // done
         else:
             done, machine.table_cost = _simulate(machine, size, origin), SIMULATION_COST
         while done and block.classes[done - 1] == SKIP:

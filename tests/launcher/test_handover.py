@@ -1,8 +1,10 @@
 """Whatever happens in a run that the launcher began, the result is what Python alone would have given."""
 
+import base64
 import gzip
 import os
 import pty
+import random
 import resource
 import signal
 import socket
@@ -61,11 +63,37 @@ def test_a_plan_does_not_join_csv_files_of_different_layouts(launcher, more):
 
 
 @pytest.mark.parametrize(
-    "text, status, words", [(b"1\na\n", 0, b"1 line did not match"), (b"", 1, b"no line")]
+    "name, text, words, needs_python",
+    [
+        ("-", b"1\na\n", b"1 line did not match, at <stdin>:2;", False),
+        (
+            "in",
+            b"1\n" * 104 + b"a\n" * 1_100_000,
+            b"1100000 lines did not match, the first at in:105;",
+            False,
+        ),
+        ("\x1b", b"1\na\n", rb"at \x1B:2;", True),
+        ("-", b"a\n", b"no line", True),
+        ("-", b"", b"no line", True),
+    ],
+    ids=range(5),
 )
-def test_extract_tells_of_lines_that_it_skipped(launcher, text, status, words):
-    result = launcher.both_ways("extract", "[0-9]", input=text)
-    assert result.status == status and words in result.err
+def test_extract_tells_of_lines_that_it_skipped(launcher, name, text, words, needs_python):
+    Path(name).write_bytes(text)
+    result = launcher.both_ways("extract", "[0-9]", name, input=text)
+    assert result.status == (words == b"no line") and words in result.err
+    runs = (launcher.run("extract", "[0-9]", name, input=text, env=NO_PYTHON) for _ in range(20))
+    assert (result in runs) != needs_python
+
+
+@pytest.mark.parametrize("break_at", [0, 5, 1_700_001])
+def test_the_launchers_threads_find_a_phase_that_a_line_end_has_shifted(launcher, break_at):
+    data = random.Random(0).randbytes(4_000_000)
+    text = base64.b64encode(data)
+    Path("in").write_bytes(text[:break_at] + b"\n" * bool(break_at) + text[break_at:])
+    launcher.run("-j3", "-g", "base64-decode")
+    runs = (launcher.run("-j3", "-g", "base64-decode", "in", env=NO_PYTHON) for _ in range(20))
+    assert next(run for run in runs if run.status != REFUSED) == (0, data, b"")
 
 
 def test_a_long_stream_loses_nothing_on_its_way_to_the_threads(launcher):

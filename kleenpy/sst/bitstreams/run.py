@@ -94,7 +94,7 @@ class BitProgram(Struct):
     path: Path = inline()
 
     # Of the last block.
-    cost: int  # of its streams, in cycles
+    cost: int  # of its streams and moves, in cycles
     span_cost: int  # of one span's streams and moves; at first, with no moves and each loop run once
     node: int  # where the path rested at its end
     lacks_barrier: int  # so it ended as far from the text's end as a match may be long
@@ -389,7 +389,8 @@ def run_bit_parallel(
             stage.status = OUT_OF_MEMORY
             return 0
         if not path.move:
-            program.span_cost += MOVE_COST * path.count // spans
+            program.cost += MOVE_COST * path.count
+            program.span_cost = program.cost // spans
             return top - path.bit
     stage.status = FAILED
     return 0
