@@ -12,10 +12,9 @@ from kleenpy.launcher.replay import open_stages
 from kleenpy.launcher.results import LONGEST_ALONE, needs_note, write_output
 from kleenpy.launcher.settings import Run
 from kleenpy.launcher.system import CLOCK_MONOTONIC, STDOUT, map_memory, microseconds
-from kleenpy.native.buffer import PADDING, Buffer, start_aligned
+from kleenpy.native.buffer import HUGE_PAGE, PADDING, Buffer, ask_for_huge_pages, start_aligned
 from kleenpy.native.language import (
     WORD,
-    Pointer,
     Struct,
     Words,
     entry,
@@ -32,13 +31,13 @@ from kleenpy.scan.layout import END, OPEN, WRITE, Chunk, Shared, Worker
 from kleenpy.scan.stage import Stage
 from kleenpy.scan.summarize import Effect, SummaryRules, place_after, summarize
 from kleenpy.scan.worker_loop import open_workers, work
-from kleenpy.scan.workers import HELPER_POLL_INTERVAL, HUGE_PAGE, SPARE_CHUNKS
+from kleenpy.scan.workers import HELPER_POLL_INTERVAL, SPARE_CHUNKS
 
 MOST_THREADS = 8  # few enough to do no harm under a container's CPU quota, which only Python looks up
 POLL_INTERVAL = 10_000_000  # nanoseconds; it is about what a run loses if it goes to Python
 LONGEST_SHARED = 700_000  # microseconds that may be left; Python's progress bar comes after a second
 _CPU_SET_WORDS = 16
-_MADV_HUGEPAGE, _F_SETPIPE_SZ, _F_GETPIPE_SZ, _LARGE_PIPE = 14, 1031, 1032, 1 << 20
+_F_SETPIPE_SZ, _F_GETPIPE_SZ, _LARGE_PIPE = 1031, 1032, 1 << 20
 
 
 class Team(Struct):
@@ -65,8 +64,6 @@ class Equipment(Struct):
 @imported
 def sched_getaffinity(process: int, size: int, cores: Words) -> None: ...
 @imported
-def madvise(start: Pointer, size: int, advice: int) -> None: ...
-@imported
 def fcntl(descriptor: int, command: int, argument: int) -> int: ...
 
 
@@ -77,9 +74,9 @@ def _give_memory(shared: Shared, chunk: Chunk, output: Buffer, output_limit: int
     if not start or not start_aligned(output, output_limit + HUGE_PAGE, HUGE_PAGE):
         return False
     chunk.inbox, chunk.output = start + -start.address % HUGE_PAGE, output
-    madvise(output.data, output.capacity, _MADV_HUGEPAGE)
+    ask_for_huge_pages(output.data, output.capacity)
     if shared.rules and shared.rules.needs_text:
-        madvise(chunk.inbox, shared.chunk_size + -shared.chunk_size % HUGE_PAGE, _MADV_HUGEPAGE)
+        ask_for_huge_pages(chunk.inbox, shared.chunk_size + -shared.chunk_size % HUGE_PAGE)
     return True
 
 

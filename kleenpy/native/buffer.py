@@ -17,6 +17,9 @@ from kleenpy.native.language import (
 from kleenpy.native.primitives import VECTOR, aligned_alloc, free, load, move, realloc, store
 
 PADDING = 3 * VECTOR
+PAGE, HUGE_PAGE = 4 << 10, 2 << 20
+LEAST_HUGE = 2 * HUGE_PAGE
+_MADV_HUGEPAGE = 14
 
 
 class Buffer(Struct):
@@ -24,6 +27,17 @@ class Buffer(Struct):
     size: int
     capacity: int
     failed: int  # memory ran out; appends since then may have been dropped
+
+
+@imported
+def madvise(start: int, size: int, advice: int) -> None: ...
+
+
+@entry
+def ask_for_huge_pages(memory: Pointer, size: int) -> None:
+    """Faulting in megabytes of small pages can take a third of a fast run. Only Linux knows this advice."""
+    # From the page's start, since `realloc` can move a mapping without a copy only if it is not split.
+    madvise(memory.address & -PAGE, size + memory.address % PAGE, _MADV_HUGEPAGE)
 
 
 @entry
@@ -35,6 +49,8 @@ def grow(buffer: Buffer, more: int) -> int:
         return 0
     buffer.data = Bytes(data)
     buffer.capacity = capacity
+    if capacity >= LEAST_HUGE:
+        ask_for_huge_pages(data, capacity)
     return 1
 
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import _thread
-import ctypes
-import mmap
 
-from kleenpy.native import address_space, image
-from kleenpy.native.buffer import PADDING
+from kleenpy.native import address_space
+from kleenpy.native.buffer import HUGE_PAGE, PADDING
 from kleenpy.native.language import Bytes
 from kleenpy.scan.chain import IN_MEMORY, STOPPED
 from kleenpy.scan.layout import END, NOT_YET, OPEN, POLL, READ, WRITE, Chunk, Shared, Worker
@@ -23,12 +21,10 @@ if TYPE_CHECKING:
 
 SPARE_CHUNKS = 2  # that may be open beyond one for each thread
 LARGE = 1 << 18  # a smaller chunk does not repay a huge page
-HUGE_PAGE = 2 << 20
 STACK = 8 << 20  # a thread's, as a rule
 # In nanoseconds: how soon the calling thread sees a signal, and how often a helper wakes for nothing.
 POLL_INTERVAL, HELPER_POLL_INTERVAL = 10**8, 10**11
 ALWAYS_SPECULATES = False  # for tests
-_Advise = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int)
 
 
 def affordable_threads(engine: NativeEngine, wanted: int) -> int:
@@ -57,13 +53,13 @@ class ChunkMemory(Owner):
         self.inbox = Bytes(start + -start % HUGE_PAGE)
         if not self.core.start_aligned(self.output, OUTPUT_LIMIT + HUGE_PAGE, HUGE_PAGE):
             raise MemoryError
-        _ask_for_huge_pages(self.output.data, self.output.capacity)
+        self.core.ask_for_huge_pages(self.output.data, self.output.capacity)
 
     def prepare(self, holds_chunk: bool) -> None:
         """A run that stopped may have left it with another's buffer."""
         self.output.size = self.output.failed = 0
         if holds_chunk and self.size >= LARGE:
-            _ask_for_huge_pages(self.inbox, self.size + -self.size % HUGE_PAGE)
+            self.core.ask_for_huge_pages(self.inbox, self.size + -self.size % HUGE_PAGE)
 
 
 class Workers(Owner):
@@ -216,9 +212,3 @@ class Workers(Owner):
         self.scan.place = self.shared.sure_place
         for offset in range(self.shared.sure_offset, end, size):
             self.scan.pass_over(inbox, self.source.read_at(view_of(inbox, min(size, end - offset)), offset))
-
-
-def _ask_for_huge_pages(memory: Bytes, size: int) -> None:
-    """Faulting in a few megabytes of small pages can take a third of a fast run."""
-    if hasattr(mmap, "MADV_HUGEPAGE"):
-        _Advise(image.find_in_libc("madvise"))(memory.address, size, mmap.MADV_HUGEPAGE)
