@@ -10,7 +10,7 @@ from bench import process
 from bench.context import BASELINE, Context
 from bench.peers import CAT, Substitution
 from bench.process import Command, Source, Timing
-from bench.results import Figure, Row, Table, Target, at_least
+from bench.results import MEAN, Figure, Row, Table, Target, at_least
 
 SLOW_SECONDS = 5  # a peer that takes longer is timed only by the run that checks its output
 # A peer that takes this many times as long as the fastest cannot win. It too is timed only by that run,
@@ -47,7 +47,7 @@ def race(
         ratios = [row.score.value for row in rows if row.score]
         # A mean over only the workloads that ran could meet a target that the whole group misses.
         score = Figure(geometric_mean(ratios), "x") if len(ratios) == len(rows) else None
-        rows.append(Row("geometric mean", at_least(mean), score))
+        rows.append(Row(MEAN, at_least(mean), score))
     return Table(title, "speed-up", rows, headline=True)
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from bench.process import Failed
 
+MEAN = "geometric mean"  # the name of a row that sums up the others
+
 
 @dataclass(frozen=True)
 class Figure:

@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 from kleenpy.cli import front
+from kleenpy.native import image
 
 settings.register_profile(
     "kleen",
@@ -28,6 +29,13 @@ def pytest_configure(config):
     if not os.environ.get("KLEEN_CACHE_DIR"):
         home = config.cache.mkdir("kleen") if hasattr(config, "cache") else tempfile.mkdtemp()
         os.environ["KLEEN_CACHE_DIR"] = os.path.join(home, "cache")
+
+
+def pytest_sessionstart(session):
+    """Each of several workers builds a share of the kernels. Otherwise all would wait for the same one."""
+    if worker := getattr(session.config, "workerinput", None):
+        for name in image.names()[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]:
+            image.image_data(name, *image.variant())
 
 
 class Result(NamedTuple):

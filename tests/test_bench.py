@@ -133,11 +133,13 @@ def test_given_logs_are_cleaned_and_repeated(tmp_path, encoding):
 
 def test_reports_keep_names_as_text():
     rows = [Row("a|b <c>", at_least(2), Figure(1.5, "x")), Row("d", at_most(2), Figure(2, "x"))]
-    table = Table("title", "score", rows, headline=True)
+    table = Table("<title>", "score", rows, headline=True)
     assert "| a\\|b \\<c\\> | 1.5× | ≥ 2× | MISSED |\n| d | 2× | ≤ 2× | met |" in report.markdown(
         {}, {"g": [table]}
     )
-    assert "a|b <c>" in ElementTree.fromstring(chart.svg([table], "a & b")).itertext()
+    assert {"<title> (2)", "a & b", "1.73×"} <= {
+        *ElementTree.fromstring(chart.svg([table], "a & b")).itertext()
+    }
 
 
 def test_every_group_obeys_only(stand_in):

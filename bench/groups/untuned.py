@@ -13,27 +13,28 @@ def _within_lines(pattern: str, replacement: str, flags: str = "g") -> Substitut
     return Substitution(pattern, replacement, flags, perl_pattern=pattern.replace("[^", r"[^\n"))
 
 
+_MONTHS = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
 SUBSTITUTIONS = {
-    "squeeze-spaces": Substitution(" {2,}", " "),
-    "trailing-spaces": Substitution(" +$", "", ""),
-    "first-field": _within_lines("^[^ ]+ ", "", ""),
-    "after-colon": Substitution(": .*$", "", ""),
-    "quoted": _within_lines('"[^"]*"', "Q"),
-    "parentheses": _within_lines(r" \([^)]*\)", ""),
-    "process-ids": Substitution(r"\[[0-9]+\]:", ":"),
-    "ports": Substitution(r":[0-9]{2,5}\b", ":PORT"),
-    "hex-numbers": Substitution("0x[0-9a-fA-F]+", "HEX"),
-    "decimals": Substitution(r"([0-9]+)\.([0-9]+)", r"\1,\2"),
-    "long-numbers": Substitution("-?[0-9]{10,}", "ID"),
-    "sizes": Substitution(r"([0-9.]+) ([KMG]B|bytes)", r"\1\2"),
-    "levels": Substitution(r"\b(INFO|WARN|ERROR|DEBUG)\b", r"[\1]"),
-    "weekdays": Substitution("(Mon|Tue|Wed|Thu|Fri|Sat|Sun) ", ""),
-    "booleans": Substitution("=(true|false)", r":\1"),
-    "user-names": Substitution("user[= ][a-z]+", "user=X"),
-    "camel-case": Substitution("([a-z])([A-Z])", r"\1_\2"),
-    "capitals": Substitution(r"\b[A-Z]{3,}\b", "CAPS"),
-    "host-names": Substitution(r"[a-z0-9-]+(\.[a-z0-9-]+)*\.(com|net|org|edu|example)\b", "HOST"),
-    "paths": Substitution(r"(\/[A-Za-z0-9_.-]+){2,}", "PATH"),
+    "every-word": Substitution(r"(\w+)", r"<\1>"),
+    "runs-of-blanks": Substitution(r"[ \t]+", " "),
+    "vowels": Substitution("[aeiou]", "_"),
+    "address-and-port": Substitution(r"[0-9]{1,3}(\.[0-9]{1,3}){3}(:[0-9]+)?", "ADDRESS"),
+    "three-fields": _within_lines("^([^ ]+ +){3}", "", ""),
+    "up-to-a-bracket": Substitution(r"^.*?\] ", "", "", with_sed=False),
+    "up-to-the-last-colon": Substitution("^.*: ", "", ""),
+    "first-forty": Substitution("^(.{40}).*", r"\1", ""),
+    "punctuation": _within_lines("[^a-zA-Z0-9 ]", ""),
+    "long-words": Substitution(r"\b\w{12,}\b", "LONG"),
+    "last-field": _within_lines("[^ ]+$", "END", ""),
+    "quote-marks": Substitution("^(.)", r"> \1", ""),
+    "assignments": _within_lines(r'(\w+) *= *("[^"]*"|[^ ]+)', r"\1:\2"),
+    "day-and-month": Substitution(rf"\b({_MONTHS}) +([0-9]+)", r"\2 \1"),
+    "tags": _within_lines("<[^>]*>", ""),
+    "block-ids": Substitution("blk_-?[0-9]+", "BLOCK"),
+    "any-path": Substitution(r"(\/[A-Za-z0-9_.-]+)+", "PATH"),
+    "slugs": _within_lines("[^A-Za-z0-9]+", "-"),
+    "first-and-last": _within_lines("^([^ ]*) .* ([^ ]*)$", r"\1 \2", ""),
+    "whole-bad-lines": Substitution("^(.*(error|fail).*)$", r"!\1", "i"),
 }
 
 

@@ -47,7 +47,6 @@ def test_bare_terms(spec, inputs):
 
 LONG_PATHS = {
     "host": (contextlib.nullcontext, {}, 0),
-    "avx2": (lambda: cpu("avx2"), {}, 0),
     "portable, loaded by LLVM": (lambda: cpu("portable", "llvm"), {}, 0),
     "walked": (lambda: way("WALKED", guard_pages()), {}, 0),
     "prefiltered": (lambda: way("PREFILTERED", guard_pages()), {}, 0),
@@ -57,6 +56,8 @@ LONG_PATHS = {
     "guarded ends": (guard_pages, {}, 40_009),
     "guarded starts": (lambda: guard_pages(at_start=True), {}, 0),
 }
+# Only for transducers, since each level of each image takes seconds to build.
+AVX2_PATH = {"avx2": (lambda: cpu("avx2"), {}, 0)}
 # Lines of this make most regexes rare, so that skipping is chosen too.
 FILLER = [b"", b"", b"-" * 70, b"_=+" * 90, "ж".encode() * 40]
 
@@ -96,7 +97,9 @@ def test_log_like_text(spec):
         " ".join(dice.choice(words) if dice.random() < 0.3 else "x" * dice.randrange(40) for _ in range(8))
         for _ in range(30)
     ]
-    check_every_path(spec, [long_case([line.encode() for line in lines], 2, oracle_of(spec))], LONG_PATHS)
+    check_every_path(
+        spec, [long_case([line.encode() for line in lines], 2, oracle_of(spec))], LONG_PATHS | AVX2_PATH
+    )
 
 
 @pytest.mark.parametrize(
