@@ -8,7 +8,7 @@ states and each update in the state that follows it, and it can only be had whol
 
 import ctypes
 from array import array
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from kleenpy.base.settings import Settings
@@ -53,6 +53,9 @@ class Sst:
         self._machine = Machine(self._runner.stages[0])
         self._machine.row = 0
         self._machine.states.work.age_limit = -1
+        self._would_read = image.load("sst").would_read
+        self._parked, self._result = self._machine.parked, self._machine.states.work.result
+        self._known: dict[tuple[bytes, int], Move] = {}  # by the kernel's result and the lanes' modes
         self._moves: dict[tuple[Threads, int], Move | None] = {}
         self.start: Threads = (opcodes.EDGE, nfst.start | layout.ECHO << determinize.MODE_SHIFT)
 
@@ -92,28 +95,26 @@ class Sst:
     def move(self, state: Threads, symbol: int) -> Move | None:
         """None if no path reads the symbol."""
         if (state, symbol) not in self._moves:
-            modes = {_lane(thread): thread >> determinize.MODE_SHIFT & 1 for thread in state[1:]}
-            result = self._step(state, len(modes), symbol)
-            self._moves[state, symbol] = self._move(result, modes) if result else None
+            words, modes = _kernel_state(state)
+            result = self._step(words, symbol)
+            if result and (result, modes) not in self._known:
+                self._known[result, modes] = self._move(array("q", result).tolist(), modes)
+            self._moves[state, symbol] = self._known.get((result, modes))
         return self._moves[state, symbol]
 
-    def _step(self, state: Threads, lanes: int, symbol: int) -> list[int]:
-        head = [0] * determinize.RECORD
-        head[determinize.SIZE], head[determinize.KEY] = determinize.RECORD + len(state), determinize.RECORD
-        head[determinize.LANES] = lanes
-        machine, words = self._machine, array("q", (*head, *state)).tobytes()
+    def _step(self, words: bytes, symbol: int) -> bytes:
         # With no row, the kernel's current state is the parked one.
-        owned, machine.parked.data = machine.parked.data, Bytes(address_of(words))
+        owned, self._parked.data = self._parked.data, Bytes(address_of(words))
         try:
-            if not image.load("sst").would_read(machine, symbol):
-                return []
+            if not self._would_read(self._machine, symbol):
+                return b""
         finally:
-            machine.parked.data = owned
-        address = machine.states.work.result.data.address
+            self._parked.data = owned
+        address = self._result.data.address
         size = ctypes.c_int64.from_address(address + WORD * determinize.SIZE).value
-        return array("q", ctypes.string_at(address, WORD * size)).tolist()
+        return ctypes.string_at(address, WORD * size)
 
-    def _move(self, result: list[int], modes: dict[int, int]) -> Move:
+    def _move(self, result: list[int], modes: int) -> Move:
         updates = []
         for lane in range(result[determinize.LANES]):
             parent, marks = lane, []
@@ -127,12 +128,22 @@ class Sst:
                 )
                 marks = result[first : first + count]
             early = [mark for mark in marks if mark < 0]
-            copies = early[-1] & 1 if early else modes[parent]
+            copies = early[-1] & 1 if early else modes >> parent & 1
             updates.append(Update(parent, self._steps(early), bool(copies), self._steps(marks[len(early) :])))
         return Move(tuple(result[result[determinize.KEY] :]), tuple(updates))
 
     def _steps(self, marks: list[int]) -> tuple[Step, ...]:
         return tuple(step for mark in marks for step in self.actions[(mark & layout.MARK_MASK) >> 1])
+
+
+@lru_cache(maxsize=1)  # a state's moves are asked for together
+def _kernel_state(state: Threads) -> tuple[bytes, int]:
+    """Its words, and a bit for each lane that copies."""
+    modes = {_lane(thread): thread >> determinize.MODE_SHIFT & 1 for thread in state[1:]}
+    head = [0] * determinize.RECORD
+    head[determinize.SIZE], head[determinize.KEY] = determinize.RECORD + len(state), determinize.RECORD
+    head[determinize.LANES] = len(modes)
+    return array("q", (*head, *state)).tobytes(), sum(mode << lane for lane, mode in modes.items())
 
 
 def lane_count(state: Threads) -> int:

@@ -51,7 +51,7 @@ LONG_PATHS = {
     "walked": (lambda: way("WALKED", guard_pages()), {}, 0),
     "prefiltered": (lambda: way("PREFILTERED", guard_pages()), {}, 0),
     "small table": (lambda: table_budget(1 << 9), {}, 0),
-    "guessed": (always_speculating, {"threads": 1, "chunk_size": 9001}, 0),
+    "speculated": (always_speculating, {"threads": 1, "chunk_size": 9001}, 0),
     "threads": (contextlib.nullcontext, {"threads": 4, "chunk_size": 5003}, 0),
     "guarded ends": (guard_pages, {}, 40_009),
     "guarded starts": (lambda: guard_pages(at_start=True), {}, 0),

@@ -1,6 +1,7 @@
 """NFSTs, SSTs and symbolic transducers in words, for `kleen show`."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache, partial
 from itertools import groupby
 
 from kleenpy.analysis.show.diagram import Diagram, Edge
@@ -51,6 +52,9 @@ def describe_sst(sst: Sst) -> Diagram:
     """Raises `OverBudget` if it is too large. Symbols that no path reads are left out."""
     reading, classes = sst.nfst.reading, sst.classes
     order, numbers, edges, finalizers = [sst.start], {sst.start: 0}, [], []
+    # Many moves have the same label.
+    effect_of = cache(partial(_effect, nfst=sst.nfst))
+    guard_of = cache(partial(_guard, reading=reading))
     for source, state in enumerate(order):
         if len(order) * len(classes) > budgets.SHOWN_MOVES:
             raise OverBudget(f"it has more than the limit of {budgets.SHOWN_MOVES:,} moves to show")
@@ -63,8 +67,8 @@ def describe_sst(sst: Sst) -> Diagram:
                 order.append(move.target)
             ends = {layout.CRLF, layout.TERMINATOR}.intersection(group)
             chars = charset.union(*(classes[symbol] for symbol in group if symbol not in ends))
-            output, update = _effect(move.updates, lane_count(state), sst.nfst)
-            guard, members = _guard(chars, reading, bool(ends)), charset.EMPTY if ends else chars
+            output, update = effect_of(move.updates, lane_count(state))
+            guard, members = guard_of(chars, takes_line_end=bool(ends)), charset.EMPTY if ends else chars
             edges.append(Edge(source, numbers[move.target], guard, output, update, chars=members))
         if move := sst.move(state, layout.END):
             last = move.updates[0]._replace(copies=False)
