@@ -1,12 +1,13 @@
 """Short runs of a kleen that was installed from a wheel: repeated ones beside sed, new ones beside Python."""
 
 import itertools
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bench import process
-from bench.context import Context
+from bench.context import BASELINE, Context
 from bench.groups.regex import MASK_IPV4
 from bench.peers import sed
 from bench.process import Command, Source
@@ -53,8 +54,11 @@ def run(context: Context) -> Iterator[Table]:
             rows.append(_repeated(context, row_name, at_most(1), (*args, path), peer))
     yield Table("A repeated command, on one line or a small file", "time / the peer's", rows)
 
-    one_liners = [("sed", f"s/root/user{number}/") for number in range(ROUNDS)]
+    # The baseline's cache outlives the benchmark, so these differ from one run to the next.
+    one_liners = [("sed", f"s/root/user{os.getpid()}x{number}/") for number in range(ROUNDS)]
     rows = [_new(context, "new-one-liner", 4, one_liners)] if context.wants("new-one-liner") else []
+    for row in rows:
+        _add_baseline(context, row, one_liners)
     for name, args in LANGUAGES.items():
         if context.wants(f"first-{name}"):
             rows.append(_new(context, f"first-{name}", 25, [args] * ROUNDS))
@@ -75,6 +79,7 @@ def _repeated(context: Context, name: str, target: Target, args: tuple[str, ...]
         row.wrong = len({process.output(each, line) for each in (commands[0], *commands)}) > 1
         loops = [replace(each, argv=("sh", "-c", loop, "sh", *each.argv)) for each in commands]
         _compare(row, [loops] * ROUNDS, Source(), RUNS)
+    _add_baseline(context, row, [args] * ROUNDS)
     return row
 
 
@@ -88,6 +93,13 @@ def _new(context: Context, name: str, bound: float, runs: Sequence[tuple[str, ..
             rounds.append([replace(context.installed.kleen(*args), env={"KLEEN_CACHE_DIR": cache}), python])
         _compare(row, rounds, Source(context.file("line", LINE)), 1)
     return row
+
+
+def _add_baseline(context: Context, row: Row, runs: Sequence[tuple[str, ...]]) -> None:
+    line = Source(context.file("line", LINE))
+    with row.attempt(BASELINE):
+        if times := [process.run(each, line).wall for args in runs for each in context.baselines(*args)]:
+            row.figures[BASELINE] = Figure(min(times), "s")
 
 
 def _compare(row: Row, rounds: list[list[Command]], source: Source, runs: int) -> None:
