@@ -9,8 +9,8 @@ from bench.results import Table
 
 SUBSTITUTIONS = {
     "whole-numbers": Substitution(r"(?<![\w.])[0-9]+(?![\w.])", "N"),
-    "after-a-key": Substitution(r"(?<=peer=)[^ ]+", "H"),
-    "keep-a-word": Substitution(r"length \K[0-9]+", "S"),
+    "after-a-key": Substitution(r"(?<=rhost=)[^ ]+", "H"),
+    "keep-a-word": Substitution(r"size \K[0-9]+", "S"),
     "before-a-bracket": Substitution(r"[a-z]++(?=\()", "F"),
 }
 

@@ -30,7 +30,7 @@ SUBSTITUTIONS = {
     "assignments": _within_lines(r'(\w+) *= *("[^"]*"|[^ ]+)', r"\1:\2"),
     "day-and-month": Substitution(rf"\b({_MONTHS}) +([0-9]+)", r"\2 \1"),
     "tags": _within_lines("<[^>]*>", ""),
-    "block-ids": Substitution("blk_-?[0-9]+", "BLOCK"),
+    "block-ids": Substitution("(blk|chk)_-?[0-9]+", "BLOCK"),
     "any-path": Substitution(r"(\/[A-Za-z0-9_.-]+)+", "PATH"),
     "slugs": _within_lines("[^A-Za-z0-9]+", "-"),
     "first-and-last": _within_lines("^([^ ]*) .* ([^ ]*)$", r"\1 \2", ""),

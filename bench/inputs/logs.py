@@ -24,7 +24,7 @@ SYSLOG = Format(
     "{month} {day} {time} node{d1} ",
     {
         "sshd[{pid}]: Failed password for {user} from {ip} port {pid} ssh2": 6,
-        "sshd[{pid}]: login failure; method=password uid={n3} tty=ssh peer={ip}  user={user}": 24,
+        "sshd[{pid}]: login failure; method=password uid={n3} tty=ssh rhost={ip}  user={user}": 24,
         "sshd[{pid}]: Accepted publickey for {user} from {ip} port {pid} ssh2: ED25519 SHA256:{x16}": 6,
         "cron[{pid}]: pam_unix(cron:session): opened for user {user} by (uid={n3})": 7,
         "logind[{pid}]: Removed session {n4} of user {user}.": 6,
@@ -67,10 +67,10 @@ STORAGE = Format(
     "23{mm}{dd} {compact} {n5} ",
     {
         "INFO store.Shard$Receiver: Accepting chunk chk_{d19} origin: /{ip}:{d5} target: /{ip}:{port}": 24,
-        "INFO store.Shard$Acknowledger: Stored chunk chk_-{d18} of length {d8} sent by /{ip}": 20,
+        "INFO store.Shard$Acknowledger: Stored chunk chk_-{d18} of size {d8} sent by /{ip}": 20,
         "INFO store.Shard$Acknowledger: Acknowledger {d1} of chunk chk_{d19} is shutting down": 16,
         "INFO store.Catalog: CHUNK* Catalog.registerReplica: location added: {ip}:{d5} now holds "
-        "chk_-{d19} length {d8}": 20,
+        "chk_-{d19} size {d8}": 20,
         "INFO store.Volume: Removing chunk chk_{d19} at /var/lib/store/live/part{n2}/chk_{d19}": 18,
         "INFO store.Catalog: CHUNK* Catalog.reserve: /jobs/{word}/_staging/_job_{d12}_{d4}_m_{d6}_0/"
         "piece-{d5}. chk_{d19}": 7,
