@@ -16,13 +16,14 @@ from kleenpy.files.streams import BlockInput, Input, Output
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from threading import Thread
     from typing import Any
 
 _READ = 128 << 10  # enough that Python's share of the work is small
 _BLOCK = 256 << 10  # of text at a time, which is still in the CPU's cache when it is handed on
 # A library copies what it was given beyond a member's end, so a member is fed a little at first.
 _FIRST_FEED = 1 << 10
-_MOST_KEPT = 8 << 20  # of a pipe's current member, to find what came just before a fault
+_MOST_KEPT = 8 << 20  # of a pipe's current member, before its understudy has to read it
 _XZ_OVERHEAD = 1 << 20  # that its decoder needs beside the window
 _WAITING = b""  # in place of a block: the next step reads
 
@@ -79,17 +80,18 @@ class CompressedInput(BlockInput):
         data, at, step = self._unfed, 0, _FIRST_FEED
         extent = self.raw.extent()
         start, kept = extent[0] - len(data) if extent else None, [data]
-        fed = written = 0
+        understudy, fed, written = _Understudy(name), 0, 0
         while not decompressor.eof:
             if at == len(data):
+                if start is None and fed - understudy.fed >= _MOST_KEPT:
+                    understudy.catch_up(kept, written)
+                    kept = []
                 yield _WAITING
                 data, at = self._read(), 0
                 if not data:
                     raise self._cut_off(name)
-                if start is None and kept and fed < _MOST_KEPT:
+                if start is None:
                     kept.append(data)
-                else:
-                    kept.clear()
             piece, step = data[at : at + step], min(2 * step, _READ)
             try:
                 for block in _blocks(decompressor, piece):
@@ -98,13 +100,13 @@ class CompressedInput(BlockInput):
             except fault as error:
                 if "memory" in str(error).lower():
                     raise self._too_wide(name) from None
-                yield from _text_before_fault(name, self._again(start, kept), fed, written)
+                yield from understudy.text_before_fault(self._again(start, kept), fed, written)
                 raise FileError(f"the {name} data is damaged", source=self.name) from None
             at, fed = at + len(piece), fed + len(piece)
         self._unfed = decompressor.unused_data + data[at:]
 
     def _again(self, start: int | None, kept: list[bytes]) -> Iterator[bytes]:
-        """The current member from its start, if it can be had."""
+        """The current member, from where its understudy stands."""
         if start is None:
             return iter(kept)
         self.raw.seek(start)
@@ -133,24 +135,71 @@ def _blocks(decompressor: Any, data: bytes) -> Iterator[bytes]:
             return
 
 
-def _text_before_fault(name: str, member: Iterator[bytes], sound: int, written: int) -> Iterator[bytes]:
-    """A library drops the text of the call that fails, so this feeds it again, byte by byte near the fault.
+class _Understudy:
+    """A second decompressor for a member, since a library drops the text of the call that fails.
 
-    The member's first `sound` bytes gave no fault, and the first `written` of its text are not given again.
+    It has no work before a fault, unless the member comes through a pipe and is too long to keep. These
+    libraries cannot copy their state, so then it follows some way behind, on a thread of its own.
     """
-    decompressor, fault = _decompressor(name)
-    try:
-        for data in member:
-            bulk, sound = min(sound, len(data)), max(sound - len(data), 0)
-            for piece in data[:bulk], *(data[at : at + 1] for at in range(bulk, len(data))):
-                for block in _blocks(decompressor, piece):
-                    if len(block) > written:
-                        yield block[written:]
-                    written = max(written - len(block), 0)
-            if decompressor.eof:
-                return
-    except fault:
-        return
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._started: tuple[Any, type[Exception]] | None = None
+        self._follower: Thread | None = None
+        self._is_lost = False
+        self.fed = self._written = 0
+
+    def catch_up(self, sound: list[bytes], written: int) -> None:
+        """Pass over bytes that gave no fault, and that bring the member's text to this length."""
+        from threading import Thread
+
+        self._wait()
+        self.fed, self._written = self.fed + sum(map(len, sound)), written
+        follower = Thread(target=self._pass_over, args=(sound,), daemon=True)
+        try:
+            follower.start()
+            self._follower = follower
+        except RuntimeError:  # no thread can start
+            self._pass_over(sound)
+
+    def text_before_fault(self, rest: Iterator[bytes], sound: int, written: int) -> Iterator[bytes]:
+        """Feeds the rest of the member, byte by byte near the fault.
+
+        Its first `sound` bytes gave no fault, and the first `written` of its text are not given again.
+        """
+        self._wait()
+        if self._is_lost:
+            return
+        decompressor, fault = self._start()
+        sound, written = sound - self.fed, written - self._written
+        try:
+            for data in rest:
+                bulk, sound = min(sound, len(data)), max(sound - len(data), 0)
+                for piece in data[:bulk], *(data[at : at + 1] for at in range(bulk, len(data))):
+                    for block in _blocks(decompressor, piece):
+                        if len(block) > written:
+                            yield block[written:]
+                        written = max(written - len(block), 0)
+                if decompressor.eof:
+                    return
+        except fault:
+            return
+
+    def _start(self) -> tuple[Any, type[Exception]]:
+        self._started = self._started or _decompressor(self._name)
+        return self._started
+
+    def _pass_over(self, sound: list[bytes]) -> None:
+        try:
+            for data in () if self._is_lost else sound:
+                for _ in _blocks(self._start()[0], data):
+                    pass
+        except Exception:  # the bytes are sound, so memory ran out; the run itself can go on
+            self._is_lost = True
+
+    def _wait(self) -> None:
+        if self._follower:
+            self._follower.join()
 
 
 class _Gzip:

@@ -104,10 +104,16 @@ def test_all_the_text_before_a_fault_is_given(name, piece):
     assert read(data + b"more\n", piece) == (LOG, f"the {name} data is followed by something else")
 
 
-def test_a_long_pipe_is_not_kept_for_the_sake_of_a_fault(monkeypatch):
-    monkeypatch.setattr(compressed, "_MOST_KEPT", 1000)
-    text, fault = read(gzip.compress(LOG)[:-4] + bytes(4), 5000)
-    assert fault and LOG.startswith(text) and 0 < len(LOG) - len(text) <= compressed._BLOCK
+@FORMATS
+def test_a_pipe_too_long_to_keep_gives_as_much_before_a_fault_as_a_file(name, monkeypatch):
+    monkeypatch.setattr(compressed, "_MOST_KEPT", 12_000)
+    data = PACK[name](LOG)
+    assert read(data[:-2] + bytes([data[-2] ^ 0xFF]) + data[-1:], 5000) == (
+        LOG,
+        f"the {name} data is damaged",
+    )
+    damaged = data[:-9000] + b"\xff" * 9000
+    assert read(damaged, 5000) == read(damaged)
 
 
 @FORMATS
