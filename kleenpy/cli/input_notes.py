@@ -1,4 +1,4 @@
-"""What a grammar's `note` and `separate` settings have to say of the head of each input."""
+"""What a grammar's `note` settings have to say of the head of each input."""
 
 from __future__ import annotations
 
@@ -14,11 +14,6 @@ if TYPE_CHECKING:
 
     from kleenpy.scan.stage_type import StageType
 
-_JOINED = (
-    "{} has a layout of its own, such as a sep= line or CR line ends, but a pipeline reads its inputs as"
-    " one stream and may misread them: give -s, or pipe the first program into a second kleen"
-)
-
 
 class InputNotes:
     """Writes each of a pipeline's notes at most once."""
@@ -29,10 +24,6 @@ class InputNotes:
         self._unwritten = [
             (matcher_of(regex, pipeline, settings), text) for regex, text in notes_of(pipeline)
         ]
-        if pipeline.separate_head and not settings.separate:
-            self._unwritten.append((matcher_of(pipeline.separate_head, pipeline, settings), _JOINED))
-        self._names: list[str] = []  # of the inputs so far
-        self._warning = ""  # that is due once there are two inputs
         self._stream: _Watched | None = None
 
     def stage_types(self) -> list[Sequence[StageType]]:
@@ -43,8 +34,6 @@ class InputNotes:
     def watch(self, source: Input) -> Input:
         """The input to read in place of this one. A file stays as it is, so threads can share it."""
         self.finish()
-        self._names.append(source.name)
-        self._warn_if_joined()
         if not self._unwritten:
             return source
         if extent := source.extent():
@@ -67,18 +56,7 @@ class InputNotes:
                 from kleenpy.cli import messages
 
                 self._unwritten.remove(note)
-                if text is _JOINED:
-                    self._warning = text.format(self._names[-1])
-                    self._warn_if_joined()
-                else:
-                    messages.warn(text, "note")
-
-    def _warn_if_joined(self) -> None:
-        if self._warning and len(self._names) > 1:
-            from kleenpy.cli import messages
-
-            messages.warn(self._warning)
-            self._warning = ""
+                messages.warn(text, "note")
 
 
 class _Watched(Input):

@@ -31,7 +31,8 @@ class Job:
     def __init__(self, pipeline: Pipeline, settings: Settings, unmarked: Form) -> None:
         self.pipeline = pipeline
         self.settings = settings
-        settings.separate |= pipeline.reads_separately
+        self.runs_each_input = settings.separate
+        settings.separate |= bool(pipeline.separate_stages)  # so that a plan takes only one input
         self.unmarked = unmarked
         self.decompresses = settings.decompress and not pipeline.reads_bytes
         self.output_form = PLAIN
@@ -48,7 +49,7 @@ class Job:
         self._reads_utf8 = False
         self._has_warned_of_encoding = False
         self.notes: InputNotes | None = None
-        if pipeline.input_notes or pipeline.separate_head:
+        if pipeline.input_notes:
             from kleenpy.cli import input_notes
 
             self.notes = input_notes.InputNotes(pipeline, settings)

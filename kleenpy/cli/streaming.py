@@ -24,7 +24,6 @@ def run(job: Job, paths: list[str]) -> None:
 
 def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) -> None:
     """`open_each` is told what standard output is, and gives the inputs."""
-    settings = job.settings
     try:
         destination = os.fstat(STDOUT)
     except OSError as error:
@@ -33,11 +32,7 @@ def run_on(job: Job, open_each: Callable[[os.stat_result], Generator[Input]]) ->
         process.end_when_unread(STDOUT)
     files = open_each(destination)
     try:
-        if job.pipeline.reads_separately:
-            destination_file = FileOutput()  # `_Parts` would keep workers from writing for themselves
-            for file in files:
-                job.run([file], destination_file)
-        elif settings.separate:
+        if job.runs_each_input:
             output = _Parts(FileOutput(), _line_end(job))
             for file in files:
                 job.run([file], output)

@@ -58,16 +58,14 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) ->
     For the native engine, the stages of several programs are fused where that pays.
     """
     programs = parse(specs, settings)
-    stages = [
-        stage
-        for program in programs
-        for stage in program_stages(program, settings, traits, program is programs[0])
-    ]
-    if len(programs) > 1 and settings.engine == "native":
+    first = programs[0]
+    own, *others = (program_stages(each, settings, traits, each is first) for each in programs)
+    stages = [*own, *(stage for each in others for stage in each)]
+    apart = len(own) if isinstance(first, Grammar) and first.settings.separate_head else 0
+    if others and settings.engine == "native":
         from kleenpy.pipeline.fusion import fuse
 
-        stages = fuse(stages, traits.names_non_ascii)
-    first = programs[0]
+        stages = fuse(stages, traits.names_non_ascii, apart)
     traits.keeps_form = all(map(_keeps_form, programs))
     traits.is_line_script = isinstance(programs[-1], Script)
     if isinstance(first, Script | Grammar):
@@ -80,6 +78,7 @@ def compile_stages(specs: Sequence[Spec], settings: Settings, traits: Traits) ->
         traits.terminator = "" if terminator is None else chr(terminator)
     elif settings.crlf:
         stages.insert(0, crlf_stage(traits))
+    traits.separate_stages = apart and traits.hidden + apart
     _apply_grammar_settings(programs, traits)
     return stages
 
@@ -97,7 +96,6 @@ def _apply_grammar_settings(programs: Sequence[Script | Grammar | detect.Spec], 
         lines = (line.replace("\n", " ") for note in first.settings.notes for line in note)
         traits.input_notes = "\n".join(lines)
         traits.separate_head = first.settings.separate_head
-        traits.reads_separately = bool(traits.separate_head) and len(programs) == 1
     traits.ends_in_records = isinstance(last := programs[-1], Grammar) and last.settings.reads_records
 
 

@@ -15,6 +15,7 @@ from kleenpy.sft.symbolic.budgets import OverBudget
 from kleenpy.sst.compile import MachineStage
 
 _LOSES_LOOP = "a SIMD loop would be lost"
+_OWN_INPUTS = "it reads each input by itself"
 _OWN_PLACE = "a rejection there must name its own place"
 
 
@@ -36,12 +37,17 @@ class PlacedStage(CompiledStage):
         return "placed", pack([kind.encode(), table, b"%d" % self.first, "; ".join(notes).encode()])
 
 
-def fuse(stages: Sequence[CompiledStage], warns_of_encoding: bool) -> list[CompiledStage]:
-    """`warns_of_encoding` says that the first stage must report input that is not UTF-8."""
+def fuse(stages: Sequence[CompiledStage], warns_of_encoding: bool, apart: int = 0) -> list[CompiledStage]:
+    """`warns_of_encoding` says that the first stage must report input that is not UTF-8.
+
+    The first `apart` stages start afresh at each input, and are left as they are.
+    """
     placed = [PlacedStage(stages[0], 1)]
     for number, stage in enumerate(stages[1:], 2):
         previous = placed[-1]
         try:
+            if previous.last <= apart:
+                raise Streams(_OWN_INPUTS)
             previous.stage = join(previous.stage, stage, warns_of_encoding and number == 2)
             previous.last = number
         except (Streams, OverBudget) as reason:

@@ -31,7 +31,7 @@ class Pipeline(Traits):
 
     def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
         """Run the inputs through as one stream. Threads may do so at once."""
-        return self.engine.run(inputs, output)
+        return self.engine.run(inputs, output, self.separate_stages)
 
     def stats(self) -> list[tuple[str, str]]:
         return self.engine.stats()

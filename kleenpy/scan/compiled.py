@@ -55,7 +55,7 @@ class Traits:
     notes = ""  # warnings, one a line
     input_notes = ""  # the first program's `// kleen: note`s: a line for each regex, and one for its text
     separate_head = ""  # the regex of the first program's `// kleen: separate`
-    reads_separately = False  # that program is the only one, so each input can have a run of its own
+    separate_stages = 0  # those up to the end of that program, which start afresh at each input
 
     def warn(self, text: str) -> None:
         self.notes = f"{self.notes}\n{text}" if self.notes else text

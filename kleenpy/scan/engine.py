@@ -98,7 +98,8 @@ class NativeEngine:
         if not runner.chain.stopped or all(stage.status != OUT_OF_MEMORY for stage in runner.stages):
             self.runners.append(runner)
 
-    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
+    def run(self, inputs: Iterable[Input], output: Output, separate_stages: int = 0) -> Outcome:
+        """So many of the first stages take each input as a stream of its own."""
         outcome = Outcome()
 
         def write(view: memoryview) -> None:
@@ -106,8 +107,11 @@ class NativeEngine:
             output.write(view)
 
         scan = Scan(self, write, output.sink)
-        for source in inputs:
-            scan.read(source)
+        for index, source in enumerate(inputs):
+            if index and separate_stages:
+                scan.restart(separate_stages)
+            if not scan.has_stopped:
+                scan.read(source)
             scan.name = scan.name or source.name
             if scan.has_stopped:
                 break

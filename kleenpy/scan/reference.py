@@ -17,11 +17,15 @@ class ReferenceEngine:
     ) -> None:
         self.stages, self.settings, self.terminator, self.hidden = stages, settings, terminator, hidden
 
-    def run(self, inputs: Iterable[Input], output: Output) -> Outcome:
+    def run(self, inputs: Iterable[Input], output: Output, separate_stages: int = 0) -> Outcome:
         run = _Run([stage.interpreter(self.settings) for stage in self.stages], output, self.hidden)
         first, last = run.stages[0], b""
         block = memoryview(bytearray(min(self.settings.chunk_size or _READ_SIZE, _READ_SIZE)))
-        for source in inputs:
+        for number, source in enumerate(inputs):
+            if number and separate_stages:
+                run.feed(b"", True, separate_stages)
+                fresh = [stage.interpreter(self.settings) for stage in self.stages[:separate_stages]]
+                run.stages[:separate_stages], first, last = fresh, fresh[0], b""
             run.name, is_new = run.name or source.name, True
             while not run.outcome.quit and (size := source.readinto(block)):
                 if is_new and self.terminator and last not in (b"", self.terminator):
@@ -56,11 +60,14 @@ class _Run:
         self.outcome = Outcome()
         self.name = ""
 
-    def feed(self, data: bytes, is_last: bool) -> None:
+    def feed(self, data: bytes, is_last: bool, ending: int | None = None) -> None:
+        """`ending` limits `is_last` to so many of the first stages."""
         if self.outcome.quit:
             return
         fault = None
         for index, stage in enumerate(self.stages):
+            if index == ending:
+                is_last = False
             try:
                 stage.feed(data, is_last)
             except KleenError as error:

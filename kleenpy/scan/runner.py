@@ -7,7 +7,7 @@ import ctypes
 from kleenpy.native.language import Struct, Words
 from kleenpy.scan.chain import IN_MEMORY, OUTPUT_FULL, Chain
 from kleenpy.scan.memory import Owner, address_of, view_of
-from kleenpy.scan.stage import Stage
+from kleenpy.scan.stage import FINISH, Stage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class Runner(Owner):
         self.link(self.chain, self.stages)
         self.chain.output = self.stages[-1].output = self.output
         self.chain.output_limit = OUTPUT_LIMIT
+        self._front: Chain | None = None
 
     def new_stage(self, kind: type[AnyStage]) -> AnyStage:
         """The stage is disposed of with the runner, so its `dispose` must cope with one half opened."""
@@ -74,6 +75,26 @@ class Runner(Owner):
         """Start a stream; or, from a description, imitate the middle of one."""
         self.output.size = 0
         self.core.reset_chain(self.chain, address_of(like) if like else 0)
+
+    def restart(self, count: int, write: Callable[[memoryview], None]) -> None:
+        """Finish so many of the first stages, and reset them unless one fails. A `pump` must follow."""
+        if self._front is None:
+            self._front = self.new(Chain)
+            self._front.stages, self._front.output = self.chain.stages, self.output
+            self._front.output_limit = OUTPUT_LIMIT
+        front = self._front
+        front.count, front.stopped = count, 0
+        while self.core.pump(front.address, FINISH) == OUTPUT_FULL:
+            self.drain(write)
+        if front.stopped:
+            self.chain.stopped = front.stopped
+            for stage in self.stages[count : count + 1]:
+                stage.is_busy = True  # with the text from before the fault
+        else:
+            invalid_bytes = [stage.invalid_bytes for stage in self.stages[:count]]
+            self.core.reset_chain(front, 0)
+            for stage, seen in zip(self.stages, invalid_bytes, strict=False):
+                stage.invalid_bytes = seen
 
     def offer(self, address: int, size: int) -> None:
         """Name the text to read next."""

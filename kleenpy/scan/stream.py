@@ -84,6 +84,12 @@ class Scan:
             for stage in self.runner.stages[: engine.hidden + 1]:
                 stage.lines = stage.column = 0
 
+    def restart(self, count: int) -> None:
+        """End the stream of so many of the first stages, and start another. The others read on."""
+        self.runner.restart(count, self.write)
+        self.last_byte, self.place = -1, 0
+        self.feed(0, 0)
+
     @property
     def is_in_record(self) -> bool:
         """Whether the text so far ends with a record that lacks its terminator."""

@@ -59,7 +59,7 @@ def test_a_plan_does_not_join_csv_files_of_different_layouts(launcher, more):
     for _ in range(2):
         launcher.run("-g", "csv-to-tsv", *more, "plain")
     result = launcher.run("-g", "csv-to-tsv", *more, "plain", "declared")
-    assert b"a layout of its own" in result.err if more else result == (0, b"a\t1\nb\t2\n", b"")
+    assert result == (0, b"b\t2\n" if more else b"a\t1\nb\t2\n", b"")
 
 
 @pytest.mark.parametrize(

@@ -97,10 +97,10 @@ def test_each_csv_file_is_read_by_its_own_layout(kleen, way):
     assert kleen(*way, "-g", "csv-to-tsv", *saved(b'a,"b\n', b'c",d\n')).status == 1
 
 
-def test_a_pipeline_warns_of_a_file_that_cannot_share_its_stream(kleen):
-    pipeline, plain = ["-g", "csv-to-tsv", "-e", "1d"], b"x,y\rz\r\n"
-    for odd in LAYOUTS[:2]:
-        assert "warning: in0 has a layout of its own" in kleen(*pipeline, *saved(odd, plain)).err
-        assert "warning: in1 has a layout of its own" in kleen(*pipeline, *saved(plain, odd)).err
-        assert kleen(*pipeline, *saved(odd)).err == kleen("-s", *pipeline, *saved(odd, plain)).err == ""
-    assert kleen(*pipeline, *saved(plain, plain)) == (0, b"x\ty\\rz\n", "")
+@pytest.mark.parametrize("way", WAYS)
+def test_so_it_is_in_a_pipeline_whose_other_programs_read_one_stream(kleen, way):
+    pipeline = [*way, "-g", "csv-to-tsv", "-e", "1d;$s/^/last /"]
+    wanted = b"b\t2\nc\t3\nd\t4;5\ne\\nf\t6\ng\t7\nlast h\t8\n"
+    assert kleen(*pipeline, *saved(*LAYOUTS, b"")) == (0, wanted, "")
+    status, out, err = kleen(*way, "-g", "csv-to-tsv", "-e", "s/x/y/", *saved(b'x\n"b\n', b'c",d\n'))
+    assert status == 1 and out.startswith(b"y\n") and err.startswith("kleen: in0:3:1:")
