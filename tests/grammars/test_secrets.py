@@ -143,6 +143,7 @@ def test_no_piece_of_a_private_key_is_left(form):
         (r'body="{\"secret\":\"a b\",\"token\":\"\"}"', r'body="{\"secret\":\"<secret>\",\"token\":\"\"}"'),
         ("token: Bearer abc\r\npasswd:\r\nnext", "token: Bearer <secret>\r\npasswd:\r\nnext"),
         ("API_KEY = 'cut sho\nnext", "API_KEY = '<secret>\nnext"),
+        ('token="cut\nuser="kim"\ntoken="cut\nn=""', 'token="<secret>\nuser="kim"\ntoken="<secret>\nn=""'),
         ('password="ab"cd ef" n=1', 'password="<secret>" n=1'),
         ('{"token": ["a b", "c"], "n": 1}', '{"token": <secret>, "n": 1}'),
         ('password: Some("a b"), n: 1', "password: <secret>, n: 1"),
@@ -154,12 +155,50 @@ def test_other_spellings(text, masked):
 
 
 @pytest.mark.parametrize(
+    "form",
+    [
+        'password="@\n@" n=1',
+        "secret: '@\r\n\r\n@'\r\nn: 1",
+        'token = """\n@\n@\n"""\nn = 1',
+        "a:\n  token: |-\n\n    @\n\n     @\n  n: 1",
+        '{"token": [\n  @\n  @\n], "n": 1}',
+        '"password":\n  "@",\n"n": 1',
+        'password: str = "@"',
+        '<db><Password>@</Password><a:apiKey n="1">\n  @\n</a:apiKey><n>1</n></db>',
+        "<password><![CDATA[@]]></password>",
+        '<add key="DbPassword" value="@"/> {"name": "A_KEY", "value": "@"}',
+        "{&quot;token&quot;:&quot;@&quot;,&quot;n&quot;:1} {\\u0022token\\u0022:\\u0022@\\u0022}",
+        "curl -H 'token: \"@\"' -su 'kim:@' \\\n  --user=\"kim:@\" h | sort -u a:b",
+    ],
+)
+def test_a_value_of_several_words_is_masked_in_markup_and_across_lines(form):
+    assert run("mask-secrets", form.replace("@", "Q: Z 9")) == form.replace("@", "<secret>")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "curl -u kim:@ h",
+        "Uid=a;Pwd=@;n=1",
+        "token=@\\\n@ n",
+        "--token \\\n  @ n",
+        "token:\n  @\n",
+        "token: !!str @",
+    ],
+)
+def test_so_is_one_word(form):
+    assert run("mask-secrets", form.replace("@", "QZ9")) == form.replace("@", "<secret>")
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "http://h:80/a@b https://npm.example:8443/@scope/pkg http://[::1]:80/a@b",
         'tokens=3 sort_key=id PWD=/home {"key":"name"} a basic check of the password rules',
         "-----BEGIN CERTIFICATE-----\nTUlJQw==\n-----END CERTIFICATE-----\n",
         'password="" token=&n=1',
+        "usage: login <password> <b>now</b>; docker run -u 10:10\nthe token value: 5",
+        "secret:\n  name: db\ntoken:\n  see the manual\n",
     ],
 )
 def test_what_is_no_secret_is_copied(text):
