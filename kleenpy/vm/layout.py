@@ -128,7 +128,7 @@ HOST_FAILED = _fault("a script's file or command failed")
 FAULT_COUNT = len(FAULTS)
 
 # `Shared.role`: what the rules do to a variable, and so what a chunk that runs ahead does with it.
-CONSTANT, LOOKED_UP, GUESSED, LAST_SET, COUNTED, FIRST_SEEN, JOINED, STORED, SUMMED, EXTREME = range(10)
+CONSTANT, LOOKED_UP, SPECULATED, LAST_SET, COUNTED, FIRST_SEEN, JOINED, STORED, SUMMED, EXTREME = range(10)
 ROLE_COUNT = 10
 
 

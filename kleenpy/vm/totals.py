@@ -47,7 +47,6 @@ from kleenpy.vm.layout import (
     EXPANDED,
     EXTREME,
     FIRST_SEEN,
-    GUESSED,
     IGNORECASE,
     IN_PLACE,
     INPUT,
@@ -61,6 +60,7 @@ from kleenpy.vm.layout import (
     READS_NR,
     SETTING_COUNT,
     SHARING,
+    SPECULATED,
     STORED,
     STRING,
     STRNUM,
@@ -235,7 +235,7 @@ def _put_state(vm: Vm, buffer: Buffer) -> None:
         _put_value(vm, buffer, vm.registers + register, False)
     put_word(buffer, vm.splits_by)
     for index in range(count):
-        if (rows + index).role == GUESSED:
+        if (rows + index).role == SPECULATED:
             _put_value(vm, buffer, vm.registers + (rows + index).register, False)
 
 
@@ -251,7 +251,7 @@ def _take_state(vm: Vm) -> None:
     vm.splits_by = min(max(_take_word(vm), 0), SETTING_COUNT - 1)
     choose_splitting(vm)
     for index in range(count):
-        if (rows + index).role == GUESSED:
+        if (rows + index).role == SPECULATED:
             _take_variable(vm, vm.registers + (rows + index).register)
     vm.at, vm.searched, vm.cutter.searched, vm.cutter.is_in_quotes = vm.code + vm.header.rules, 0, 0, 0
     vm.cutter.has_begun = 1

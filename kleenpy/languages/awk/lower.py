@@ -226,7 +226,7 @@ class _Lowering(Builtins):
                 self.statement(if_false)
             case tree.Range(_, first, last, action):
                 self.ranges.append(flag := self.variable(f"range {len(self.ranges)}"))
-                self.sharing.append((flag, layout.GUESSED, False))
+                self.sharing.append((flag, layout.SPECULATED, False))
                 self.emit("IF_KIND", inside := Label(), flag, layout.NUMBER, True)
                 self.branch(first, False, done)
                 self.emit("COPY_NUMBER", flag, self.one)

@@ -11,16 +11,16 @@ _LARGEST_STEP = 1024  # of a count, so that no input is long enough to make it i
 _WHOLE_FUNCTIONS = frozenset("length index match split patsplit sub gsub".split())
 _ROLES = {
     effects.READ_ONLY: layout.CONSTANT, effects.LOOKUP: layout.LOOKED_UP, effects.LOCAL: layout.LAST_SET,
-    effects.CARRIED: layout.GUESSED, updates.SUM: layout.SUMMED, updates.MAXIMUM: layout.EXTREME,
+    effects.CARRIED: layout.SPECULATED, updates.SUM: layout.SUMMED, updates.MAXIMUM: layout.EXTREME,
     updates.MINIMUM: layout.EXTREME, updates.APPEND: layout.JOINED, updates.STORE: layout.STORED,
     updates.FIRST: layout.FIRST_SEEN,
 }  # fmt: skip
 # The machine looks after these itself.
 _OWN = frozenset(("NF", "NR", "FNR", *list(layout.FIXED)[: layout.IGNORECASE + 1]))
 _SET_BY_READER = {
-    "FILENAME": layout.GUESSED,
-    "ARGIND": layout.GUESSED,
-    "ERRNO": layout.GUESSED,
+    "FILENAME": layout.SPECULATED,
+    "ARGIND": layout.SPECULATED,
+    "ERRNO": layout.SPECULATED,
     "RT": layout.LAST_SET,
 }
 
