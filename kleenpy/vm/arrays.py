@@ -13,22 +13,21 @@ WHOLE, or the text's address and size. A deleted entry stays until the entries a
 
 from __future__ import annotations
 
-from kleenpy.base.limits import AWK_ARRAY_DEPTH
 from kleenpy.native.buffer import Buffer, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, fill, first_bits, folded_product, highest_bit, load, move
 from kleenpy.scan.stage import OUT_OF_MEMORY
+from kleenpy.vm.cells import (
+    clear_cell,
+    give_block,
+)
 from kleenpy.vm.decimal import append_whole
-from kleenpy.vm.formats import held_text_of, text_of
+from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import (
     ARRAY,
-    ARRAY_AS_SCALAR,
-    INPUT,
     NUMBER,
     SCALAR_AS_ARRAY,
     STRING,
-    STRNUM,
-    TOO_NESTED,
     UNSET,
     Array,
     Block,
@@ -38,25 +37,17 @@ from kleenpy.vm.layout import (
     Value,
     Vm,
 )
-from kleenpy.vm.numbers import EXACT_DIGITS, is_digit, number_of
+from kleenpy.vm.numbers import EXACT_DIGITS, is_digit
 from kleenpy.vm.values import (
     DELETED,
     IS_ARRAY,
-    KIND,
-    KIND_BITS,
     cell_at,
     drop,
     empty_array,
-    extended,
     fail,
     new_block,
-    no_text,
-    refill,
     resize,
-    set_number,
     set_text,
-    set_view,
-    unset,
 )
 
 WHOLE = -1
@@ -289,7 +280,7 @@ def _find_by_number(vm: Vm, array: Array, key: int, size: int, creates: bool) ->
 
 
 @inlined
-def _find(vm: Vm, array: Array, key: int, size: int, creates: bool) -> Cell:
+def look_up(vm: Vm, array: Array, key: int, size: int, creates: bool) -> Cell:
     if not array.index or array.is_direct:
         return _find_by_number(vm, array, key, size, creates)
     hash_and_size, word = _hash(vm, key, size)
@@ -313,109 +304,14 @@ def _find(vm: Vm, array: Array, key: int, size: int, creates: bool) -> Cell:
 @outlined
 def find_cell(vm: Vm, array: Array, key: int, size: int, creates: bool) -> Cell:
     """The key's cell, which stays in place until the next insertion; or null."""
-    return _find(vm, array, key, size, creates)
-
-
-@outlined
-def _locate(vm: Vm, array: Array, subscript: Value, creates: bool) -> Cell:
-    key, size = key_of(vm, subscript)
-    return _find(vm, array, key, size, creates)
-
-
-@inlined
-def locate(vm: Vm, holder: Value, subscript: Value, creates: bool) -> Cell:
-    array, number = array_of(vm, holder), subscript.number
-    if subscript.kind == NUMBER and number >= 0.0 and number < WHOLE_RANGE and float(int(number)) == number:
-        key = int(number)
-        if not array.index and key >= array.first and key - array.first < array.used:
-            return Cell(array.items) + key - array.first
-        if array.is_direct and key < array.slots and array.index[key]:
-            return Entry(array.items) + array.index[key] - 1
-    return _locate(vm, array, subscript, creates)
-
-
-@inlined
-def view_cell(to: Value, cell: Cell) -> None:
-    kind = to.kind = cell.tag & KIND
-    if kind <= NUMBER:
-        to.number = cell.number
-    else:
-        block, to.number = TextCell(cell).block, 0.0
-        to.text, to.size = Bytes(block) if kind == ARRAY else block.data, cell.tag >> KIND_BITS
-
-
-@inlined
-def _block_of(cell: Cell) -> Block:
-    return TextCell(cell).block if cell.tag & KIND > NUMBER else Block(0)
-
-
-@kernel
-def clear_cell(vm: Vm, cell: Cell) -> None:
-    drop(vm, _block_of(cell))
-    cell.tag, cell.number = UNSET, 0.0
-
-
-@inlined
-def _give_block(cell: Cell, kind: int, block: Block, size: int) -> None:
-    cell.tag, TextCell(cell).block = kind | size << KIND_BITS if block else UNSET, block
-
-
-@inlined
-def set_cell_text(vm: Vm, cell: Cell, kind: int, text: Bytes, size: int) -> None:
-    _give_block(cell, kind, refill(vm, _block_of(cell), text, size), size)
-
-
-@outlined
-def store_cell(vm: Vm, cell: Cell, value: Value) -> None:
-    """A cell has no room for a text's number, so a numeric string is read again at each use."""
-    if value.kind == ARRAY or cell.tag == ARRAY:
-        fail(vm, ARRAY_AS_SCALAR)
-    elif value.kind <= NUMBER:
-        clear_cell(vm, cell)
-        cell.tag, cell.number = value.kind, value.number
-    else:
-        kind = INPUT if value.kind == STRNUM and value.size else value.kind
-        set_cell_text(vm, cell, kind, value.text, value.size)
-
-
-@outlined
-def _read_cell(vm: Vm, cell: Cell) -> float:
-    view_cell(vm.scratch, cell)
-    return number_of(vm, vm.scratch)
-
-
-@inlined
-def number_in(vm: Vm, cell: Cell) -> float:
-    return cell.number if cell.tag <= NUMBER else _read_cell(vm, cell)
-
-
-@inlined
-def add_to_cell(vm: Vm, cell: Cell, addend: float) -> float:
-    """Returns the number before."""
-    before = number_in(vm, cell)
-    if cell.tag > NUMBER:
-        clear_cell(vm, cell)
-    cell.tag, cell.number = NUMBER, before + addend
-    return before
-
-
-@outlined
-def append_to_cell(vm: Vm, cell: Cell, more: Bytes, more_size: int) -> None:
-    view_cell(vm.scratch, cell)
-    text, size = text_of(vm, vm.scratch)
-    block = _block_of(cell)
-    if block and block.references == 1 and size + more_size <= block.capacity:
-        move(block.data + size, more, more_size)
-    else:
-        block = extended(vm, block, text, size, more, more_size)
-    _give_block(cell, STRING, block, size + more_size)
+    return look_up(vm, array, key, size, creates)
 
 
 @kernel
 def array_in(vm: Vm, cell: Cell) -> Array:
     """An unset cell becomes an array."""
     if cell.tag == UNSET:
-        _give_block(cell, ARRAY, Block(new_array(vm)), 0)
+        give_block(cell, ARRAY, Block(new_array(vm)), 0)
     if cell.tag == ARRAY:
         return Array(TextCell(cell).block)
     fail(vm, SCALAR_AS_ARRAY)
@@ -426,11 +322,11 @@ def array_in(vm: Vm, cell: Cell) -> Array:
 def _empty_subarrays(vm: Vm, cell: Cell) -> None:
     """A function may still have one that is deleted."""
     if cell.tag == ARRAY:
-        _delete_all(vm, Array(TextCell(cell).block))
+        delete_every(vm, Array(TextCell(cell).block))
 
 
 @outlined
-def _delete_all(vm: Vm, array: Array) -> None:
+def delete_every(vm: Vm, array: Array) -> None:
     for position in range(array.used):
         _empty_subarrays(vm, cell_at(array, position))
     empty_array(vm, array)
@@ -500,7 +396,7 @@ def copy_array(vm: Vm, to: Array, array: Array, is_deep: bool) -> None:
 
 
 @inlined
-def _write_key(to: Bytes, key: int, size: int) -> Bytes:
+def write_key(to: Bytes, key: int, size: int) -> Bytes:
     """As a word, which is a whole key inverted or else the size of the text that follows. Returns the end."""
     Words(to)[0] = ~key if size == WHOLE else size
     if size > 0:
@@ -511,7 +407,7 @@ def _write_key(to: Bytes, key: int, size: int) -> Bytes:
 @outlined
 def put_key(buffer: Buffer, key: int, size: int) -> None:
     if reserve(buffer, WORD + size):
-        buffer.size = _write_key(buffer.data + buffer.size, key, size).address - buffer.data.address
+        buffer.size = write_key(buffer.data + buffer.size, key, size).address - buffer.data.address
 
 
 @inlined
@@ -528,140 +424,3 @@ def set_to_key(vm: Vm, to: Value, key: int, size: int) -> None:
         append_whole(vm.converted, key)
         key, size = vm.converted.data.address, vm.converted.size
     set_text(vm, to, STRING, Bytes(key), size)
-
-
-# The instructions.
-
-
-@kernel
-def make_array(vm: Vm, holder: Value) -> None:
-    array_of(vm, holder)
-
-
-@inlined
-def get_element(vm: Vm, to: Value, holder: Value, subscript: Value) -> None:
-    view_cell(to, locate(vm, holder, subscript, True))
-
-
-@inlined
-def element_number(vm: Vm, to: Value, holder: Value, subscript: Value) -> None:
-    set_number(to, number_in(vm, locate(vm, holder, subscript, True)))
-
-
-@inlined
-def set_element(vm: Vm, holder: Value, subscript: Value, value: Value) -> None:
-    cell = locate(vm, holder, subscript, True)
-    if cell.tag <= NUMBER and value.kind <= NUMBER:
-        cell.tag, cell.number = value.kind, value.number
-    else:
-        store_cell(vm, cell, value)
-
-
-@inlined
-def add_to_element(vm: Vm, before: Value, holder: Value, subscript: Value, addend: Value) -> None:
-    set_number(before, add_to_cell(vm, locate(vm, holder, subscript, True), addend.number))
-
-
-@outlined
-def append_to_element(vm: Vm, holder: Value, subscript: Value, value: Value) -> None:
-    text, size = held_text_of(vm, value, vm.held)
-    append_to_cell(vm, _locate(vm, array_of(vm, holder), subscript, True), text, size)
-
-
-@kernel
-def _note_nesting(vm: Vm, array: Array, neighbour: Array) -> None:
-    array.nesting = neighbour.nesting + 1
-    if array.nesting > AWK_ARRAY_DEPTH:
-        fail(vm, TOO_NESTED)
-
-
-@outlined
-def get_subarray(vm: Vm, to: Value, holder: Value, subscript: Value) -> None:
-    outer = array_of(vm, holder)
-    inner = array_in(vm, _locate(vm, outer, subscript, True))
-    _note_nesting(vm, inner, outer)
-    set_view(to, ARRAY, Bytes(inner), 0)
-
-
-@outlined
-def settle_element(vm: Vm, holder: Value, subscript: Value) -> None:
-    cell = _locate(vm, array_of(vm, holder), subscript, True)
-    if cell.tag == UNSET:
-        set_cell_text(vm, cell, STRNUM, no_text(vm), 0)
-
-
-@outlined
-def adopt_subarray(vm: Vm, holder: Value, subscript: Value, value: Value) -> None:
-    """An unset element that a function has used as an array becomes that array."""
-    cell = _locate(vm, array_of(vm, holder), subscript, False)
-    if cell and cell.tag == UNSET and value.kind == ARRAY:
-        Block(value.text).references += 1
-        _give_block(cell, ARRAY, Block(value.text), 0)
-        _note_nesting(vm, Array(holder.text), Array(value.text))
-
-
-@inlined
-def if_member(vm: Vm, holder: Value, subscript: Value, wanted: int) -> bool:
-    return (locate(vm, holder, subscript, False).address != 0) == wanted
-
-
-@outlined
-def delete_element(vm: Vm, holder: Value, subscript: Value) -> None:
-    array = array_of(vm, holder)
-    key, size = key_of(vm, subscript)
-    remove(vm, array, key, size)
-
-
-@outlined
-def delete_all(vm: Vm, holder: Value) -> None:
-    _delete_all(vm, array_of(vm, holder))
-
-
-@outlined
-def list_keys(vm: Vm, keys: Value, holder: Value) -> None:
-    """A loop whose body may delete goes through a copy of the keys."""
-    array, total = array_of(vm, holder), 0
-    for position in range(array.used):
-        total += WORD + max(key_at(array, position)[1], 0) if cell_at(array, position).tag != DELETED else 0
-    unset(vm, keys)
-    block = keys.block = new_block(vm, total)
-    if not block:
-        return
-    set_view(keys, STRING, block.data, total)
-    end = block.data
-    for position in range(array.used):
-        if cell_at(array, position).tag != DELETED:
-            key, size = key_at(array, position)
-            end = _write_key(end, key, size)
-
-
-@outlined
-def begin_walk(vm: Vm, position: Value, count: Value, holder: Value) -> None:
-    """For a loop whose body deletes nothing. Once the entries are packed, they keep their positions."""
-    array = array_of(vm, holder)
-    if array.used > array.count:
-        reindex(vm, array, 0, WHOLE)
-    set_number(position, 0.0)
-    set_number(count, float(array.count))
-
-
-@outlined
-def walk_on(vm: Vm, to: Value, position: Value, holder: Value) -> bool:
-    """The count is in the register after the position."""
-    array, at = array_of(vm, holder), int(position.number)
-    if position.number >= (position + 1).number or at >= array.used:
-        return False
-    key, size = key_at(array, at)
-    position.number += 1.0
-    set_to_key(vm, to, key, size)
-    return True
-
-
-@outlined
-def next_key(vm: Vm, to: Value, keys: Value) -> bool:
-    if keys.kind != STRING or keys.size < WORD:
-        return False
-    key, size, rest = take_key(keys.text)
-    keys.text, keys.size = rest, keys.size - (rest.address - keys.text.address)
-    set_to_key(vm, to, key, size)
-    return True

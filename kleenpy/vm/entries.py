@@ -11,7 +11,8 @@ from kleenpy.native.primitives import VECTOR, calloc, fill, folded_product, free
 from kleenpy.native.table import has_sections, section, section_size, within
 from kleenpy.native.threads import Time, now
 from kleenpy.scan.stage import FAILED, FINISH, OUT_OF_MEMORY, RUNNING
-from kleenpy.vm.arrays import WHOLE, array_of, clear_cell, find_cell, set_cell_text
+from kleenpy.vm.arrays import WHOLE, array_of, find_cell
+from kleenpy.vm.cells import clear_cell, set_cell_text
 from kleenpy.vm.control import unwind
 from kleenpy.vm.fields import forget_fields, keep_record
 from kleenpy.vm.interpreter import link_code

@@ -12,7 +12,8 @@ from kleenpy.native.language import WORD, Bytes, Words, inlined, kernel, outline
 from kleenpy.native.primitives import VECTOR, bit_count, equal, fill, first_bits, load, lowest_bit, splat
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.sst.alphabet import LF
-from kleenpy.vm.arrays import WHOLE, array_of, find_cell, make_list, set_cell_text
+from kleenpy.vm.arrays import WHOLE, array_of, find_cell, make_list
+from kleenpy.vm.cells import set_cell_text
 from kleenpy.vm.characters import walk_characters
 from kleenpy.vm.csv import put_column, read_csv_field
 from kleenpy.vm.formats import held_text_of, text_of

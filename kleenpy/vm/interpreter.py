@@ -6,9 +6,9 @@ from kleenpy.native.language import Words, constant, kernel, outlined
 from kleenpy.native.table import section, section_size, within
 from kleenpy.vm import (
     arithmetic,
-    arrays,
     control,
     csv,
+    elements,
     fields,
     formats,
     numbers,
@@ -38,9 +38,9 @@ ROLES = constant(b"".join(opcode.roles.encode().ljust(OPERANDS, b"-") for opcode
 _CASTS = {"r": "Value", "w": "Value", "u": "Value", "x": "Matcher", "e": "Instruction"}
 _MODULES = (
     arithmetic,
-    arrays,
     control,
     csv,
+    elements,
     fields,
     formats,
     numbers,

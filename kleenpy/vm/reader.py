@@ -13,7 +13,8 @@ from kleenpy.native.primitives import VECTOR, move
 from kleenpy.native.search import after_last, find_byte
 from kleenpy.scan.stage import BUFFER_LIMIT, MORE, OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.sst.alphabet import LF
-from kleenpy.vm.arrays import WHOLE, array_of, find_cell, view_cell
+from kleenpy.vm.arrays import WHOLE, array_of, find_cell
+from kleenpy.vm.cells import view_cell
 from kleenpy.vm.csv import cut_csv_record
 from kleenpy.vm.fields import forget_fields
 from kleenpy.vm.formats import held_text_of

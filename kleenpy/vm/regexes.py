@@ -13,7 +13,8 @@ from kleenpy.native.language import Bytes, Ints, constant, imported, inlined, ke
 from kleenpy.native.primitives import calloc, free, invoke
 from kleenpy.native.search import find_byte
 from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY
-from kleenpy.vm.arrays import WHOLE, array_of, find_cell, set_cell_text
+from kleenpy.vm.arrays import WHOLE, array_of, find_cell
+from kleenpy.vm.cells import set_cell_text
 from kleenpy.vm.characters import walk_characters
 from kleenpy.vm.decimal import append_whole
 from kleenpy.vm.formats import held_text_of, text_of

@@ -9,18 +9,8 @@ from __future__ import annotations
 from kleenpy.native.language import WORD, Bytes, Struct, Words, constant, inline, kernel, outlined
 from kleenpy.native.primitives import fill
 from kleenpy.scan.stage import RUNNING
-from kleenpy.vm.arrays import (
-    WHOLE,
-    array_of,
-    copy_array,
-    copy_cell,
-    key_at,
-    make_list,
-    put_key,
-    set_to_key,
-    store_cell,
-    view_cell,
-)
+from kleenpy.vm.arrays import WHOLE, array_of, copy_array, copy_cell, key_at, make_list, put_key, set_to_key
+from kleenpy.vm.cells import store_cell, view_cell
 from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import ARRAY, GREATER, LESS, STRING, Array, TextCell, Value, Vm
 from kleenpy.vm.numbers import is_numeric, number_of

@@ -5,7 +5,8 @@ from __future__ import annotations
 
 from kleenpy.native.language import Bytes, Ints, Pointer, Words, constant, imported, kernel, outlined
 from kleenpy.native.primitives import fill
-from kleenpy.vm.arrays import array_of, find_cell, key_at, key_of_text, set_cell_text, set_to_key, view_cell
+from kleenpy.vm.arrays import array_of, find_cell, key_at, key_of_text, set_to_key
+from kleenpy.vm.cells import set_cell_text, view_cell
 from kleenpy.vm.layout import ENVIRON, INPUT, STRING, Value, Vm
 from kleenpy.vm.numbers import LARGEST_COUNT, after_spaces, count_of, is_true, read_digits
 from kleenpy.vm.regexes import strchr, strlen

@@ -22,21 +22,17 @@ from kleenpy.native.table import section, section_size
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING, Totals
 from kleenpy.vm.arrays import (
     WHOLE,
-    add_to_cell,
-    append_to_cell,
     array_in,
     array_of,
     clear_for_reuse,
     find_cell,
     key_at,
-    locate,
-    number_in,
     put_key,
     reindex,
     remove,
-    store_cell,
-    view_cell,
 )
+from kleenpy.vm.cells import add_to_cell, append_to_cell, number_in, store_cell, view_cell
+from kleenpy.vm.elements import locate
 from kleenpy.vm.fields import choose_splitting, forget_fields, rejoin, resize_fields, set_record
 from kleenpy.vm.layout import (
     ARRAY,
