@@ -9,9 +9,20 @@ from __future__ import annotations
 
 import errno
 import os
+import sys
 
 from kleenpy.native.buffer import Buffer, compare, copy_wide, release, reserve
-from kleenpy.native.language import Bytes, Ints, Pointer, constant, imported, inlined, kernel, outlined
+from kleenpy.native.language import (
+    Bytes,
+    Ints,
+    Pointer,
+    constant,
+    from_c_int,
+    imported,
+    inlined,
+    kernel,
+    outlined,
+)
 from kleenpy.native.primitives import calloc, free, move, write
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.arrays import find_cell, key_of_text, remove
@@ -83,17 +94,16 @@ def strerror(number: int) -> Bytes: ...
 def usleep(microseconds: int) -> None: ...
 @imported
 def __errno_location() -> Ints: ...
+@imported
+def __error() -> Ints: ...
 
 
-@inlined
-def c_int(word: int) -> int:
-    """A function that returns an int says nothing about the rest of the word."""
-    return word << 32 >> 32
+_errno_address = __error if sys.platform == "darwin" else __errno_location
 
 
 @kernel
 def last_error() -> int:
-    return __errno_location()[0]
+    return _errno_address()[0]
 
 
 @outlined
@@ -160,8 +170,10 @@ def _stream_at(vm: Vm, type: int, position: int) -> Stream:
 
 @outlined
 def _open_file(vm: Vm, path: Bytes, flags: int) -> int:
-    descriptor = c_int(open(path, flags, 0o666))
-    return c_int(open(path, flags, 0o666)) if descriptor < 0 and _has_freed_descriptors(vm) else descriptor
+    descriptor = from_c_int(open(path, flags, 0o666))
+    return (
+        from_c_int(open(path, flags, 0o666)) if descriptor < 0 and _has_freed_descriptors(vm) else descriptor
+    )
 
 
 @outlined
@@ -242,7 +254,7 @@ def _start(vm: Vm, stream: Stream, redirection: int) -> None:
         stream.pipe = popen(name, mode)
         if not stream.pipe and _has_freed_descriptors(vm):
             stream.pipe = popen(name, mode)
-        stream.descriptor = c_int(fileno(stream.pipe)) if stream.pipe else -1
+        stream.descriptor = from_c_int(fileno(stream.pipe)) if stream.pipe else -1
         return
     stream.descriptor = _standard_descriptor(name, stream.name.size, redirection == READ_FILE)
     stream.is_standard = stream.descriptor >= 0
@@ -250,7 +262,7 @@ def _start(vm: Vm, stream: Stream, redirection: int) -> None:
         flags = TO_READ if redirection == READ_FILE else TO_APPEND if redirection == APPENDED else TO_REPLACE
         stream.descriptor = _open_file(vm, name, flags)
     if stream.descriptor >= 0:
-        stream.is_unbuffered = stream.descriptor == STDERR or c_int(isatty(stream.descriptor)) != 0
+        stream.is_unbuffered = stream.descriptor == STDERR or from_c_int(isatty(stream.descriptor)) != 0
 
 
 @outlined
@@ -310,9 +322,9 @@ def end_stream(vm: Vm, stream: Stream) -> int:
     if stream.type < READ_FILE:
         _flush(vm, stream)
     if stream.pipe:
-        status = _status_of(c_int(pclose(stream.pipe)))
+        status = _status_of(from_c_int(pclose(stream.pipe)))
     elif stream.descriptor >= 0 and not stream.is_standard:
-        if c_int(close(stream.descriptor)) and stream.type == WRITTEN_FILE:
+        if from_c_int(close(stream.descriptor)) and stream.type == WRITTEN_FILE:
             _fail_on(vm, stream, CANNOT_WRITE)
     remove(vm, vm.streams + stream.type, key, size)
     _free(stream)
@@ -432,4 +444,4 @@ def flush_named(vm: Vm, status: Value, name: Value) -> None:
 def run_command(vm: Vm, status: Value, command: Value) -> None:
     if may_have_effects(vm) and _flush_all(vm):
         text = c_string(vm, vm.built, command)
-        set_number(status, float(_status_of(c_int(system(text)))) if text[0] else 0.0)
+        set_number(status, float(_status_of(from_c_int(system(text)))) if text[0] else 0.0)

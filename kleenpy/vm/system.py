@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import sys
+
 from kleenpy.native.language import Bytes, Ints, Pointer, Words, constant, imported, kernel, outlined
 from kleenpy.native.primitives import fill
 from kleenpy.vm.arrays import array_of, find_cell, key_at, key_of_text, set_to_key
@@ -18,6 +20,7 @@ PID, PPID, PGRPID, UID, EUID, GID, EGID = range(7)
 # The ints of a `struct tm`. A date's text has them in the opposite order, and then the last.
 SECOND, MONTH, YEAR, IS_SUMMER, TM_SIZE = 0, 4, 5, 8, 128
 ENVIRONMENT = constant(b"environ")
+RTLD_DEFAULT = -2 if sys.platform == "darwin" else 0
 FIRST_YEAR = 1900
 MOST_EXPANSION = 1024  # of a format's byte by `strftime`
 
@@ -122,7 +125,7 @@ def get_process_number(vm: Vm, to: Value, which: int) -> None:
 @kernel
 def _take_variable(vm: Vm, index: int) -> int:
     """Copy that variable of the environment to `vm.built`. Returns its name's size, or -1 past the last."""
-    variables = Words(dlsym(Pointer(0), ENVIRONMENT)[0])
+    variables = Words(dlsym(Pointer(RTLD_DEFAULT), ENVIRONMENT)[0])
     if not variables or not variables[index]:
         return -1
     text, vm.built.size = Bytes(variables[index]), 0
