@@ -131,7 +131,7 @@ def _split_whole(vm: Vm, splitter: Splitter, text: Bytes, size: int) -> None:
     bounds, matcher, at = splitter.bounds, splitter.matcher, 0
     bounds.size = 0
     if splitter.mode == BY_CHARACTER:
-        while at < size:
+        while at < size and not bounds.failed:
             put_word(bounds, at)
             at += walk_characters(vm, text + at, size - at, 1)[0]
             put_word(bounds, at)
@@ -145,7 +145,7 @@ def _split_whole(vm: Vm, splitter: Splitter, text: Bytes, size: int) -> None:
         is_between, is_found = splitter.mode == BY_REGEX, first_match(vm, matcher, text, size, 0, True)
         if is_between:
             put_word(bounds, 0)
-        while is_found:
+        while is_found and not bounds.failed:
             if not is_between or matcher.spans[1] > matcher.spans[0]:
                 put(bounds, matcher.spans, 2 * WORD)
             is_found = next_match(vm, matcher)

@@ -222,7 +222,7 @@ def match_into(vm: Vm, to: Value, matcher: Matcher, value: Value, holder: Value)
 def _put_replacement(built: Buffer, text: Bytes, size: int, found: Bytes, found_size: int) -> None:
     r"""GNU awk's rules: `\\\&` is `\&`, `\\\\` is `\\`, `\\&` is `\` and the match, and `\&` is `&`."""
     at = 0
-    while at < size:
+    while at < size and not built.failed:
         byte, at = text[at], at + 1
         if byte == AMPERSAND:
             put(built, found, found_size)
@@ -237,6 +237,11 @@ def _put_replacement(built: Buffer, text: Bytes, size: int, found: Bytes, found_
             elif text[at] == AMPERSAND:
                 byte, at = AMPERSAND, at + 1
         put_byte(built, byte)
+
+
+@inlined
+def _may_grow(vm: Vm, built: Buffer) -> bool:
+    return built.size <= vm.memory_left and not built.failed
 
 
 @inlined
@@ -256,7 +261,7 @@ def _substitute(
         else:
             _put_replacement(built, new, new_size, text + start, end - start)
         at, done = end, done + 1
-        is_found = is_global and built.size <= vm.memory_left and next_match(vm, matcher)
+        is_found = is_global and _may_grow(vm, built) and next_match(vm, matcher)
     if done:
         copy_to(built, text + at, size - at)
         set_built(vm, target, STRING)
@@ -276,7 +281,7 @@ def substitute_all(vm: Vm, count: Value, matcher: Matcher, target: Value, replac
 @kernel
 def _put_groups(built: Buffer, template: Bytes, size: int, matcher: Matcher, text: Bytes) -> None:
     at = 0
-    while at < size:
+    while at < size and not built.failed:
         byte, at, group = template[at], at + 1, -1
         if byte == BACKSLASH and at < size:
             byte, at = template[at], at + 1
@@ -309,6 +314,6 @@ def gensub(vm: Vm, to: Value, matcher: Matcher, arguments: Value) -> None:
             _put_groups(built, template, template_size, matcher, text)
             at = matcher.spans[1]
         skipped -= 1
-        is_found = (is_global or skipped >= 0) and built.size <= vm.memory_left and next_match(vm, matcher)
+        is_found = (is_global or skipped >= 0) and _may_grow(vm, built) and next_match(vm, matcher)
     put(built, text + at, size - at)
     set_built(vm, to, STRING)

@@ -80,8 +80,11 @@ def put_word(buffer: Buffer, word: int) -> None:
 
 @outlined
 def resize(vm: Vm, memory: Pointer, size: int, new_size: int) -> Bytes:
-    """Counted, so that a run ends with a message before the system has to kill it. Null if it fails."""
-    if new_size - size <= vm.memory_left:
+    """Counted, so that a run ends with a message before the system has to kill it. Null if it fails.
+
+    The system is slow to refuse, so the rest of an instruction's loop does not ask it again.
+    """
+    if new_size - size <= vm.memory_left and vm.status != OUT_OF_MEMORY:
         moved = realloc(memory, new_size + PADDING)
         if moved:
             vm.memory_left -= new_size - size
