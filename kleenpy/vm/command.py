@@ -103,7 +103,7 @@ class _Run:
 
 
 class _Stalling(Input):
-    """A stream whose records end at a regex. When it falls silent, a match is not kept waiting for more."""
+    """A stream whose records end at a regex. When it falls silent, a match that is final is taken."""
 
     def __init__(self, source: Input, run: _Run) -> None:
         self.name, self.source, self.run = source.name, source, run
@@ -115,7 +115,7 @@ class _Stalling(Input):
         while not self.source.ready() and time.monotonic() < deadline:
             time.sleep(_STALL_SECONDS / 100)
         if not self.source.ready():
-            run.vm.is_stalled = 1
+            run.vm.is_stalled, run.vm.cutter.pending_for = 1, 0
             run.scan.feed(0, 0)
             run.vm.is_stalled = 0
         return 0 if run.scan.has_stopped else self.source.readinto(view)

@@ -63,8 +63,9 @@ UNSET, NUMBER, STRNUM, STRING, INPUT, ARRAY = range(6)
 # How two values compare. A comparison is the set of outcomes for which it holds.
 LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8
 
-# What a regex is compiled for. IGNORING_CASE may be added to each.
-TESTING, FINDING, CAPTURING, IGNORING_CASE = 0, 1, 2, 4
+# What a regex is compiled for. IGNORING_CASE may be added to each. PENDING finds the start of an attempt
+# to match that the text's end cuts short.
+TESTING, FINDING, CAPTURING, PENDING, IGNORING_CASE = range(5)
 
 # `Splitter.mode`
 BY_BLANKS, BY_BYTE, BY_CHARACTER, BY_REGEX, BY_PATTERN, BY_WIDTHS, BY_CSV = range(7)
@@ -260,6 +261,8 @@ class Cutter(Struct):
     start: int
     end: int
     after: int  # the terminator
+    pending: int  # while the input stalls: so many of the last bytes may begin a match of RS that goes on
+    pending_for: int  # the address of that regex, or 0 if `pending` is not known
 
 
 class Stream(Struct):

@@ -11,6 +11,7 @@ from kleenpy.native.buffer import reserve
 from kleenpy.native.language import Bytes, Pointer, constant, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, move
 from kleenpy.native.search import after_last, find_byte
+from kleenpy.native.utf8 import whole_characters
 from kleenpy.scan.stage import BUFFER_LIMIT, MORE, OUT_OF_MEMORY, QUIT, RUNNING
 from kleenpy.sst.alphabet import LF
 from kleenpy.vm.arrays import WHOLE, array_of, find_cell
@@ -32,6 +33,7 @@ from kleenpy.vm.layout import (
     INPUT,
     NO_END,
     OPEN,
+    PENDING,
     READ_FILE,
     READ_PIPE,
     RS,
@@ -67,7 +69,7 @@ from kleenpy.vm.streams import (
 from kleenpy.vm.values import blame, set_number, set_text, set_view
 
 READ_SIZE = 64 << 10
-# A regex's match is taken as the end of a record once so much text follows, or none is about to.
+# A regex's match ends a record once so much text follows, or sooner if the input stalls and it is final.
 LOOK_AHEAD = 64 << 10
 DASH, NO_ERROR = constant(b"-".ljust(VECTOR)), constant(b"")
 
@@ -90,6 +92,20 @@ def _cut_paragraph(cutter: Cutter, text: Bytes, size: int, is_last: bool) -> boo
     return after < size or is_last and cutter.start < size
 
 
+@outlined
+def _is_final(vm: Vm, cutter: Cutter, text: Bytes, first: int, size: int) -> bool:
+    """Whether the match of RS that was just found stands, whatever text comes after `size`."""
+    matcher, separator = vm.record_matcher, vm.settings + RS
+    if cutter.pending_for != matcher.regex.address or size - cutter.pending < cutter.start:
+        cutter.pending_for, cutter.pending = matcher.regex.address, size - cutter.start
+        whole = whole_characters(text + cutter.start, size - cutter.start) + cutter.start
+        if bind_text(vm, matcher, separator.text, separator.size, PENDING) and first_match(
+            vm, matcher, text + first, whole - first, cutter.start - first, False
+        ):
+            cutter.pending = size - first - matcher.spans[0]
+    return cutter.end < size - cutter.pending
+
+
 @kernel
 def _cut_at_regex(vm: Vm, cutter: Cutter, text: Bytes, size: int, is_last: bool, is_stalled: bool) -> bool:
     """A long record is searched again only each time that it has doubled."""
@@ -106,7 +122,9 @@ def _cut_at_regex(vm: Vm, cutter: Cutter, text: Bytes, size: int, is_last: bool,
         (first + matcher.spans[0], first + matcher.spans[1]) if is_found else (size, size)
     )
     cutter.searched = 0 if is_found else held
-    return is_last or is_found and (not matcher.regex or is_stalled or size - cutter.after >= LOOK_AHEAD)
+    if is_last or is_found and (not matcher.regex or size - cutter.after >= LOOK_AHEAD):
+        return True
+    return is_found and is_stalled and _is_final(vm, cutter, text, first, size)
 
 
 @outlined
@@ -215,6 +233,7 @@ def count_records(vm: Vm, to: Value, in_file: int) -> None:
 def _refill(vm: Vm, stream: Stream) -> int:
     """One byte stays before the record, so that `^` in RS matches only at the start."""
     buffer, spent = stream.buffer, max(stream.cutter.start - 1, 0)
+    stream.cutter.pending_for = 0
     if spent:
         move(buffer.data, buffer.data + spent, buffer.size - spent)
         buffer.size, stream.cutter.start = buffer.size - spent, 1

@@ -3,6 +3,7 @@
 from kleenpy.base.errors import SpecError
 from kleenpy.base.source import Source, deep_recursion
 from kleenpy.languages.awk.escapes import coded_character
+from kleenpy.regex import tree
 from kleenpy.regex.posix import parse_posix
 from kleenpy.regex.tree import Pattern
 
@@ -44,6 +45,28 @@ def computed_regex(text: bytes, ignore_case: bool, byte_mode: bool) -> tuple[Pat
             return parse_regex(source, 0, len(source.text), ignore_case, byte_mode), source
     except SpecError as error:
         raise SpecError(f"in the regex `{source.text[:60]}`: {error.message}", hint=error.hint) from None
+
+
+def pending_regex(pattern: Pattern) -> Pattern:
+    """Matches from where an attempt at the pattern reaches the text's end, and would look further."""
+    return pattern._replace(term=tree.Seq((_cut_short(pattern.term), tree.Assert(tree.TEXT_END))))
+
+
+def _cut_short(term: tree.Term) -> tree.Term:
+    """What the term may have read when it next looks at a character. That of `ab+` is `|ab*`."""
+    match term:
+        case tree.Seq((*earlier, last)):
+            rest = _cut_short(last)
+            for item in reversed(earlier):
+                rest = tree.Alt((_cut_short(item), tree.Seq((item, rest))))
+            return rest
+        case tree.Alt(items):
+            return tree.Alt(tuple(map(_cut_short, items)))
+        case tree.Repeat(body, _, most) if most != 0:
+            return tree.Seq((tree.Repeat(body, 0, most and most - 1), _cut_short(body)))
+        case tree.Group(body):
+            return _cut_short(body)
+    return tree.NOTHING
 
 
 def _without_codes(whole: str, at: int, end: int) -> tuple[str, list[int]]:

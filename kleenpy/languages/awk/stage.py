@@ -7,7 +7,7 @@ from kleenpy.base.settings import Settings
 from kleenpy.native.language import WORD
 from kleenpy.native.table import words
 from kleenpy.vm.jit.compiler import Compiler
-from kleenpy.vm.layout import CAPTURING, IGNORING_CASE, TESTING
+from kleenpy.vm.layout import CAPTURING, IGNORING_CASE, PENDING, TESTING
 from kleenpy.vm.stage import VmType
 
 _MOST_STORED = 64  # computed regexes that a run adds to the cache: later ones are likely to be its data
@@ -17,7 +17,7 @@ _MOST_PLANNED = 16  # a plan opens each of them on every run
 def regex_table(text: bytes, use: int, byte_mode: bool) -> tuple[bytes, int]:
     """And the number of its groups that it fills in."""
     from kleenpy.base.source import deep_recursion
-    from kleenpy.languages.awk.regexes import computed_regex
+    from kleenpy.languages.awk.regexes import computed_regex, pending_regex
     from kleenpy.match.compile import compile_regex
     from kleenpy.regex.nfst import Reading
 
@@ -25,6 +25,7 @@ def regex_table(text: bytes, use: int, byte_mode: bool) -> tuple[bytes, int]:
     use &= ~IGNORING_CASE
     count = pattern.groups if use == CAPTURING else 0
     with deep_recursion():
+        pattern = pending_regex(pattern) if use == PENDING else pattern
         return compile_regex(
             pattern, source, Reading(byte_mode), True, use != TESTING, range(1, count + 1)
         ), count

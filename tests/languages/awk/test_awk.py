@@ -4,6 +4,7 @@ import gzip
 import itertools
 import os
 import resource
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -319,3 +320,24 @@ def test_whole_numbers_of_every_length(kleen):
     ]
     text = "".join(f"{number}\n" for number in [*numbers, *range(0, 10**8, 9973 * 7)]).encode()
     assert kleen("awk", "{ print $1 + 0 }", stdin=text).out == text
+
+
+@pytest.mark.parametrize(
+    ("separator", "before", "after", "early", "late"),
+    [
+        ("\n+", b"a\nb\n", b"\nc", b"a 1\n", b"b 2\nc 0\n"),
+        ("1234|2", b"a2b12", b"34c", b"a 1\n", b"b 4\nc 0\n"),
+        ("-é|-", b"a-b-\xc3", b"\xa9c", b"a 1\n", b"b 2\nc 0\n"),
+        ("\r?\n", b"a\r\n", b"c", b"a 2\n", b"c 0\n"),
+    ],
+)
+@pytest.mark.parametrize("loop", ["{ SHOW }", 'BEGIN { while ((getline < "-") > 0) { SHOW } }'])
+def test_a_pause_in_a_pipe_ends_only_the_records_that_cannot_change(
+    loop, separator, before, after, early, late
+):
+    program = loop.replace("SHOW", "print $0, length(RT); fflush()")
+    command = [KLEEN, "awk", "-v", f"RS={separator}", program]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+        process.stdin.write(before)
+        assert select.select([process.stdout], [], [], 60)[0] and process.stdout.readline() == early
+        assert process.communicate(after)[0] == late
