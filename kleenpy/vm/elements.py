@@ -22,7 +22,6 @@ from kleenpy.vm.arrays import (
 from kleenpy.vm.cells import (
     add_to_cell,
     append_to_cell,
-    give_block,
     number_in,
     set_cell_text,
     store_cell,
@@ -37,7 +36,6 @@ from kleenpy.vm.layout import (
     TOO_NESTED,
     UNSET,
     Array,
-    Block,
     Cell,
     Entry,
     Value,
@@ -128,16 +126,6 @@ def settle_element(vm: Vm, holder: Value, subscript: Value) -> None:
     cell = _locate(vm, array_of(vm, holder), subscript, True)
     if cell.tag == UNSET:
         set_cell_text(vm, cell, STRNUM, no_text(vm), 0)
-
-
-@outlined
-def adopt_subarray(vm: Vm, holder: Value, subscript: Value, value: Value) -> None:
-    """An unset element that a function has used as an array becomes that array."""
-    cell = _locate(vm, array_of(vm, holder), subscript, False)
-    if cell and cell.tag == UNSET and value.kind == ARRAY:
-        Block(value.text).references += 1
-        give_block(cell, ARRAY, Block(value.text), 0)
-        _note_nesting(vm, Array(holder.text), Array(value.text))
 
 
 @inlined

@@ -102,7 +102,6 @@ OPCODES = [
     Opcode("APPEND_TO_ELEMENT", "elements.append_to_element", "urr"),
     Opcode("SETTLE_ELEMENT", "elements.settle_element", "ur"),
     Opcode("SUBARRAY", "elements.get_subarray", "wur"),
-    Opcode("ADOPT_SUBARRAY", "elements.adopt_subarray", "urr"),
     Opcode("IF_MEMBER", "elements.if_member", "jurn"),
     Opcode("DELETE", "elements.delete_element", "ur"),
     Opcode("DELETE_ALL", "elements.delete_all", "u"),

@@ -13,7 +13,7 @@ from kleenpy.languages.awk import tree, updates
 from kleenpy.languages.awk.lower_builtins import IN_END, IN_FILE_RULES, IN_RULES, TIME_FORMAT, Builtins
 from kleenpy.languages.awk.lower_expressions import OUTCOMES, constant_field
 from kleenpy.languages.awk.lower_totals import Sharing
-from kleenpy.languages.awk.lower_types import NEXT_INPUT, Types, is_global
+from kleenpy.languages.awk.lower_types import MAIN, NEXT_INPUT, Types, is_global
 from kleenpy.languages.awk.tree import Block, Constant, Element, Field, Node, Program, Variable
 from kleenpy.vm import layout, sorting, system, totals
 from kleenpy.vm.assembler import Label, Register
@@ -77,7 +77,7 @@ class _Lowering(Builtins):
         self.emit("JUMP", self.halting)
         self._next_input()
         for function in program.functions.values():
-            self._enter(function.name, len(function.parameters))
+            self._enter(function.name, len(function.parameters) + 2 * len(types.linked[function.name]))
             self._part(function.body)
             self._return(None)
         self.mark(self.halting)
@@ -252,6 +252,7 @@ class _Lowering(Builtins):
             case tree.Exit(_, status):
                 if status:
                     self.emit("SET_EXIT_STATUS", self.number(status))
+                self._follow_global_links()
                 self.emit("UNWIND")
                 self._set(IN_FILE_RULES, 0.0)
                 self.emit("UNLESS_EQUAL", self.halting, self.variable(IN_END), self.zero)
@@ -264,11 +265,12 @@ class _Lowering(Builtins):
                 self.value(node)
 
     def _return(self, value: Node | None) -> None:
-        result = self.value(value) if value else self.nothing
-        for slot, shape in enumerate(self.types.shapes[self.owner]):
-            if shape == tree.UNKNOWN:
-                self.emit("SHARE", self.passed_back(self.owner, slot), self.frame[slot])
-        self.emit("RETURN", result)
+        self.emit("RETURN", self.value(value) if value else self.nothing)
+
+    def _follow_global_links(self) -> None:
+        """Before calls are left without a return."""
+        for name in self.types.linked[MAIN] if self.owner != MAIN else ():
+            self.follow_link(Variable(self.place, name))
 
     def _plain_jump(self, node: Node) -> Label | None:
         while isinstance(node, Block) and len(node.statements) == 1:
@@ -284,6 +286,7 @@ class _Lowering(Builtins):
         if target := self._plain_jump(node):
             self.emit("JUMP", target)
             return
+        self._follow_global_links()
         in_file_rules, misplaced = self.variable(IN_FILE_RULES), Label()
         if keyword == "nextfile":
             self.emit("UNLESS_EQUAL", elsewhere := Label(), in_file_rules, self.constant(_IN_BEGINFILE))

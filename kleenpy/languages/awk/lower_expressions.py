@@ -3,6 +3,10 @@
 An expression's value is in a constant, a variable or a temporary, and a temporary may be a view. So a value
 that waits while something with effects is computed is first *kept*: copied into a temporary that owns it.
 Temporaries last until their statement ends, since a view may lie in the block of an earlier one.
+
+An argument that has no type yet may become an array through either of its names. So each such variable has a
+*link*: an array and a key, in two hidden registers. Whichever name makes the array leaves it in that element,
+where the other finds it. An element that is an argument is itself the link.
 """
 
 from __future__ import annotations
@@ -82,9 +86,7 @@ class Expressions(Assembler):
         return self.variable(variable.name) if variable.slot == tree.GLOBAL else self.frame[variable.slot]
 
     def shape_of(self, variable: Variable) -> str:
-        if variable.slot == tree.GLOBAL:
-            return self.program.shapes.get(variable.name, tree.SCALAR)
-        return self.types.shapes[self.owner][variable.slot]
+        return self.types.shape_of(variable, self.owner)
 
     def kept(self, register: Register, is_numeric: bool = False) -> Register:
         is_temporary = register[0] is self.frame and register[1] >= self.first_temporary
@@ -175,6 +177,8 @@ class Expressions(Assembler):
 
     def as_it_is(self, node: Node) -> Register:
         """Its value, which does not count as a use of it as a scalar."""
+        if isinstance(node, Variable) and self.owner != MAIN:
+            self.follow_link(node)
         return self.load(self.place_of(node)) if isinstance(node, Variable | Element) else self.value(node)
 
     def joined(self, at: int, parts: list[Register], to: Register | None = None) -> Register:
@@ -283,6 +287,8 @@ class Expressions(Assembler):
 
     def array(self, node: Node) -> Register:
         if isinstance(node, Variable):
+            if self.owner != MAIN:
+                self.follow_link(node, makes_array=True)
             return self.register_of(node)
         assert isinstance(node, Element)
         return self.result(node.at, None, "SUBARRAY", *self.element(node.array, node.subscripts))
@@ -424,48 +430,79 @@ class Expressions(Assembler):
         may_come_back = self.owner in self.types.reached_from(name)
         self.emit("CALL", self.entries[name], arguments, count, arguments[1] if may_come_back else 0)
 
-    def passed_back(self, name: str, slot: int) -> Register:
-        """Where a function leaves a parameter that may have become an array."""
-        return self.variable(f"{name} {slot}")
+    def link_slot(self, function: str, parameter: str) -> int:
+        """A function's links come after its parameters, and are passed as those are."""
+        count = len(self.program.functions[function].parameters)
+        return count + 2 * self.types.linked[function].index(parameter)
+
+    def _is_linked(self, variable: Variable) -> bool:
+        return variable.name in self.types.linked[MAIN if variable.slot == tree.GLOBAL else self.owner]
+
+    def _link_of(self, variable: Variable) -> tuple[Register, Register]:
+        if variable.slot == tree.GLOBAL:
+            return self.variable(f"{variable.name} link"), self.nothing
+        slot = self.link_slot(self.owner, variable.name)
+        return self.frame[slot], self.frame[slot + 1]
+
+    def follow_link(self, variable: Variable, makes_array: bool = False) -> None:
+        """For MAIN's sake a global does so when a call ends, so that the rules need not at each use."""
+        if self._is_linked(variable):
+            register, link, found = self.register_of(variable), self._link_of(variable), self.temporary()
+            self.emit("IF_KIND", done := Label(), register, layout.UNSET, False)
+            self.emit("IF_KIND", done, link[0], layout.ARRAY, False)
+            self.emit("IF_MEMBER", done, *link, False)
+            if not makes_array:
+                self.emit("ELEMENT", found, *link)
+                self.emit("IF_KIND", done, found, layout.ARRAY, False)
+            self.emit("SUBARRAY", found, *link)
+            self.emit("SHARE", register, found)
+            self.mark(done)
+
+    def _pass_untyped(self, argument: Variable | Element, to: Register, link_to: Register) -> None:
+        if isinstance(argument, Element):
+            link = self.element(argument.array, argument.subscripts)
+            self.emit("SHARE", to, self.load((argument, *link)))
+        else:
+            link = self._link_of(argument)
+            self.emit("SHARE", to, self.as_it_is(argument))
+            self.emit("IF_KIND", done := Label(), to, layout.UNSET, False)
+            self.emit("IF_KIND", done, link[0], layout.ARRAY, True)
+            self.emit("ELEMENT", self.temporary(), *link)
+            self.mark(done)
+        self.emit("SHARE", link_to, link[0])
+        self.emit("STORE", self.frame[link_to[1] + 1], link[1])
 
     def _call(self, node: tree.Call) -> Register:
-        shapes = self.types.shapes[node.name]
-        # What may become an array is looked at again afterwards, so it lies below the arguments.
-        places = {
-            slot: (argument, self.temporary(), self.temporary())
+        function = self.program.functions[node.name]
+        links = {
+            slot: self.link_slot(node.name, function.parameters[slot])
             for slot, argument in enumerate(node.arguments)
-            if shapes[slot] == tree.UNKNOWN and isinstance(argument, Element)
+            if function.shapes[slot] == tree.UNKNOWN
+            and (
+                isinstance(argument, Element) or isinstance(argument, Variable) and self._is_linked(argument)
+            )
         }
-        bank, first = self.temporary(max(len(node.arguments), 1))
+        count = max(links.values()) + 2 if links else len(node.arguments)
+        bank, first = self.temporary(max(count, 1))
+        for slot in range(len(node.arguments), count):
+            if slot not in links.values() and slot - 1 not in links.values():
+                self.emit("COPY_NUMBER", bank[first + slot], self.nothing)
         for slot, argument in enumerate(node.arguments):
-            to = bank[first + slot]
-            if slot in places:
-                _, holder, key = self.place_of(argument)
-                self.emit("MAKE_ARRAY", holder)
-                self.emit("SHARE", places[slot][1], holder)
-                self.emit("STORE", places[slot][2], key)
-                self.emit("SHARE", to, self.load(places[slot]))
-            elif shapes[slot] == tree.ARRAY and isinstance(argument, Variable | Element):
+            to, shape = bank[first + slot], function.shapes[slot]
+            if shape == tree.SCALAR or not isinstance(argument, Variable | Element):
+                self.into(argument, to, True)
+            elif shape == tree.ARRAY:
                 self.emit("MAKE_ARRAY", holder := self.array(argument))
                 self.emit("SHARE", to, holder)
-            elif shapes[slot] == tree.UNKNOWN and isinstance(argument, Variable):
-                self.emit("SHARE", to, self.as_it_is(argument))
+            elif slot in links:
+                self._pass_untyped(argument, to, bank[first + links[slot]])
             else:
-                self.into(argument, to, True)
+                self.emit("SHARE", to, self.as_it_is(argument))
         self.place = node.at
-        self.call(node.name, bank[first], len(node.arguments))
-        for slot, argument in enumerate(node.arguments):
-            if slot in places:
-                self.emit("ADOPT_SUBARRAY", *places[slot][1:], self.passed_back(node.name, slot))
-            elif (
-                shapes[slot] == tree.UNKNOWN
-                and isinstance(argument, Variable)
-                and self.shape_of(argument) != tree.SCALAR
-            ):
-                self.emit("IF_KIND", done := Label(), self.register_of(argument), layout.UNSET, False)
-                self.emit("IF_KIND", done, self.passed_back(node.name, slot), layout.ARRAY, False)
-                self.emit("SHARE", self.register_of(argument), self.passed_back(node.name, slot))
-                self.mark(done)
+        self.call(node.name, bank[first], count)
+        for argument in (node.arguments[slot] for slot in links):
+            if isinstance(argument, Variable) and argument.slot == tree.GLOBAL:
+                self.follow_link(argument)
         self.used = first + 1
         return bank[first]
 

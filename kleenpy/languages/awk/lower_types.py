@@ -70,23 +70,14 @@ class Types:
         )
         # An operand that the program itself puts in ARGV may set any variable.
         is_open = "ARGV" in self.all_changed
-        asked = [
-            (owner, node)
-            for owner, nodes in self.nodes.items()
-            for node in nodes
-            if isinstance(node, tree.Builtin)
-        ]
         self.tells_unassigned = any(
-            call.name == "typeof" and isinstance(call.arguments[0], Variable | Element) for _, call in asked
+            isinstance(node, tree.Builtin)
+            and node.name == "typeof"
+            and isinstance(node.arguments[0], Variable | Element)
+            for nodes in self.nodes.values()
+            for node in nodes
         )
-        # A parameter whose type is asked for is passed as it is, and not made an array first.
-        self.shapes = {name: list(function.shapes) for name, function in program.functions.items()}
-        for owner, call in asked:
-            if (
-                call.name in ("typeof", "isarray")
-                and getattr(call.arguments[0], "slot", tree.GLOBAL) != tree.GLOBAL
-            ):
-                self.shapes[owner][call.arguments[0].slot] = tree.UNKNOWN  # type: ignore[union-attr]
+        self.linked = self._linked()
         self.texts = {
             (MAIN, name)
             for name, shape in program.shapes.items()
@@ -96,7 +87,7 @@ class Types:
             or name in tree.SPECIAL_SCALARS - {"RSTART", "RLENGTH"}
         }
         for name, function in program.functions.items():
-            pairs = zip(function.parameters, self.shapes[name], strict=True)
+            pairs = zip(function.parameters, function.shapes, strict=True)
             self.texts |= {
                 (name, each) for each, shape in pairs if shape != tree.SCALAR or name in self.comparers
             }
@@ -162,6 +153,26 @@ class Types:
         return variable.slot == tree.GLOBAL and (
             NEXT_INPUT in callees or any(variable.name in self.changed[each] for each in callees)
         )
+
+    def shape_of(self, variable: Variable, owner: str) -> str:
+        if variable.slot == tree.GLOBAL:
+            return self.program.shapes.get(variable.name, tree.SCALAR)
+        return self.program.functions[owner].shapes[variable.slot]
+
+    def _linked(self) -> dict[str, list[str]]:
+        """By owner, the variables that may have no type yet while they are both argument and parameter."""
+        functions = self.program.functions
+        linked: dict[str, set[str]] = {owner: set() for owner in self.nodes}
+        for owner, function in functions.items():
+            pairs = zip(function.parameters, function.shapes, strict=True)
+            linked[owner] = {name for name, shape in pairs if shape == tree.UNKNOWN}
+        for owner, nodes in self.nodes.items():
+            for call in (node for node in nodes if isinstance(node, tree.Call)):
+                for each, shape in zip(call.arguments, functions[call.name].shapes, strict=False):
+                    if shape == tree.UNKNOWN and isinstance(each, Variable):
+                        if self.shape_of(each, owner) != tree.SCALAR:
+                            linked[self._key(each, owner)[0]].add(each.name)
+        return {owner: sorted(names) for owner, names in linked.items()}
 
     def _changed_globals(self, nodes: list[Node]) -> set[str]:
         places = [root_of(place) for node in nodes for place in changed_places(node)]

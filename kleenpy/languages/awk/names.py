@@ -41,7 +41,8 @@ def resolve(program: Program) -> None:
     for uses.function, function in program.functions.items():
         uses.visit(function.body)
     for (owner, name), shapes in uses.spread().items():
-        shape = UNKNOWN if len(shapes) > 1 else ARRAY if ARRAY in shapes else SCALAR
+        is_open = len(shapes) > 1 or owner and (owner, name) in uses.asked
+        shape = UNKNOWN if is_open else ARRAY if ARRAY in shapes else SCALAR
         if owner:
             function = program.functions[owner]
             function.shapes[function.parameters.index(name)] = shape
@@ -90,6 +91,8 @@ class _Uses:
         self.passed_variables: list[tuple[_Key, _Key]] = []
         self.given_elements: list[_Key] = []
         self.given_values: list[_Key] = []
+        # A parameter whose type is asked for is passed as it is, and not made an array first.
+        self.asked: set[_Key] = set()
         self.has_subarrays = False
 
     def visit(self, node: Node) -> None:
@@ -103,6 +106,8 @@ class _Uses:
         elif isinstance(node, tree.Builtin):
             kinds = zip(tree.BUILTINS[node.name].upper(), node.arguments, strict=False)
             handled = {each: ARRAY if kind == "A" else UNKNOWN for kind, each in kinds if kind in "AE"}
+            if node.name in ("typeof", "isarray") and isinstance(node.arguments[0], Variable):
+                self.asked.add(self._key(node.arguments[0]))
         elif isinstance(node, tree.Call):
             handled = dict.fromkeys(node.arguments, UNKNOWN)
             self._call(node)
