@@ -22,7 +22,7 @@ from kleenpy.match.shapes import folds_crlf
 from kleenpy.native.table import pack, record
 from kleenpy.scan.compiled import CompiledStage, Interpreter
 from kleenpy.vm.assembler import Assembler, Label
-from kleenpy.vm.layout import GUESSED, NO_PREVIOUS_REGEX
+from kleenpy.vm.layout import NO_PREVIOUS_REGEX, SPECULATED
 from kleenpy.vm.sed.spaces import OWN_OUTPUT, Options
 
 TYPE_CHECKING = False
@@ -148,7 +148,7 @@ class _Lowering(Assembler):
     def _carried(self, name: str, first: float = 0.0) -> Register:
         """A register that lasts from one cycle to the next."""
         register = self.names[name] = self.variables.add(first)
-        self.sharing.append((register, GUESSED, False))
+        self.sharing.append((register, SPECULATED, False))
         return register
 
     def _count(self, number: int) -> Register:
