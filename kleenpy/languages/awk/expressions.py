@@ -47,6 +47,7 @@ class ExpressionReader:
         self.parameters: dict[str, int] = {}
         self.in_print = False  # outside any brackets, so `>` and `|` redirect
         self.depth = 0
+        self.indirect_calls: list[tuple[tree.Choice, Variable, tuple[Expression, ...]]] = []
 
     def expression(self, weakest: int = CHOICE) -> Expression:
         """An expression with no operator outside brackets that binds more loosely than `weakest`."""
@@ -222,10 +223,33 @@ class ExpressionReader:
                 return tree.Getline(at, target, "<", self.expression(SUM))
             return tree.Getline(at, target, "", None)
         if kind == "@":
-            is_regex = tokens.text.startswith("/", tokens.after)
-            what = "typed regexes (`@/.../`) are" if is_regex else "indirect calls (`@name()`) are"
-            raise not_built(self.source, at, what)
+            if tokens.text.startswith("/", tokens.after):
+                raise not_built(self.source, at, "typed regexes (`@/.../`) are")
+            return self._indirect_call()
         raise tokens.unexpected("a value")
+
+    def _indirect_call(self) -> Expression:
+        """Its choice among the program's functions is filled in by `direct_calls`."""
+        tokens, at = self.tokens, self.tokens.at
+        tokens.advance()
+        if tokens.type != FUNCTION_NAME:
+            raise tokens.unexpected("a variable and `(` after `@`")
+        name = Variable(tokens.at, tokens.word, self.parameters.get(tokens.word, tree.GLOBAL))
+        tokens.advance()
+        unknown = tree.Builtin(at, tree.UNKNOWN_FUNCTION, (name,))
+        choice = tree.Choice(at, Constant(at, 0.0), unknown, unknown)
+        self.indirect_calls.append((choice, name, self.enclosed(")")))
+        return choice
+
+    def direct_calls(self, functions: list[str]) -> None:
+        """`@f(x)` becomes `f == "g" ? g(x) : ...`, so that no later pass has to know of it."""
+        for choice, name, arguments in self.indirect_calls:
+            at = choice.at
+            for function in functions:
+                is_named = tree.Compare(at, "==", name, Constant(at, function.encode()))
+                choice.if_false = tree.Choice(
+                    at, is_named, tree.Call(at, function, arguments), choice.if_false
+                )
 
     def _group(self, at: int, items: tuple[Expression, ...]) -> Expression:
         if len(items) == 1:

@@ -74,6 +74,9 @@ class Builtins(Expressions):
                     self.value(arguments[0]),
                     characters.LOWER if name == "tolower" else characters.UPPER,
                 )
+            case tree.UNKNOWN_FUNCTION:
+                self.emit("BLAME", self.value(arguments[0]), layout.NO_FUNCTION)
+                return self.zero
             case "sprintf":
                 return self.result(at, to, "SPRINTF", self.run_of(arguments), len(arguments))
             case "isarray":

@@ -92,6 +92,7 @@ class _ProgramReader(ExpressionReader):
 
     def read(self) -> Program:
         self._items()
+        self.direct_calls(list(self.program.functions))
         for part, statements in self.parts.items():
             setattr(self.program, _PART_OF_KEYWORD.get(part, part), Block(0, tuple(statements)))
         return self.program

@@ -23,6 +23,8 @@ SPECIAL_SCALARS = frozenset(
 )
 SPECIAL_ARRAYS = frozenset(("ARGV", "ENVIRON", "PROCINFO"))
 
+# The built-in that fails when an indirect call names none of the program's functions.
+UNKNOWN_FUNCTION = "@"
 # Each function's arguments: a Value, a Regex, an Array, a Place that it changes, or Either a value or
 # an array. Those in lower case may be left out, and `*` stands for any number of values.
 BUILTINS = {
@@ -33,7 +35,7 @@ BUILTINS = {
     "and": "VV*", "or": "VV*", "xor": "VV*", "compl": "V", "lshift": "VV", "rshift": "VV",
     "asort": "Aav", "asorti": "Aav", "isarray": "E", "typeof": "E",
     "systime": "", "strftime": "vvv", "mktime": "Vv",
-    "close": "V", "fflush": "v", "system": "V",
+    "close": "V", "fflush": "v", "system": "V", UNKNOWN_FUNCTION: "V",
 }  # fmt: skip
 
 

@@ -52,7 +52,7 @@ def awk(kleen, engine):
         ('@namespace "x"', 1, "`@namespace`"),
         ("{a::b = 1}", 3, "namespaces"),
         ("{x = @/a/}", 6, "typed regexes"),
-        ("{@f()}", 2, "indirect calls"),
+        ("{@f}", 3, "after `@`"),
         ('{SYMTAB["x"]}', 2, "`SYMTAB`"),
         ("{mkbool(1)}", 2, "`mkbool`"),
         ('@include "missing"', 1, "cannot include"),
@@ -332,9 +332,7 @@ def test_whole_numbers_of_every_length(kleen):
     ],
 )
 @pytest.mark.parametrize("loop", ["{ SHOW }", 'BEGIN { while ((getline < "-") > 0) { SHOW } }'])
-def test_a_pause_in_a_pipe_ends_only_the_records_that_cannot_change(
-    loop, separator, before, after, early, late
-):
+def test_a_pause_in_a_pipe_ends_only_records_that_are_final(loop, separator, before, after, early, late):
     program = loop.replace("SHOW", "print $0, length(RT); fflush()")
     command = [KLEEN, "awk", "-v", f"RS={separator}", program]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:

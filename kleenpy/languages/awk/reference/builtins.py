@@ -27,6 +27,7 @@ from kleenpy.languages.awk.reference.values import (
     to_whole,
     truncated,
 )
+from kleenpy.languages.awk.tree import UNKNOWN_FUNCTION
 from kleenpy.regex.opcodes import LOWER, UPPER
 
 _MATHEMATICS = {name: c_function(name) for name in ("sqrt", "exp", "log", "sin", "cos")}
@@ -51,6 +52,9 @@ class Builtins:
     def call(self, name: str, arguments: list[Any]) -> Scalar:
         if name in _MATHEMATICS:
             return _MATHEMATICS[name](*map(to_number, arguments))
+        if name == UNKNOWN_FUNCTION:
+            wanted = self.text(arguments[0]).decode(errors="replace")
+            raise Fault(f"`@` can call only a function that the program defines, and `{wanted}` is none")
         if name in _BITS:
             return numeric.bits(name, arguments)
         result: Scalar | int = getattr(self, "_" + name)(*arguments)
