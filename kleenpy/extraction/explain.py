@@ -13,12 +13,15 @@ from kleenpy.base.source import deep_recursion, encode
 from kleenpy.base.tuples import NamedTuple
 from kleenpy.extraction.fields import Extractor, Extractors
 from kleenpy.languages.grok.reader import Piece
+from kleenpy.match.backtrack.compile import Paths
+from kleenpy.match.backtrack.reference import Backtracking
 from kleenpy.match.reference import Matcher
 from kleenpy.regex import charset, tree
 from kleenpy.regex.nfst import Reading
 from kleenpy.scan.notices import MOST_TEXT
 
 _MOST_QUOTED = 60  # characters of a pattern
+_MOST_BACKTRACKED = 1000  # bytes; on a shorter line, that costs less than compiling the look-around away
 
 
 class Failure(NamedTuple):
@@ -68,11 +71,18 @@ def explained(opening: str, place: Rejected, extractors: Extractors) -> Rejected
 
 def _failure(extractor: Extractor, reading: Reading, line: bytes) -> Failure | None:
     """None if it matches, as it may if the line was cut short."""
+    codec = "latin-1" if reading.is_bytes else "utf-8"
+    text = line.decode(codec, "surrogateescape")
 
     def end_of(pieces: list[Piece]) -> int | None:
         pattern = extractor.grok.pattern._replace(term=tree.Seq(tuple(piece.term for piece in pieces)))
-        spans = Matcher(pattern, extractor.source, reading, longest=False).find(line)
-        return spans[1] if spans else None
+        if len(line) > _MOST_BACKTRACKED:
+            spans = Matcher(pattern, extractor.source, reading, longest=False).find(line)
+            return spans[1] if spans else None
+        end = Backtracking(
+            Paths([pattern], reading.is_bytes, extractor.source, groups=()), False, text
+        ).first_end()
+        return None if end is None else len(text[:end].encode(codec, "surrogateescape"))
 
     matched: list[Piece] = []
     within: list[str] = []

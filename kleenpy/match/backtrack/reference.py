@@ -38,9 +38,15 @@ class Backtracking:
                 }
             at = max(at + 1, last_end)
 
-    def _search(self, start: _Path) -> _Path | None:
+    def first_end(self) -> int | None:
+        """Where the first match ends. What failed from one start is not tried from the next."""
+        tried: set[tuple[int, int]] = set()
+        starts = (_Path(self.paths.starts[0], at, {0: at}) for at in range(len(self.text) + 1))
+        return next((found.at for start in starts if (found := self._search(start, tried))), None)
+
+    def _search(self, start: _Path, tried: set[tuple[int, int]] | None = None) -> _Path | None:
         """The best path to an ACCEPT or a RETURN."""
-        best, pending, tried = None, [start], set()
+        best, pending, tried = None, [start], set() if tried is None else tried
         while pending:
             path = pending.pop()
             if self.paths.references:
