@@ -40,7 +40,7 @@ class Settings:
     dialect = "kleen"  # or, for `kleen sed`, "basic" or "extended"
     basic_specs = 0  # those given before -E, which stay basic
     posix = False
-    drops_unpaired = False  # `N` prints nothing when there is no next line
+    posixly_correct = False  # that variable is set
     sandbox = False
     line_length = 70  # of `l`
     patterns: tuple[tuple[str, str], ...] = ()  # under grok, each pattern file's name and text

@@ -84,7 +84,7 @@ def _settings(given: list[tuple[str, str]], is_strict: bool) -> Settings:
         quiet="quiet" in options,
         null_data="null-data" in options,
         posix="posix" in options,
-        drops_unpaired=is_strict or "posix" in options,
+        posixly_correct=is_strict,
         sandbox="sandbox" in options,
         line_length=_leading_number(options["line-length"]) if "line-length" in options else width,
         decompress=False,

@@ -30,6 +30,7 @@ def script_options(settings: Settings) -> ScriptOptions:
         _grok_reader(settings) if settings.patterns else None,
         _bundled_names,
         settings.has_key,
+        settings.posixly_correct,
     )
 
 

@@ -28,11 +28,13 @@ def parse_posix(
     byte_mode: bool,
     flags: str = "",
     strict: bool = False,
+    lenient: bool = False,
     null_data: bool = False,
 ) -> Pattern:
     """The regex spelled by `pieces`, pairs of an offset in the source and the text that stands there.
 
-    The flags are `i` and `m`. `strict` turns GNU's extensions off.
+    The flags are `i` and `m`. `strict` turns GNU's extensions off. `lenient` takes an unmatched
+    `)` and `[:alpha:]` as POSIX does, and not as mistakes.
     """
     offsets = [at for at, text in pieces for _ in encode(text)]
     data = encode("".join(text for _, text in pieces))
@@ -42,7 +44,8 @@ def parse_posix(
         places.append(offsets[used])
         used += len(encode(character))
     places.append(pieces[-1][0] + 1 if pieces else 0)
-    reader = _Posix(source, text, places, byte_mode, flags, extended, strict, null_data and "m" in flags)
+    nul_lines = null_data and "m" in flags
+    reader = _Posix(source, text, places, byte_mode, flags, extended, strict, lenient, nul_lines)
     pattern = reader.read()
     return pattern._replace(newline=0) if reader.nul_lines else pattern
 
@@ -57,6 +60,7 @@ class _Posix(RegexReader):
         flags: str,
         extended: bool,
         strict: bool,
+        lenient: bool,
         nul_lines: bool,
     ) -> None:
         super().__init__(source, 0, len(text), byte_mode, flags)
@@ -64,6 +68,7 @@ class _Posix(RegexReader):
         self.places = places
         self.extended = extended
         self.strict = strict
+        self.lenient = lenient
         self.nul_lines = nul_lines  # GNU sed then searches each NUL-ended line by itself
         self.closed: set[int] = set()  # the groups that a back-reference here may name
         self.closed_by_branch: list[set[int]] = [set()]
@@ -104,7 +109,7 @@ class _Posix(RegexReader):
         elif operator == "(":
             self.open_group(at, capturing=True)
             self.closed_by_branch.append(set())
-        elif operator == ")" and not (self.strict and len(self.open) == 1):
+        elif operator == ")" and not ((self.strict or self.lenient) and len(self.open) == 1):
             self.close_group(at)
             self.closed |= {group.number, *self.closed_by_branch.pop()}
         elif operator == "|":
@@ -180,7 +185,7 @@ class _Posix(RegexReader):
             else:
                 sets.append(first if isinstance(first, tuple) else charset.single(first))
         inside = self.text[start : self.at - 1]
-        if len(inside) > 2 and inside[0] == inside[-1] == ":" and inside[1:-1].isalpha():
+        if not self.lenient and len(inside) > 2 and inside[0] == inside[-1] == ":" and inside[1:-1].isalpha():
             error = self.error(at, f"a named class goes inside brackets: `[[{inside}]]`")
             error.is_sed_failure = True
             raise error

@@ -72,6 +72,21 @@ def test_variables(kleen, monkeypatch):
     assert kleen("sed", "l;N", "-", "-n", stdin=b"abc\n")[:2] == (2, b"ab\\\nc$\n")
 
 
+@pytest.mark.parametrize(
+    "script, expected",
+    [
+        (r"s/[\t]/x/g", b"a)xx\t:\n"),
+        (r"v;s/[\t]/x/g;N", b"a)\\tx:\n"),
+        (r"s/a\)/x/", b"x\\t\t:\n"),
+        (r"s/a/<\1>/", b"<>)\\t\t:\n"),
+        ("s/[:alpha:]/x/g", b"x)\\t\tx\n"),
+    ],
+)
+def test_posixly_correct_changes_how_a_script_is_read(kleen, monkeypatch, script, expected):
+    monkeypatch.setenv("POSIXLY_CORRECT", "1")
+    assert kleen("sed", script, stdin=b"a)\\t\t:\n")[:2] == (0, expected)
+
+
 def test_version_and_help(kleen):
     first_line = kleen("sed", "--version").out.splitlines()[0]
     assert first_line.startswith(b"sed (kleen") and first_line.endswith(b"GNU sed) 4.9")

@@ -265,7 +265,7 @@ class _Lowering(Assembler):
             self._print_queue()
             self.emit("READ_ON", self.deleted, False)
         elif name == "N":
-            self.emit("READ_ON", self.deleted if self.settings.drops_unpaired else self.starts[-1], True)
+            self.emit("READ_ON", self.deleted if self.script.drops_unpaired else self.starts[-1], True)
         elif name == "a":
             self.emit("QUEUE_TEXT", self.constant(text))
         elif name == "=":

@@ -93,6 +93,7 @@ class Operand(Cursor):
                 byte_mode=self.byte_mode,
                 flags=flags,
                 strict=options.posix,
+                lenient=options.posixly_correct,
                 null_data=options.null_data,
             )
         # As in sed, `.` takes a newline unless the `M` flag says that the text is lines.
@@ -126,7 +127,7 @@ class Operand(Cursor):
             in_bracket = at < bracket_until
             if text == "[" and not in_bracket:
                 bracket_until = bracket_end(self.text, at, self.end)
-            elif text == "\\" and not (in_bracket and self.options.posix):
+            elif text == "\\" and not (in_bracket and self.options.conforms):
                 if not in_bracket and self.peek() in (self.delimiter, "\n"):
                     text = self.next()
                 elif special := self.special(in_bracket):

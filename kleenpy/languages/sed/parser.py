@@ -59,6 +59,7 @@ class _Parser(AddressReader):
             not self.native,
             tuple(spellings),
             filters=tuple(self.filters.values()),
+            drops_unpaired=self.options.conforms,
         )
 
     def command(self) -> Command | None:
@@ -89,7 +90,7 @@ class _Parser(AddressReader):
                 raise self.error(at, "expected a label after `:`")
             self.labels[label] = len(self.commands)
         elif name == "v":
-            version = self.label()
+            version, self.options = self.label(), self.options._replace(posixly_correct=False)
             numbers = [to_number(part) if is_number(part) else 1 << 62 for part in version.split(".")]
             if version and numbers > _SED_VERSION:
                 raise self.error(at, f"the script asks for sed {version}, and this is the language of 4.9")
@@ -253,7 +254,7 @@ class _Parser(AddressReader):
             for at, name in self.dollar_names[index]:
                 if any(name in pattern.names for pattern in patterns):
                     self.advise(at, "group", f"`${name}` is plain text; for the group, write `${{{name}}}`")
-            if self.options.posix:  # a group that the regex lacks is then empty, not an error
+            if self.options.conforms:  # a group that the regex lacks is then empty, not an error
                 known = range(max(pattern.groups for pattern in patterns) + 1)
                 parts = [part for part in parts if not isinstance(part, Reference) or part.group in known]
             replacement = tuple(

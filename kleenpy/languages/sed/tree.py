@@ -93,6 +93,7 @@ class Script(NamedTuple):
     spellings: tuple[str, ...] = ()  # each command as it was written
     makes_crlf: bool = False  # under --whole, the line ends that it makes are CRLF
     filters: tuple[Filters, ...] = ()
+    drops_unpaired: bool = False  # `N` prints nothing when there is no next line
 
     def may_leave_input(self) -> bool:
         return any(
@@ -113,3 +114,9 @@ class ScriptOptions(NamedTuple):
     read_grok: Callable[[Regex], Pattern] | None = None  # takes a plain reader's place, under --grok
     bundled_names: Callable[[], Collection[str]] = tuple  # of the programs that may be filters
     has_key: bool = False
+    posixly_correct: bool = False  # that variable is set, and no `v` has come yet
+
+    @property
+    def conforms(self) -> bool:
+        """Whether POSIX has its way where GNU sed's habit goes against it."""
+        return self.posix or self.posixly_correct

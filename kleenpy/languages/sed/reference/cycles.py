@@ -21,7 +21,7 @@ _ESCAPES = {ord(byte): "\\" + letter for byte, letter in zip("\a\b\t\n\v\f\r\\",
 class ScriptInterpreter(Interpreter):
     def __init__(self, script: Script, reading: Reading, settings: Settings, files: ScriptFiles) -> None:
         self.commands, self.settings, self.files = script.commands, settings, files
-        self.is_quiet = script.quiet or settings.quiet
+        self.is_quiet, self.drops_unpaired = script.quiet or settings.quiet, script.drops_unpaired
         self.codec = "latin-1" if reading.is_bytes else "utf-8"
         self.reader = Reader(reading, settings.max_buffer)
         self.line_end = b"\r\n" if script.makes_crlf else self.reader.separator
@@ -99,7 +99,7 @@ class ScriptInterpreter(Interpreter):
                 if name == "n":
                     self._end_cycle(True)
                 if not (record := (yield from self.reader.take())):
-                    return name == "N" and not self.settings.drops_unpaired
+                    return name == "N" and not self.drops_unpaired
                 self._end_cycle(False)
                 before = self.pattern.text + separator if name == "N" else b""
                 self.pattern, self.has_replaced = record._replace(text=before + record.text), False
