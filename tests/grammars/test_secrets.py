@@ -179,6 +179,7 @@ def test_a_value_of_several_words_is_masked_in_markup_and_across_lines(form):
     "form",
     [
         "curl -u kim:@ h",
+        "- name: A_KEY\n  value: @",
         "Uid=a;Pwd=@;n=1",
         "token=@\\\n@ n",
         "--token \\\n  @ n",
@@ -197,6 +198,7 @@ def test_so_is_one_word(form):
         'tokens=3 sort_key=id PWD=/home {"key":"name"} a basic check of the password rules',
         "-----BEGIN CERTIFICATE-----\nTUlJQw==\n-----END CERTIFICATE-----\n",
         'password="" token=&n=1',
+        "if token:\n  break\nif secret:\n  use(it)\nn = token\n  value = 1\n",
         "usage: login <password> <b>now</b>; docker run -u 10:10\nthe token value: 5",
         "secret:\n  name: db\ntoken:\n  see the manual\n",
     ],
