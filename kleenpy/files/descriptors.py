@@ -54,6 +54,11 @@ def is_file(path: str) -> bool:
     return os.path.isfile(path)
 
 
+def is_folder(path: str) -> bool:
+    hooks.note(path)
+    return os.path.isdir(path)
+
+
 class FileInput(Input):
     """The bytes of a descriptor, as they are."""
 

@@ -38,7 +38,7 @@ HEADER, DEPENDENCIES, IMAGES, IMPORTS, STEPS, OPERANDS, STRINGS, DATA = range(8)
 SECTION_COUNT = 8
 MOST_MEMORY = 1 << 26
 MOST_IMAGES = 64
-ABSENT = -1
+ABSENT, FOLDER = -1, -2
 
 
 class Header(Struct):
@@ -46,10 +46,13 @@ class Header(Struct):
 
 
 class Dependency(Struct):
-    """A file that must be as it was: by its contents if it `is_read`, and otherwise by its time."""
+    """A file that must be as it was: by its contents if it `is_read`, and otherwise by its time.
+
+    A FOLDER's contents are the names in it that are not hidden, in the order that the system lists them.
+    """
 
     path: int
-    size: int  # or ABSENT
+    size: int  # or ABSENT, or FOLDER
     time: int
     is_read: int
     digest: Words = inline(DIGEST_WORDS)

@@ -7,7 +7,7 @@ Every offset in a plan is checked against its region before it is used. Any fail
 from __future__ import annotations
 
 from kleenpy.base.cache import DIGEST_BYTES
-from kleenpy.launcher.digest import add_part, are_equal, finish_digest, start_digest
+from kleenpy.launcher.digest import add_part, add_string, are_equal, finish_digest, start_digest
 from kleenpy.launcher.entries import Cache, entry_size, read_entry
 from kleenpy.launcher.layout import (
     ABSENT,
@@ -15,6 +15,7 @@ from kleenpy.launcher.layout import (
     DEPENDENCIES,
     ENDED,
     FIRST_IMAGE,
+    FOLDER,
     HEADER,
     IMAGES,
     IMPORTS,
@@ -65,6 +66,7 @@ from kleenpy.native.table import has_sections, section, section_size, within
 
 _READ_EXECUTE = 5
 _ANY_LIBRARY, _LAZILY = 0, 1
+_NAME_IN_ENTRY = 19  # its offset in a `struct dirent`
 _MATHEMATICS = constant(b"libm.so.6")
 
 
@@ -83,6 +85,12 @@ def mprotect(address: int, size: int, protection: int) -> int: ...
 def dlopen(name: Bytes, flags: int) -> int: ...
 @imported
 def dlsym(library: int, name: Bytes) -> int: ...
+@imported
+def opendir(path: Bytes) -> int: ...
+@imported
+def readdir(folder: int) -> Bytes: ...
+@imported
+def closedir(folder: int) -> None: ...
 
 
 @inlined
@@ -131,7 +139,24 @@ def _has_contents(plan: Plan, cache: Cache, dependency: Dependency) -> bool:
 
 
 @kernel
+def _has_names(plan: Plan, cache: Cache, dependency: Dependency) -> bool:
+    folder = opendir(_string(plan, dependency.path))
+    if not folder:
+        return False
+    start_digest(cache.digest)
+    listed = readdir(folder)
+    while listed:
+        if listed[_NAME_IN_ENTRY] != ord("."):
+            add_string(cache.digest, listed + _NAME_IN_ENTRY)
+        listed = readdir(folder)
+    closedir(folder)
+    return are_equal(finish_digest(cache.digest), dependency.digest)
+
+
+@kernel
 def _is_unchanged(plan: Plan, cache: Cache, dependency: Dependency) -> bool:
+    if dependency.size == FOLDER:
+        return _has_names(plan, cache, dependency)
     status = cache.status
     if not look_at(AT_FDCWD, _string(plan, dependency.path), 0, status):
         return dependency.size == ABSENT

@@ -107,8 +107,13 @@ class Planner(FileHooks):
             raise CannotPlan("its program cannot be read again")
         code = [(path, size, time, b"") for path, size, time in cache.sources()]
         identity = os.path.join(cache.PREBUILT, cache.IDENTITY)
+        read = [_by_contents(path, status) for path, status in self._read.items()]
+        digests = [digest for _, size, _, digest in read if size > 0]
+        if len(set(digests)) < len(digests):
+            # awk includes a file once, however many names it has, and a plan cannot tell a link from a copy.
+            raise CannotPlan("two of its files may be one")
         return [
-            *(_by_contents(path, status) for path, status in self._read.items()),
+            *read,
             *map(_by_time, filter(None, (sys.executable, cache.regex_package(), *_LOCALES))),
             *(code or [_by_contents(identity, _status(identity))]),
         ]
@@ -130,18 +135,23 @@ def _by_contents(path: str, before: os.stat_result | None) -> Dependency:
     if not before:
         return path, layout.ABSENT, 0, b""
     if stat.S_ISDIR(before.st_mode):
-        return path, before.st_size, before.st_mtime_ns, b""
+        # Its time would not do: a relative path may lead to another folder that was unpacked with it.
+        names = [name for name in os.listdir(os.fsencode(path)) if not name.startswith(b".")]
+        _check_unchanged(before, os.stat(path))
+        return path, layout.FOLDER, 0, cache.digest(*names)
     if not stat.S_ISREG(before.st_mode) or before.st_size > layout.MOST_MEMORY:
         raise CannotPlan("its program cannot be read again")
     with open(path, "rb", 0) as file:
-        contents, after = file.readall(), os.fstat(file.fileno())
-    if (len(contents), after.st_ino, after.st_ctime_ns) != (
-        before.st_size,
-        before.st_ino,
-        before.st_ctime_ns,
-    ):
-        raise CannotPlan("its program has changed")
+        contents = file.readall()
+        _check_unchanged(before, os.fstat(file.fileno()))
+    if len(contents) != before.st_size:
+        raise CannotPlan("its program cannot be read again")
     return path, len(contents), 0, cache.digest(contents)
+
+
+def _check_unchanged(before: os.stat_result, after: os.stat_result) -> None:
+    if (after.st_ino, after.st_ctime_ns) != (before.st_ino, before.st_ctime_ns):
+        raise CannotPlan("its program has changed")
 
 
 def _is_plannable(command: Command) -> bool:

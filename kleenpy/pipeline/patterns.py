@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from kleenpy.base.errors import UsageError
-from kleenpy.files.descriptors import failure, hooks
+from kleenpy.files.descriptors import failure, is_folder
 from kleenpy.files.specs import read_spec
 from kleenpy.pipeline import bundled
 
@@ -28,14 +28,13 @@ def read_patterns(paths: Iterable[str]) -> tuple[tuple[str, str], ...]:
 
 def _files(path: str) -> list[str]:
     """As in Logstash, a folder stands for its files in the order of their names, but for hidden ones."""
-    if path == "-" or not os.path.isdir(path):
+    if path == "-" or not is_folder(path):
         return [path]
-    hooks.note(path)
     try:
         names = sorted(os.listdir(path))
     except OSError as error:
         raise failure(path, "read", error) from None
     files = [os.path.join(path, name) for name in names if not name.startswith(".")]
-    if not (files := [file for file in files if not os.path.isdir(file)]):
+    if not (files := [file for file in files if not is_folder(file)]):
         raise UsageError("this folder holds no pattern file", source=path, hint="its subfolders are not read")
     return files

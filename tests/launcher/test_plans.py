@@ -94,8 +94,20 @@ def test_a_plan_depends_on_its_folder_of_patterns(launcher):
     Path("patterns/a").write_text("MINE a\n")
     args = "extract", "--patterns", "patterns", "--to", "text", "%{MINE:it}"
     assert launcher.both_ways(*args, input=b"ab\n").out == b"a\n" and not launcher.started_python
+    before = os.stat("patterns")
     Path("patterns/b").write_text("MINE b\n")
+    os.utime("patterns", ns=(before.st_atime_ns, before.st_mtime_ns))
     assert launcher.run(*args, input=b"ab\n").out == b"b\n"
+
+
+def test_a_plan_tells_a_linked_library_from_a_copy(launcher):
+    Path("a.awk").write_text("BEGIN { print 1 }")
+    Path("b.awk").symlink_to("a.awk")
+    args = "awk", '@include "a"\n@include "b"'
+    assert launcher.run(*args).out == b"1\n"
+    Path("b.awk").unlink()
+    Path("b.awk").write_text("BEGIN { print 1 }")
+    assert launcher.run(*args).out == b"1\n1\n"
 
 
 def test_a_plan_depends_on_its_map(launcher):
