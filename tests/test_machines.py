@@ -5,6 +5,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 from engines import run
@@ -44,6 +45,11 @@ def test_a_memory_limit_costs_only_threads(tmp_path, kilobytes, is_file):
 def test_too_little_memory_to_build_is_said_with_the_cure(tmp_path):
     status, out, err = kleen_after("", "s/a/b/", kilobytes=200_000, KLEEN_CACHE_DIR=str(tmp_path / "new"))
     assert (status, out) == (2, b"") and "out of memory" in err and "once without the limit" in err
+
+
+def test_too_little_memory_for_a_message_gives_no_traceback(kleen, monkeypatch):
+    monkeypatch.setattr("kleenpy.cli.messages.report", mock.Mock(side_effect=MemoryError))
+    assert tuple(kleen("s/a/")) == (2, b"", "kleen: out of memory\n")
 
 
 @pytest.mark.parametrize(

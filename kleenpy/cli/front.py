@@ -53,11 +53,19 @@ def run(args: list[str]) -> int:
     except Exception as error:
         if sys.flags.dev_mode and not isinstance(error, KleenError):
             raise
+        return _report(error)
+    finally:
+        cache.warn = saved
+
+
+def _report(error: Exception) -> int:
+    try:
         from kleenpy.cli import messages
 
         return messages.report(error)
-    finally:
-        cache.warn = saved
+    except MemoryError:  # too little is left even to load the messages
+        os.write(descriptors.STDERR, b"kleen: out of memory\n")
+        return KleenError.status
 
 
 def _warn(text: str) -> None:
