@@ -28,7 +28,7 @@ test: setup
 
 # Python is slow under the emulator, so by default this is a part of the tests.
 test-arm: setup
-	.ci/arm $(or $(ARGS),tests/sst/test_shortcuts.py tests/languages/sed/test_engines.py tests/vm/test_parallel_totals.py tests/filters)
+	.ci/arm $(or $(ARGS),tests/sst/test_shortcuts.py tests/languages/sed/test_engines.py tests/vm/test_parallel_totals.py tests/filters tests/match/test_map.py)
 
 lint: setup
 	$(BIN)/ruff check
