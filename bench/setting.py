@@ -16,7 +16,7 @@ PEERS = ("rg", "sd", "perl", "sed", "mawk", "gawk", "mlr", "base64")
 
 
 def describe(context: Context) -> dict[str, str]:
-    logs = f"from {context.inputs.logs.name}" if context.inputs.logs else "generated"
+    logs = "real" if context.inputs.logs else "generated"
     programs = {"kleen": str(context.executable), "python": context.python}
     if context.baseline:
         programs[BASELINE] = str(context.baseline)
@@ -24,7 +24,7 @@ def describe(context: Context) -> dict[str, str]:
         programs |= {name: name for name in PEERS}
     return {
         "machine": f"{_processor()}, {len(os.sched_getaffinity(0))} cores, {platform.system()}",
-        "input": f"{show(Figure(context.inputs.size, 'B'))}, logs {logs}",
+        "input": f"{show(Figure(context.inputs.size, 'B'))} of {logs} logs",
         "tools": ", ".join(f"{name} {_version(program)}" for name, program in programs.items()),
     }
 
