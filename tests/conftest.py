@@ -32,9 +32,9 @@ def pytest_configure(config):
 
 
 def pytest_sessionstart(session):
-    """Each of several workers builds a share of the kernels. Otherwise all would wait for the same one."""
+    """Workers build the kernels from both ends of the list. Otherwise all would wait for the same one."""
     if worker := getattr(session.config, "workerinput", None):
-        for name in image.names()[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]:
+        for name in sorted(image.names(), reverse=int(worker["workerid"].removeprefix("gw")) % 2 == 1):
             image.image_data(name, *image.variant())
 
 
