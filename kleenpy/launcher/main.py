@@ -27,6 +27,7 @@ from kleenpy.launcher.system import (
     getrlimit,
     is_standard_input,
     last_error,
+    look_at,
     look_at_open,
     open_to_read,
     read,
@@ -64,6 +65,7 @@ _PLAN = constant(f"{python_cache.PREFIX}plan.".encode())
 _SED, _AWK, _AS_AWK, _DASH = map(constant, (b"sed", b"awk", b"--as-awk", b"-"))
 _SCRIPT, _SELF, _NOTHING = constant(b"kleen-python"), constant(b"/proc/self/exe"), constant(b"/dev/null")
 _DIGITS, _KLEEN = constant(b"0123456789abcdef"), constant(b"kleen: ")
+_DEV_FD, _PROC = constant(b"/dev/fd/"), constant(b"/proc/")
 _CANNOT_START, _CANNOT_HAND_OVER = constant(b"cannot start "), constant(b"cannot hand its input to ")
 _COLON = constant(b": ")
 _WANTS_PLAN, _HANDS_OVER, _STDIN_IS_FOLDER = (
@@ -337,6 +339,17 @@ def _has_usual_streams(launcher: Launcher) -> bool:
 
 
 @kernel
+def _names_closed_descriptor(launcher: Launcher) -> bool:
+    """As with a closed stream, a file that was opened now could be read in its place."""
+    for index in range(launcher.count):
+        word = Bytes(launcher.words[index])
+        if starts_with(word, _DEV_FD, strlen(_DEV_FD)) or starts_with(word, _PROC, strlen(_PROC)):
+            if not look_at(AT_FDCWD, word, 0, launcher.cache.status):
+                return True
+    return False
+
+
+@kernel
 def _can_hand_over(launcher: Launcher) -> bool:
     """Under `ulimit -f` that could fail, and a write past the limit would kill what Python survives."""
     limit = Limit(launcher.registers)
@@ -366,7 +379,7 @@ def main(count: int, words: Words, environment: Words) -> int:
         return FAILURE
     _find_script(launcher)
     status, cache = FOR_PYTHON, launcher.cache
-    if _has_usual_streams(launcher) and _can_hand_over(launcher):
+    if _has_usual_streams(launcher) and not _names_closed_descriptor(launcher) and _can_hand_over(launcher):
         covered = _find_plan(launcher, environment) if open_cache(cache, launcher.text) else 0
         close(cache.folder)
         if covered > 0:

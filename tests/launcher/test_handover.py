@@ -263,6 +263,14 @@ def test_a_closed_standard_stream_is_reported(launcher, descriptor):
     assert result.status == 2 and b"Bad file descriptor" in result.err
 
 
+@pytest.mark.parametrize("path", ["/dev/fd/4", "/proc/self/fd/3", "/proc/self/fd/4", "/proc/self/fd/5"])
+def test_a_closed_descriptor_is_not_taken_for_one_of_the_launchers(launcher, path):
+    Path("script").write_text("p\n")
+    launcher.run("-f", "script")
+    result = launcher.run("-f", "script", path)
+    assert result[:2] == (2, b"") and b"No such file" in result.err
+
+
 def test_a_launcher_with_no_script_beside_it_says_so(launcher):
     Path("alone").write_bytes(launcher.path.read_bytes())
     Path("alone").chmod(0o755)
