@@ -81,12 +81,12 @@ def watch(analysis: Callable[[Effort], T], timeout: float | None, progress: bool
         try:
             while thread.is_alive():
                 elapsed = time.monotonic() - started
+                if progress or (progress is None and elapsed >= DELAY_SECONDS and os.isatty(STDERR)):
+                    messages.set_status(_describe(work, elapsed)[: terminal.columns(STDERR) - 1])
                 if timeout is not None and elapsed >= timeout:
                     raise NoVerdict(f"undecided: the --timeout of {timeout:g} s ran out")
                 if work.give_up_at and time.monotonic() > work.give_up_at:
                     raise NoVerdict(f"undecided: {work.doubt}")
-                if progress or (progress is None and elapsed >= DELAY_SECONDS and os.isatty(STDERR)):
-                    messages.set_status(_describe(work, elapsed)[: terminal.columns(STDERR) - 1])
                 thread.join(min(_REDRAW_SECONDS, (timeout or math.inf) - elapsed))
         finally:
             work.is_cancelled = True
