@@ -52,11 +52,9 @@ def test_other_objects_are_left_to_llvm():
 def test_the_first_run_says_on_a_terminal_that_it_builds_and_needs_no_cache():
     ours, theirs = pty.openpty()
     environment = {**os.environ, "KLEEN_CACHE_DIR": os.path.join(os.devnull, "cache")}
-    program = "from kleenpy.native import image; print(len(image.load('sft').addresses))"  # a small image
-    done = subprocess.run(
-        [sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=theirs, env=environment
-    )
-    assert (done.returncode, int(done.stdout)) == (0, len(image.load("sft").addresses))
+    command = [sys.executable, "-m", "kleenpy", "s/a/b/"]
+    done = subprocess.run(command, input=b"a", stdout=subprocess.PIPE, stderr=theirs, env=environment)
+    assert (done.returncode, done.stdout) == (0, b"b")
     assert b"building its kernels" in os.read(ours, 1000)
     os.close(ours)
     os.close(theirs)
