@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from kleenpy.cli import messages
 from kleenpy.files.descriptors import STDIN_NAME
 from kleenpy.files.forms import PLAIN
 from kleenpy.launcher.planning import Command, Planner
@@ -25,6 +24,8 @@ def offer(planner: Planner, job: Job, inputs: list[str], note: Note | None = Non
     command = Command(engine)
     vars(command).update(facts)
     if note:
+        from kleenpy.cli import messages
+
         count, name, line = map(chr, (COUNT_SLOT, NAME_SLOT, LINE_SLOT))
         texts = [messages.warning(note(each, name, line), "note") for each in ("1", count)]
         command.notes = [text.encode() for text in (*texts, STDIN_NAME)]

@@ -24,12 +24,6 @@ _SEARCH_STEP = 16 << 10  # enough for most lines, and little to fetch in vain
 _FETCH = 8 << 20  # of a remote file at a time, at most
 _GLANCE = 4 << 10  # that fsspec may fetch beyond what is asked for
 _FSSPEC_CODECS = {".lzma": "lzma", ".lz4": "lz4"}  # known only by a name's ending
-_COMPRESSED_ENDINGS = (
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".zst",
-)  # these are decompressed even for a program that reads bytes
 _SHARED_HINT = "the client and every worker must see the inputs under the same names"
 
 
@@ -132,7 +126,8 @@ def examine(file: File, unmarked: Form | None, decompresses: bool) -> File:
     if is_web(file.path):
         file = replace(file, serves_ranges=_serves_ranges(file))
     head = _head(file, compression.LONGEST_HEAD)
-    if decompresses and (unmarked or ending in _COMPRESSED_ENDINGS) and compression.detect(head):
+    # A file that is named as compressed is decompressed even for a program that reads bytes.
+    if decompresses and (unmarked or ending in compression.ENDINGS) and compression.detect(head):
         file = replace(file, is_compressed=True)
         head = _head(file, forms.LONGEST_MARK)
     form = forms.detect(head, unmarked) if unmarked else forms.PLAIN

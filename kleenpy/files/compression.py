@@ -10,6 +10,7 @@ _BZIP2_BLOCK, _BZIP2_END = b"1AY&SY", b"\x17\x72\x45\x38\x50\x90"
 _BZIP2_LARGEST_BLOCK = 900_000
 _OPENINGS = (_GZIP, _XZ, _ZSTD, *_ZSTD_SKIPPABLE)
 STARTS = (*_OPENINGS, *_BZIP2)  # no file is compressed that starts with none of these
+ENDINGS = ".gz", ".bz2", ".xz", ".zst"  # of their usual names
 LONGEST_HEAD = 15  # that it takes to decide
 
 

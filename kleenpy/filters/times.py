@@ -8,7 +8,7 @@ so that a leap day is a year's last, as in Hinnant's "chrono-Compatible Low-Leve
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, append, append_byte, reserve
+from kleenpy.native.buffer import Buffer, append, append_byte, append_whole, reserve
 from kleenpy.native.language import Bytes, Ints, Struct, constant, inlined, kernel
 from kleenpy.native.primitives import move
 
@@ -257,13 +257,8 @@ def append_iso_time(output: Buffer, time: Time) -> None:
 
 @kernel
 def append_epoch(output: Buffer, time: Time) -> None:
-    seconds, digits, power = time.seconds + time.is_leap, 1, 10
+    seconds = time.seconds + time.is_leap
     if seconds < 0:
         append_byte(output, MINUS)
         seconds = -seconds
-    while power <= seconds:
-        digits, power = digits + 1, 10 * power
-    if reserve(output, digits):
-        for at in range(digits - 1, -1, -1):
-            output.data[output.size + at], seconds = ZERO + seconds % 10, seconds // 10
-        output.size += digits
+    append_whole(output, seconds)

@@ -13,7 +13,7 @@ from kleenpy.launcher.settings import (
     Run,
 )
 from kleenpy.launcher.system import STDERR, STDOUT, is_standard_input, last_error
-from kleenpy.native.buffer import Buffer, append, append_byte, append_string, strlen
+from kleenpy.native.buffer import Buffer, append, append_byte, append_string, append_whole, strlen
 from kleenpy.native.language import WORD, kernel
 from kleenpy.native.primitives import move
 from kleenpy.native.table import section, section_size
@@ -63,16 +63,6 @@ def has_one_plain_name(launch: Launch) -> bool:
 
 
 @kernel
-def _append_number(text: Buffer, number: int) -> None:
-    power = 1
-    while power <= number // 10:
-        power *= 10
-    while power:
-        append_byte(text, ord("0") + number // power % 10)
-        power //= 10
-
-
-@kernel
 def write_note(run: Run, launch: Launch) -> None:
     """Fill in the words that Python left for the last stage's notice, if that has a count."""
     notice, text = Stage(run.chain.stages[run.chain.count - 1]).notices, run.chain.output
@@ -82,7 +72,7 @@ def write_note(run: Run, launch: Launch) -> None:
     for at in range(section_size(run.notes, which)):
         byte = section(run.notes, which)[at]
         if byte == COUNT_SLOT or byte == LINE_SLOT:
-            _append_number(text, notice.count if byte == COUNT_SLOT else notice.line)
+            append_whole(text, notice.count if byte == COUNT_SLOT else notice.line)
         elif byte != NAME_SLOT:
             append_byte(text, byte)
         elif is_standard_input(path):

@@ -13,8 +13,9 @@ from kleenpy.native.language import (
     imported,
     inlined,
     kernel,
+    outlined,
 )
-from kleenpy.native.primitives import VECTOR, aligned_alloc, free, load, move, realloc, store
+from kleenpy.native.primitives import VECTOR, aligned_alloc, free, load, lowest_bit, move, realloc, store
 
 PADDING = 3 * VECTOR
 PAGE, HUGE_PAGE = 4 << 10, 2 << 20
@@ -100,6 +101,25 @@ def append_word(buffer: Buffer, word: int) -> None:
     if reserve(buffer, WORD):
         Words(buffer.data + buffer.size)[0] = word
         buffer.size += WORD
+
+
+@outlined
+def append_whole(buffer: Buffer, number: int) -> None:
+    """It is not negative. Up to eight digits are found together, by halving the lanes of one word."""
+    is_tail = number >= 10**8
+    if is_tail:
+        append_whole(buffer, number // 10**8)
+        number %= 10**8
+    if reserve(buffer, WORD):
+        high = number // 10_000
+        fours = high | number - 10_000 * high << 32
+        high = fours * 10486 >> 20 & 0x7F_0000_007F  # each lane over 100
+        twos = high | fours - 100 * high << 16
+        high = twos * 103 >> 10 & 0xF_000F_000F_000F  # and over 10
+        digits = high | twos - 10 * high << 8
+        zeros = 0 if is_tail else lowest_bit(digits | 1 << 56) >> 3
+        Words(buffer.data + buffer.size)[0] = (digits | 0x3030_3030_3030_3030) >> 8 * zeros
+        buffer.size += WORD - zeros
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from kleenpy.native.language import Bytes, inlined, kernel
+from kleenpy.native.primitives import equal, load, splat
 
 INVALID_BASE = 0xDC00
 
@@ -10,6 +11,12 @@ INVALID_BASE = 0xDC00
 @inlined
 def continues(byte: int) -> bool:
     return byte & 0xC0 == 0x80
+
+
+@inlined
+def continuations(text: Bytes) -> int:
+    """Which bytes of the vector there continue a character."""
+    return equal(load(text) & splat(0xC0), splat(0x80))
 
 
 @kernel

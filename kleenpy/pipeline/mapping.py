@@ -7,7 +7,7 @@ import os
 from kleenpy.base import cache, limits
 from kleenpy.base.errors import FileError, LimitError
 from kleenpy.base.settings import MAP, Spec
-from kleenpy.files import forms
+from kleenpy.files import compression, forms
 from kleenpy.files.descriptors import FileInput
 from kleenpy.files.source import text_of
 from kleenpy.files.streams import read_up_to
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from kleenpy.scan.compiled import CompiledStage, Traits
 
 _NAME = "<table>"
-_CSV_ENDINGS = ".csv", ".csv.gz", ".csv.bz2", ".csv.xz", ".csv.zst"
+_CSV_ENDINGS = tuple(f".csv{ending}" for ending in ("", *compression.ENDINGS))
 _MOST_KEPT = 8 << 20  # bytes; a larger file is needed only if its trie is not in the cache
 
 

@@ -10,16 +10,14 @@ from kleenpy.native.language import WORD, Bytes, Struct, Words, entry, inline, k
 from kleenpy.native.primitives import (
     VECTOR,
     bit_count,
-    equal,
     first_bits,
     invoke,
-    load,
     move,
     pread,
-    splat,
     write,
 )
 from kleenpy.native.search import after_last, count_byte
+from kleenpy.native.utf8 import continuations
 from kleenpy.scan.notices import clear_notices
 from kleenpy.scan.stage import FINISH, MORE, OUT_OF_MEMORY, PAUSE, QUIT, RUNNING, Stage
 
@@ -54,7 +52,7 @@ def count_lines(stage: Stage, text: Bytes, size: int) -> None:
     line_start = after_last(text, 0, size, 0x0A)
     column = (0 if line_start else stage.column) + size - line_start
     for at in range(line_start, size, VECTOR):
-        column -= bit_count(equal(load(text + at) & splat(0xC0), splat(0x80)) & first_bits(size - at))
+        column -= bit_count(continuations(text + at) & first_bits(size - at))
     stage.lines += count_byte(text, line_start, 0x0A)
     stage.column = column
 

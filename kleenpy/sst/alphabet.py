@@ -16,7 +16,7 @@ from kleenpy.native.primitives import (
     splat,
     store_widened,
 )
-from kleenpy.native.utf8 import decode
+from kleenpy.native.utf8 import continuations, decode
 from kleenpy.sst.layout import CRLF, SKIP
 
 CR, LF = 0x0D, 0x0A
@@ -60,11 +60,6 @@ def classify_wide(alphabet: Alphabet, text: Bytes, size: int) -> tuple[int, int]
     return symbol if symbol else _search(alphabet, point), width
 
 
-@inlined
-def _continues(text: Bytes) -> int:
-    return equal(load(text) & splat(0xC0), splat(0x80))
-
-
 @outlined
 def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) -> int:
     done, wide_bytes, remembered = 0, 0, alphabet.remembered
@@ -73,11 +68,11 @@ def _classify_rest(alphabet: Alphabet, text: Bytes, size: int, classes: Shorts) 
         wide_bytes += bit_count(wide)
         if wide and not alphabet.is_bytes:
             # A valid character is one wherever it stands, so the commonest need no decoding in order.
-            block, has_second = load(text + start), _continues(text + start + 1)
+            block, has_second = load(text + start), continuations(text + start + 1)
             pairs = below(block - splat(0xC2), splat(0xE0 - 0xC2)) & has_second & first_bits(size - start - 1)
             # E0 and ED are left out, since they do not go with every second byte.
             triples = below(block - splat(0xE1), splat(0xF0 - 0xE1)) & ~equal(block, splat(0xED)) & has_second
-            triples &= _continues(text + start + 2) & first_bits(max(size - start - 2, 0))
+            triples &= continuations(text + start + 2) & first_bits(max(size - start - 2, 0))
             wide &= ~(pairs | pairs << 1 | triples | triples << 1 | triples << 2)
             done = start + VECTOR + (2 if triples < 0 else 1 if (pairs | triples << 1) < 0 else 0)
             while triples:

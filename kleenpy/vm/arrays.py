@@ -13,7 +13,7 @@ WHOLE, or the text's address and size. A deleted entry stays until the entries a
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, reserve
+from kleenpy.native.buffer import Buffer, append_whole, reserve
 from kleenpy.native.language import WORD, Bytes, Ints, Words, inlined, kernel, outlined
 from kleenpy.native.primitives import VECTOR, equal, fill, first_bits, folded_product, highest_bit, load, move
 from kleenpy.scan.stage import OUT_OF_MEMORY
@@ -21,7 +21,6 @@ from kleenpy.vm.cells import (
     clear_cell,
     give_block,
 )
-from kleenpy.vm.decimal import append_whole
 from kleenpy.vm.formats import text_of
 from kleenpy.vm.layout import (
     ARRAY,

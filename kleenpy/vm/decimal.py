@@ -6,8 +6,8 @@ one long multiplication, and rounding them is then a matter of looking at the ne
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer, reserve
-from kleenpy.native.language import WORD, Words, kernel, outlined
+from kleenpy.native.buffer import Buffer, append_whole, reserve
+from kleenpy.native.language import Words, kernel, outlined
 from kleenpy.native.primitives import lowest_bit
 from kleenpy.vm.layout import Decimal
 from kleenpy.vm.values import put_byte
@@ -20,25 +20,6 @@ MOST_WHOLE_DIGITS = 309
 # A product below QUICK_RANGE, by an exact power of ten, is off by less than TIE_MARGIN.
 MOST_QUICK_PLACES, QUICK_RANGE, TIE_MARGIN = 22, 1e12, 1e-3
 HEX_PLACES = FRACTION_BITS // 4
-
-
-@outlined
-def append_whole(buffer: Buffer, number: int) -> None:
-    """It is not negative. Up to eight digits are found together, by halving the lanes of one word."""
-    is_tail = number >= 10**8
-    if is_tail:
-        append_whole(buffer, number // 10**8)
-        number %= 10**8
-    if reserve(buffer, WORD):
-        high = number // 10_000
-        fours = high | number - 10_000 * high << 32
-        high = fours * 10486 >> 20 & 0x7F_0000_007F  # each lane over 100
-        twos = high | fours - 100 * high << 16
-        high = twos * 103 >> 10 & 0xF_000F_000F_000F  # and over 10
-        digits = high | twos - 10 * high << 8
-        zeros = 0 if is_tail else lowest_bit(digits | 1 << 56) >> 3
-        Words(buffer.data + buffer.size)[0] = (digits | 0x3030_3030_3030_3030) >> 8 * zeros
-        buffer.size += WORD - zeros
 
 
 @kernel

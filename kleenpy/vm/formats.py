@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from kleenpy.native.buffer import Buffer
+from kleenpy.native.buffer import Buffer, append_whole
 from kleenpy.native.language import Bytes, inlined, kernel, outlined
 from kleenpy.native.primitives import fill, move
 from kleenpy.native.search import find_byte
 from kleenpy.scan.stage import OUT_OF_MEMORY, RUNNING
 from kleenpy.vm.characters import LAST_CHARACTER, append_character, walk_characters
-from kleenpy.vm.decimal import append_float, append_hex_float, append_whole, bits_of, digit_of
+from kleenpy.vm.decimal import append_float, append_hex_float, bits_of, digit_of
 from kleenpy.vm.layout import (
     ARRAY,
     ARRAY_AS_SCALAR,

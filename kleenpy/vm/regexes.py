@@ -8,7 +8,7 @@ kept in a bounded cache. An instruction that uses one comes straight after the B
 from __future__ import annotations
 
 from kleenpy.match.regex import Regex, close_regex, find, find_next, matches, start_search
-from kleenpy.native.buffer import Buffer, copy_to
+from kleenpy.native.buffer import Buffer, append_whole, copy_to
 from kleenpy.native.language import Bytes, Ints, constant, imported, inlined, kernel, outlined
 from kleenpy.native.primitives import calloc, free, invoke
 from kleenpy.native.search import find_byte
@@ -16,7 +16,6 @@ from kleenpy.scan.stage import FAILED, OUT_OF_MEMORY
 from kleenpy.vm.arrays import WHOLE, array_of, find_cell
 from kleenpy.vm.cells import set_cell_text
 from kleenpy.vm.characters import walk_characters
-from kleenpy.vm.decimal import append_whole
 from kleenpy.vm.formats import held_text_of, text_of
 from kleenpy.vm.layout import (
     BAD_REGEX,

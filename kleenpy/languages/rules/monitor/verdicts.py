@@ -5,8 +5,8 @@ from __future__ import annotations
 from kleenpy.languages.rules.automaton import FAIL
 from kleenpy.languages.rules.monitor.bindings import show_binding
 from kleenpy.languages.rules.monitor.items import Item, add_item, item_count, sort_items
-from kleenpy.languages.rules.monitor.json_text import LF, TAB, ZERO
-from kleenpy.native.buffer import Buffer, append, append_byte, reserve
+from kleenpy.languages.rules.monitor.json_text import LF, TAB
+from kleenpy.native.buffer import Buffer, append, append_byte, append_whole, reserve
 from kleenpy.native.language import Bytes, Struct, Words, inline, kernel, outlined
 
 FAIL_WORD, FAIL_SIZE = int.from_bytes(b"\tfail", "little"), len("\tfail")
@@ -32,14 +32,9 @@ def add_verdict(verdicts: Verdicts, verdict: int, binding: Bytes, size: int) -> 
 
 @kernel
 def _append_head(output: Buffer, line: int, is_failure: bool) -> None:
-    digits, rest = 1, line // 10
-    while rest:
-        digits, rest = digits + 1, rest // 10
-    for at in range(digits - 1, -1, -1):
-        output.data[output.size + at] = ZERO + line % 10
-        line //= 10
-    Words(output.data + output.size + digits)[0] = FAIL_WORD if is_failure else SUCCEED_WORD
-    output.size += digits + (FAIL_SIZE if is_failure else SUCCEED_SIZE)
+    append_whole(output, line)
+    Words(output.data + output.size)[0] = FAIL_WORD if is_failure else SUCCEED_WORD
+    output.size += FAIL_SIZE if is_failure else SUCCEED_SIZE
 
 
 @outlined
